@@ -1,0 +1,380 @@
+from varsmith.v1 import algorithm_pb2 as _algorithm_pb2
+from varsmith.v1 import problem_pb2 as _problem_pb2
+from varsmith.v1 import state_pb2 as _state_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Outcome(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    OUTCOME_UNSPECIFIED: _ClassVar[Outcome]
+    OUTCOME_FEASIBLE: _ClassVar[Outcome]
+    OUTCOME_PARTLY_SECURED: _ClassVar[Outcome]
+    OUTCOME_NOT_OVERCOME: _ClassVar[Outcome]
+    OUTCOME_PROVEN_INFEASIBLE: _ClassVar[Outcome]
+    OUTCOME_DIVERGED: _ClassVar[Outcome]
+
+class StopReason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    STOP_REASON_UNSPECIFIED: _ClassVar[StopReason]
+    STOP_REASON_FINISHED: _ClassVar[StopReason]
+    STOP_REASON_MAX_EVALUATIONS: _ClassVar[StopReason]
+    STOP_REASON_TIME_LIMIT: _ClassVar[StopReason]
+
+class Relaxation(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    RELAXATION_UNSPECIFIED: _ClassVar[Relaxation]
+    RELAXATION_SEMIDEFINITE: _ClassVar[Relaxation]
+    RELAXATION_CONE: _ClassVar[Relaxation]
+OUTCOME_UNSPECIFIED: Outcome
+OUTCOME_FEASIBLE: Outcome
+OUTCOME_PARTLY_SECURED: Outcome
+OUTCOME_NOT_OVERCOME: Outcome
+OUTCOME_PROVEN_INFEASIBLE: Outcome
+OUTCOME_DIVERGED: Outcome
+STOP_REASON_UNSPECIFIED: StopReason
+STOP_REASON_FINISHED: StopReason
+STOP_REASON_MAX_EVALUATIONS: StopReason
+STOP_REASON_TIME_LIMIT: StopReason
+RELAXATION_UNSPECIFIED: Relaxation
+RELAXATION_SEMIDEFINITE: Relaxation
+RELAXATION_CONE: Relaxation
+
+class JobResult(_message.Message):
+    __slots__ = ("dispatch", "study", "pareto_front")
+    DISPATCH_FIELD_NUMBER: _ClassVar[int]
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    PARETO_FRONT_FIELD_NUMBER: _ClassVar[int]
+    dispatch: Dispatch
+    study: Study
+    pareto_front: ParetoFront
+    def __init__(self, dispatch: _Optional[_Union[Dispatch, _Mapping]] = ..., study: _Optional[_Union[Study, _Mapping]] = ..., pareto_front: _Optional[_Union[ParetoFront, _Mapping]] = ...) -> None: ...
+
+class Dispatch(_message.Message):
+    __slots__ = ("outcome", "feasible", "network", "loss_mw", "start_loss_mw", "deviation_pu", "min_eigenvalue", "objective", "violations", "controls", "moves", "evaluations", "seed", "algorithm", "before", "after", "runs", "statistics", "lower_bound_mw", "gap_percent", "bound", "switching_order", "move_curve", "remedies", "notices", "elapsed_seconds")
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    NETWORK_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    START_LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    DEVIATION_PU_FIELD_NUMBER: _ClassVar[int]
+    MIN_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
+    VIOLATIONS_FIELD_NUMBER: _ClassVar[int]
+    CONTROLS_FIELD_NUMBER: _ClassVar[int]
+    MOVES_FIELD_NUMBER: _ClassVar[int]
+    EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    ALGORITHM_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_FIELD_NUMBER: _ClassVar[int]
+    AFTER_FIELD_NUMBER: _ClassVar[int]
+    RUNS_FIELD_NUMBER: _ClassVar[int]
+    STATISTICS_FIELD_NUMBER: _ClassVar[int]
+    LOWER_BOUND_MW_FIELD_NUMBER: _ClassVar[int]
+    GAP_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    BOUND_FIELD_NUMBER: _ClassVar[int]
+    SWITCHING_ORDER_FIELD_NUMBER: _ClassVar[int]
+    MOVE_CURVE_FIELD_NUMBER: _ClassVar[int]
+    REMEDIES_FIELD_NUMBER: _ClassVar[int]
+    NOTICES_FIELD_NUMBER: _ClassVar[int]
+    ELAPSED_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    outcome: Outcome
+    feasible: bool
+    network: str
+    loss_mw: float
+    start_loss_mw: float
+    deviation_pu: float
+    min_eigenvalue: float
+    objective: float
+    violations: _containers.RepeatedCompositeFieldContainer[_state_pb2.Violation]
+    controls: _containers.RepeatedCompositeFieldContainer[ControlSetting]
+    moves: int
+    evaluations: int
+    seed: int
+    algorithm: str
+    before: _state_pb2.Assessment
+    after: _state_pb2.Assessment
+    runs: _containers.RepeatedCompositeFieldContainer[Run]
+    statistics: Statistics
+    lower_bound_mw: float
+    gap_percent: float
+    bound: Bound
+    switching_order: SwitchingOrder
+    move_curve: _containers.RepeatedCompositeFieldContainer[MovePoint]
+    remedies: _containers.RepeatedCompositeFieldContainer[Remedy]
+    notices: _containers.RepeatedCompositeFieldContainer[_state_pb2.Notice]
+    elapsed_seconds: float
+    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., feasible: _Optional[bool] = ..., network: _Optional[str] = ..., loss_mw: _Optional[float] = ..., start_loss_mw: _Optional[float] = ..., deviation_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., objective: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[_state_pb2.Violation, _Mapping]]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., evaluations: _Optional[int] = ..., seed: _Optional[int] = ..., algorithm: _Optional[str] = ..., before: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., after: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., runs: _Optional[_Iterable[_Union[Run, _Mapping]]] = ..., statistics: _Optional[_Union[Statistics, _Mapping]] = ..., lower_bound_mw: _Optional[float] = ..., gap_percent: _Optional[float] = ..., bound: _Optional[_Union[Bound, _Mapping]] = ..., switching_order: _Optional[_Union[SwitchingOrder, _Mapping]] = ..., move_curve: _Optional[_Iterable[_Union[MovePoint, _Mapping]]] = ..., remedies: _Optional[_Iterable[_Union[Remedy, _Mapping]]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ...) -> None: ...
+
+class ControlSetting(_message.Message):
+    __slots__ = ("id", "kind", "name", "elements", "bus", "present", "value", "present_position", "position", "min", "max", "moved")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    ELEMENTS_FIELD_NUMBER: _ClassVar[int]
+    BUS_FIELD_NUMBER: _ClassVar[int]
+    PRESENT_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    PRESENT_POSITION_FIELD_NUMBER: _ClassVar[int]
+    POSITION_FIELD_NUMBER: _ClassVar[int]
+    MIN_FIELD_NUMBER: _ClassVar[int]
+    MAX_FIELD_NUMBER: _ClassVar[int]
+    MOVED_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    kind: _problem_pb2.ControlKind
+    name: str
+    elements: _containers.RepeatedScalarFieldContainer[str]
+    bus: str
+    present: float
+    value: float
+    present_position: int
+    position: int
+    min: float
+    max: float
+    moved: bool
+    def __init__(self, id: _Optional[str] = ..., kind: _Optional[_Union[_problem_pb2.ControlKind, str]] = ..., name: _Optional[str] = ..., elements: _Optional[_Iterable[str]] = ..., bus: _Optional[str] = ..., present: _Optional[float] = ..., value: _Optional[float] = ..., present_position: _Optional[int] = ..., position: _Optional[int] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., moved: _Optional[bool] = ...) -> None: ...
+
+class Run(_message.Message):
+    __slots__ = ("algorithm", "seed", "figures", "unpolished", "evaluations", "stop_reason", "curve", "elapsed_seconds", "worker")
+    ALGORITHM_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    FIGURES_FIELD_NUMBER: _ClassVar[int]
+    UNPOLISHED_FIELD_NUMBER: _ClassVar[int]
+    EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    STOP_REASON_FIELD_NUMBER: _ClassVar[int]
+    CURVE_FIELD_NUMBER: _ClassVar[int]
+    ELAPSED_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    WORKER_FIELD_NUMBER: _ClassVar[int]
+    algorithm: str
+    seed: int
+    figures: Figures
+    unpolished: Figures
+    evaluations: int
+    stop_reason: StopReason
+    curve: _containers.RepeatedCompositeFieldContainer[CurvePoint]
+    elapsed_seconds: float
+    worker: str
+    def __init__(self, algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., figures: _Optional[_Union[Figures, _Mapping]] = ..., unpolished: _Optional[_Union[Figures, _Mapping]] = ..., evaluations: _Optional[int] = ..., stop_reason: _Optional[_Union[StopReason, str]] = ..., curve: _Optional[_Iterable[_Union[CurvePoint, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ..., worker: _Optional[str] = ...) -> None: ...
+
+class Figures(_message.Message):
+    __slots__ = ("converged", "feasible", "objective", "loss_mw", "deviation_pu", "min_eigenvalue", "violation_pu", "unsecured_outages", "moves")
+    CONVERGED_FIELD_NUMBER: _ClassVar[int]
+    FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    DEVIATION_PU_FIELD_NUMBER: _ClassVar[int]
+    MIN_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
+    VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
+    UNSECURED_OUTAGES_FIELD_NUMBER: _ClassVar[int]
+    MOVES_FIELD_NUMBER: _ClassVar[int]
+    converged: bool
+    feasible: bool
+    objective: float
+    loss_mw: float
+    deviation_pu: float
+    min_eigenvalue: float
+    violation_pu: float
+    unsecured_outages: int
+    moves: int
+    def __init__(self, converged: _Optional[bool] = ..., feasible: _Optional[bool] = ..., objective: _Optional[float] = ..., loss_mw: _Optional[float] = ..., deviation_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., violation_pu: _Optional[float] = ..., unsecured_outages: _Optional[int] = ..., moves: _Optional[int] = ...) -> None: ...
+
+class CurvePoint(_message.Message):
+    __slots__ = ("evaluations", "objective")
+    EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
+    evaluations: int
+    objective: float
+    def __init__(self, evaluations: _Optional[int] = ..., objective: _Optional[float] = ...) -> None: ...
+
+class Statistics(_message.Message):
+    __slots__ = ("runs", "feasible_runs", "best", "mean", "median", "worst", "standard_deviation", "feasible_share")
+    RUNS_FIELD_NUMBER: _ClassVar[int]
+    FEASIBLE_RUNS_FIELD_NUMBER: _ClassVar[int]
+    BEST_FIELD_NUMBER: _ClassVar[int]
+    MEAN_FIELD_NUMBER: _ClassVar[int]
+    MEDIAN_FIELD_NUMBER: _ClassVar[int]
+    WORST_FIELD_NUMBER: _ClassVar[int]
+    STANDARD_DEVIATION_FIELD_NUMBER: _ClassVar[int]
+    FEASIBLE_SHARE_FIELD_NUMBER: _ClassVar[int]
+    runs: int
+    feasible_runs: int
+    best: float
+    mean: float
+    median: float
+    worst: float
+    standard_deviation: float
+    feasible_share: float
+    def __init__(self, runs: _Optional[int] = ..., feasible_runs: _Optional[int] = ..., best: _Optional[float] = ..., mean: _Optional[float] = ..., median: _Optional[float] = ..., worst: _Optional[float] = ..., standard_deviation: _Optional[float] = ..., feasible_share: _Optional[float] = ...) -> None: ...
+
+class Bound(_message.Message):
+    __slots__ = ("relaxation", "lower_bound_mw", "proven_infeasible", "detail", "elapsed_seconds")
+    RELAXATION_FIELD_NUMBER: _ClassVar[int]
+    LOWER_BOUND_MW_FIELD_NUMBER: _ClassVar[int]
+    PROVEN_INFEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    ELAPSED_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    relaxation: Relaxation
+    lower_bound_mw: float
+    proven_infeasible: bool
+    detail: str
+    elapsed_seconds: float
+    def __init__(self, relaxation: _Optional[_Union[Relaxation, str]] = ..., lower_bound_mw: _Optional[float] = ..., proven_infeasible: _Optional[bool] = ..., detail: _Optional[str] = ..., elapsed_seconds: _Optional[float] = ...) -> None: ...
+
+class SwitchingOrder(_message.Message):
+    __slots__ = ("safe", "steps")
+    SAFE_FIELD_NUMBER: _ClassVar[int]
+    STEPS_FIELD_NUMBER: _ClassVar[int]
+    safe: bool
+    steps: _containers.RepeatedCompositeFieldContainer[SwitchingStep]
+    def __init__(self, safe: _Optional[bool] = ..., steps: _Optional[_Iterable[_Union[SwitchingStep, _Mapping]]] = ...) -> None: ...
+
+class SwitchingStep(_message.Message):
+    __slots__ = ("id", "kind", "from_value", "to_value", "from_position", "to_position", "loss_mw", "violations")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    FROM_VALUE_FIELD_NUMBER: _ClassVar[int]
+    TO_VALUE_FIELD_NUMBER: _ClassVar[int]
+    FROM_POSITION_FIELD_NUMBER: _ClassVar[int]
+    TO_POSITION_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    VIOLATIONS_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    kind: _problem_pb2.ControlKind
+    from_value: float
+    to_value: float
+    from_position: int
+    to_position: int
+    loss_mw: float
+    violations: _containers.RepeatedCompositeFieldContainer[_state_pb2.Violation]
+    def __init__(self, id: _Optional[str] = ..., kind: _Optional[_Union[_problem_pb2.ControlKind, str]] = ..., from_value: _Optional[float] = ..., to_value: _Optional[float] = ..., from_position: _Optional[int] = ..., to_position: _Optional[int] = ..., loss_mw: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[_state_pb2.Violation, _Mapping]]] = ...) -> None: ...
+
+class MovePoint(_message.Message):
+    __slots__ = ("max_moves", "figures", "setpoints")
+    MAX_MOVES_FIELD_NUMBER: _ClassVar[int]
+    FIGURES_FIELD_NUMBER: _ClassVar[int]
+    SETPOINTS_FIELD_NUMBER: _ClassVar[int]
+    max_moves: int
+    figures: Figures
+    setpoints: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Setpoint]
+    def __init__(self, max_moves: _Optional[int] = ..., figures: _Optional[_Union[Figures, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ...) -> None: ...
+
+class Remedy(_message.Message):
+    __slots__ = ("bus", "q_mvar")
+    BUS_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    bus: str
+    q_mvar: float
+    def __init__(self, bus: _Optional[str] = ..., q_mvar: _Optional[float] = ...) -> None: ...
+
+class Study(_message.Message):
+    __slots__ = ("network", "max_evaluations", "entries", "rank_tests", "notices", "elapsed_seconds")
+    NETWORK_FIELD_NUMBER: _ClassVar[int]
+    MAX_EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    ENTRIES_FIELD_NUMBER: _ClassVar[int]
+    RANK_TESTS_FIELD_NUMBER: _ClassVar[int]
+    NOTICES_FIELD_NUMBER: _ClassVar[int]
+    ELAPSED_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    network: str
+    max_evaluations: int
+    entries: _containers.RepeatedCompositeFieldContainer[StudyEntry]
+    rank_tests: RankTests
+    notices: _containers.RepeatedCompositeFieldContainer[_state_pb2.Notice]
+    elapsed_seconds: float
+    def __init__(self, network: _Optional[str] = ..., max_evaluations: _Optional[int] = ..., entries: _Optional[_Iterable[_Union[StudyEntry, _Mapping]]] = ..., rank_tests: _Optional[_Union[RankTests, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ...) -> None: ...
+
+class StudyEntry(_message.Message):
+    __slots__ = ("label", "algorithm", "statistics", "runs", "median_curve", "best_setpoints")
+    LABEL_FIELD_NUMBER: _ClassVar[int]
+    ALGORITHM_FIELD_NUMBER: _ClassVar[int]
+    STATISTICS_FIELD_NUMBER: _ClassVar[int]
+    RUNS_FIELD_NUMBER: _ClassVar[int]
+    MEDIAN_CURVE_FIELD_NUMBER: _ClassVar[int]
+    BEST_SETPOINTS_FIELD_NUMBER: _ClassVar[int]
+    label: str
+    algorithm: _algorithm_pb2.Algorithm
+    statistics: Statistics
+    runs: _containers.RepeatedCompositeFieldContainer[Run]
+    median_curve: _containers.RepeatedCompositeFieldContainer[CurvePoint]
+    best_setpoints: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Setpoint]
+    def __init__(self, label: _Optional[str] = ..., algorithm: _Optional[_Union[_algorithm_pb2.Algorithm, _Mapping]] = ..., statistics: _Optional[_Union[Statistics, _Mapping]] = ..., runs: _Optional[_Iterable[_Union[Run, _Mapping]]] = ..., median_curve: _Optional[_Iterable[_Union[CurvePoint, _Mapping]]] = ..., best_setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ...) -> None: ...
+
+class RankTests(_message.Message):
+    __slots__ = ("mean_ranks", "friedman_statistic", "friedman_p_value", "pairs")
+    MEAN_RANKS_FIELD_NUMBER: _ClassVar[int]
+    FRIEDMAN_STATISTIC_FIELD_NUMBER: _ClassVar[int]
+    FRIEDMAN_P_VALUE_FIELD_NUMBER: _ClassVar[int]
+    PAIRS_FIELD_NUMBER: _ClassVar[int]
+    mean_ranks: _containers.RepeatedScalarFieldContainer[float]
+    friedman_statistic: float
+    friedman_p_value: float
+    pairs: _containers.RepeatedCompositeFieldContainer[PairwiseTest]
+    def __init__(self, mean_ranks: _Optional[_Iterable[float]] = ..., friedman_statistic: _Optional[float] = ..., friedman_p_value: _Optional[float] = ..., pairs: _Optional[_Iterable[_Union[PairwiseTest, _Mapping]]] = ...) -> None: ...
+
+class PairwiseTest(_message.Message):
+    __slots__ = ("better", "worse", "p_value", "holm_p_value")
+    BETTER_FIELD_NUMBER: _ClassVar[int]
+    WORSE_FIELD_NUMBER: _ClassVar[int]
+    P_VALUE_FIELD_NUMBER: _ClassVar[int]
+    HOLM_P_VALUE_FIELD_NUMBER: _ClassVar[int]
+    better: str
+    worse: str
+    p_value: float
+    holm_p_value: float
+    def __init__(self, better: _Optional[str] = ..., worse: _Optional[str] = ..., p_value: _Optional[float] = ..., holm_p_value: _Optional[float] = ...) -> None: ...
+
+class ParetoFront(_message.Message):
+    __slots__ = ("network", "first", "second", "points", "evaluations", "notices", "elapsed_seconds")
+    NETWORK_FIELD_NUMBER: _ClassVar[int]
+    FIRST_FIELD_NUMBER: _ClassVar[int]
+    SECOND_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    NOTICES_FIELD_NUMBER: _ClassVar[int]
+    ELAPSED_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    network: str
+    first: _problem_pb2.ObjectiveKind
+    second: _problem_pb2.ObjectiveKind
+    points: _containers.RepeatedCompositeFieldContainer[ParetoPoint]
+    evaluations: int
+    notices: _containers.RepeatedCompositeFieldContainer[_state_pb2.Notice]
+    elapsed_seconds: float
+    def __init__(self, network: _Optional[str] = ..., first: _Optional[_Union[_problem_pb2.ObjectiveKind, str]] = ..., second: _Optional[_Union[_problem_pb2.ObjectiveKind, str]] = ..., points: _Optional[_Iterable[_Union[ParetoPoint, _Mapping]]] = ..., evaluations: _Optional[int] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ...) -> None: ...
+
+class ParetoPoint(_message.Message):
+    __slots__ = ("weights", "figures", "setpoints")
+    WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+    FIGURES_FIELD_NUMBER: _ClassVar[int]
+    SETPOINTS_FIELD_NUMBER: _ClassVar[int]
+    weights: _problem_pb2.Objective
+    figures: Figures
+    setpoints: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Setpoint]
+    def __init__(self, weights: _Optional[_Union[_problem_pb2.Objective, _Mapping]] = ..., figures: _Optional[_Union[Figures, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ...) -> None: ...
+
+class Progress(_message.Message):
+    __slots__ = ("run", "runs", "algorithm", "stage", "evaluations", "max_evaluations", "best", "setpoints", "finished", "worker")
+    RUN_FIELD_NUMBER: _ClassVar[int]
+    RUNS_FIELD_NUMBER: _ClassVar[int]
+    ALGORITHM_FIELD_NUMBER: _ClassVar[int]
+    STAGE_FIELD_NUMBER: _ClassVar[int]
+    EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    MAX_EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    BEST_FIELD_NUMBER: _ClassVar[int]
+    SETPOINTS_FIELD_NUMBER: _ClassVar[int]
+    FINISHED_FIELD_NUMBER: _ClassVar[int]
+    WORKER_FIELD_NUMBER: _ClassVar[int]
+    run: int
+    runs: int
+    algorithm: str
+    stage: str
+    evaluations: int
+    max_evaluations: int
+    best: Figures
+    setpoints: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Setpoint]
+    finished: bool
+    worker: str
+    def __init__(self, run: _Optional[int] = ..., runs: _Optional[int] = ..., algorithm: _Optional[str] = ..., stage: _Optional[str] = ..., evaluations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., best: _Optional[_Union[Figures, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., finished: _Optional[bool] = ..., worker: _Optional[str] = ...) -> None: ...

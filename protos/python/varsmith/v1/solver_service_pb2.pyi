@@ -1,0 +1,190 @@
+from varsmith.v1 import algorithm_pb2 as _algorithm_pb2
+from varsmith.v1 import optimize_service_pb2 as _optimize_service_pb2
+from varsmith.v1 import problem_pb2 as _problem_pb2
+from varsmith.v1 import result_pb2 as _result_pb2
+from varsmith.v1 import state_pb2 as _state_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class RunTaskRequest(_message.Message):
+    __slots__ = ("job_id", "prepare", "search", "screen", "bound", "conclude", "rank", "evaluate", "import_network", "export_network")
+    JOB_ID_FIELD_NUMBER: _ClassVar[int]
+    PREPARE_FIELD_NUMBER: _ClassVar[int]
+    SEARCH_FIELD_NUMBER: _ClassVar[int]
+    SCREEN_FIELD_NUMBER: _ClassVar[int]
+    BOUND_FIELD_NUMBER: _ClassVar[int]
+    CONCLUDE_FIELD_NUMBER: _ClassVar[int]
+    RANK_FIELD_NUMBER: _ClassVar[int]
+    EVALUATE_FIELD_NUMBER: _ClassVar[int]
+    IMPORT_NETWORK_FIELD_NUMBER: _ClassVar[int]
+    EXPORT_NETWORK_FIELD_NUMBER: _ClassVar[int]
+    job_id: str
+    prepare: PrepareTask
+    search: SearchTask
+    screen: ScreenTask
+    bound: BoundTask
+    conclude: ConcludeTask
+    rank: RankTask
+    evaluate: EvaluateTask
+    import_network: _optimize_service_pb2.ImportNetworkRequest
+    export_network: _optimize_service_pb2.ExportNetworkRequest
+    def __init__(self, job_id: _Optional[str] = ..., prepare: _Optional[_Union[PrepareTask, _Mapping]] = ..., search: _Optional[_Union[SearchTask, _Mapping]] = ..., screen: _Optional[_Union[ScreenTask, _Mapping]] = ..., bound: _Optional[_Union[BoundTask, _Mapping]] = ..., conclude: _Optional[_Union[ConcludeTask, _Mapping]] = ..., rank: _Optional[_Union[RankTask, _Mapping]] = ..., evaluate: _Optional[_Union[EvaluateTask, _Mapping]] = ..., import_network: _Optional[_Union[_optimize_service_pb2.ImportNetworkRequest, _Mapping]] = ..., export_network: _Optional[_Union[_optimize_service_pb2.ExportNetworkRequest, _Mapping]] = ...) -> None: ...
+
+class RunTaskResponse(_message.Message):
+    __slots__ = ("progress", "result")
+    PROGRESS_FIELD_NUMBER: _ClassVar[int]
+    RESULT_FIELD_NUMBER: _ClassVar[int]
+    progress: _result_pb2.Progress
+    result: TaskResult
+    def __init__(self, progress: _Optional[_Union[_result_pb2.Progress, _Mapping]] = ..., result: _Optional[_Union[TaskResult, _Mapping]] = ...) -> None: ...
+
+class TaskResult(_message.Message):
+    __slots__ = ("prepare", "search", "screen", "bound", "conclude", "rank", "evaluate", "import_network", "export_network")
+    PREPARE_FIELD_NUMBER: _ClassVar[int]
+    SEARCH_FIELD_NUMBER: _ClassVar[int]
+    SCREEN_FIELD_NUMBER: _ClassVar[int]
+    BOUND_FIELD_NUMBER: _ClassVar[int]
+    CONCLUDE_FIELD_NUMBER: _ClassVar[int]
+    RANK_FIELD_NUMBER: _ClassVar[int]
+    EVALUATE_FIELD_NUMBER: _ClassVar[int]
+    IMPORT_NETWORK_FIELD_NUMBER: _ClassVar[int]
+    EXPORT_NETWORK_FIELD_NUMBER: _ClassVar[int]
+    prepare: PrepareResult
+    search: SearchResult
+    screen: ScreenResult
+    bound: _result_pb2.Bound
+    conclude: _result_pb2.Dispatch
+    rank: _result_pb2.RankTests
+    evaluate: _optimize_service_pb2.EvaluateResponse
+    import_network: _optimize_service_pb2.ImportNetworkResponse
+    export_network: _optimize_service_pb2.ExportNetworkResponse
+    def __init__(self, prepare: _Optional[_Union[PrepareResult, _Mapping]] = ..., search: _Optional[_Union[SearchResult, _Mapping]] = ..., screen: _Optional[_Union[ScreenResult, _Mapping]] = ..., bound: _Optional[_Union[_result_pb2.Bound, _Mapping]] = ..., conclude: _Optional[_Union[_result_pb2.Dispatch, _Mapping]] = ..., rank: _Optional[_Union[_result_pb2.RankTests, _Mapping]] = ..., evaluate: _Optional[_Union[_optimize_service_pb2.EvaluateResponse, _Mapping]] = ..., import_network: _Optional[_Union[_optimize_service_pb2.ImportNetworkResponse, _Mapping]] = ..., export_network: _Optional[_Union[_optimize_service_pb2.ExportNetworkResponse, _Mapping]] = ...) -> None: ...
+
+class PrepareTask(_message.Message):
+    __slots__ = ("case", "algorithms")
+    CASE_FIELD_NUMBER: _ClassVar[int]
+    ALGORITHMS_FIELD_NUMBER: _ClassVar[int]
+    case: _problem_pb2.Case
+    algorithms: _containers.RepeatedCompositeFieldContainer[_algorithm_pb2.Algorithm]
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., algorithms: _Optional[_Iterable[_Union[_algorithm_pb2.Algorithm, _Mapping]]] = ...) -> None: ...
+
+class PrepareResult(_message.Message):
+    __slots__ = ("network", "buses", "controls", "outages", "notices")
+    NETWORK_FIELD_NUMBER: _ClassVar[int]
+    BUSES_FIELD_NUMBER: _ClassVar[int]
+    CONTROLS_FIELD_NUMBER: _ClassVar[int]
+    OUTAGES_FIELD_NUMBER: _ClassVar[int]
+    NOTICES_FIELD_NUMBER: _ClassVar[int]
+    network: str
+    buses: int
+    controls: int
+    outages: int
+    notices: _containers.RepeatedCompositeFieldContainer[_state_pb2.Notice]
+    def __init__(self, network: _Optional[str] = ..., buses: _Optional[int] = ..., controls: _Optional[int] = ..., outages: _Optional[int] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ...) -> None: ...
+
+class SearchTask(_message.Message):
+    __slots__ = ("case", "algorithm", "seed", "max_evaluations", "time_limit_seconds", "polish", "move_curve", "with_eigenvalue")
+    CASE_FIELD_NUMBER: _ClassVar[int]
+    ALGORITHM_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    MAX_EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
+    TIME_LIMIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    POLISH_FIELD_NUMBER: _ClassVar[int]
+    MOVE_CURVE_FIELD_NUMBER: _ClassVar[int]
+    WITH_EIGENVALUE_FIELD_NUMBER: _ClassVar[int]
+    case: _problem_pb2.Case
+    algorithm: _algorithm_pb2.Algorithm
+    seed: int
+    max_evaluations: int
+    time_limit_seconds: float
+    polish: bool
+    move_curve: bool
+    with_eigenvalue: bool
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., algorithm: _Optional[_Union[_algorithm_pb2.Algorithm, _Mapping]] = ..., seed: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., time_limit_seconds: _Optional[float] = ..., polish: _Optional[bool] = ..., move_curve: _Optional[bool] = ..., with_eigenvalue: _Optional[bool] = ...) -> None: ...
+
+class SearchResult(_message.Message):
+    __slots__ = ("run", "setpoints", "binding_outages", "move_curve")
+    RUN_FIELD_NUMBER: _ClassVar[int]
+    SETPOINTS_FIELD_NUMBER: _ClassVar[int]
+    BINDING_OUTAGES_FIELD_NUMBER: _ClassVar[int]
+    MOVE_CURVE_FIELD_NUMBER: _ClassVar[int]
+    run: _result_pb2.Run
+    setpoints: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Setpoint]
+    binding_outages: _containers.RepeatedScalarFieldContainer[str]
+    move_curve: _containers.RepeatedCompositeFieldContainer[_result_pb2.MovePoint]
+    def __init__(self, run: _Optional[_Union[_result_pb2.Run, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., binding_outages: _Optional[_Iterable[str]] = ..., move_curve: _Optional[_Iterable[_Union[_result_pb2.MovePoint, _Mapping]]] = ...) -> None: ...
+
+class ScreenTask(_message.Message):
+    __slots__ = ("case", "setpoints", "part", "parts", "modal")
+    CASE_FIELD_NUMBER: _ClassVar[int]
+    SETPOINTS_FIELD_NUMBER: _ClassVar[int]
+    PART_FIELD_NUMBER: _ClassVar[int]
+    PARTS_FIELD_NUMBER: _ClassVar[int]
+    MODAL_FIELD_NUMBER: _ClassVar[int]
+    case: _problem_pb2.Case
+    setpoints: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Setpoint]
+    part: int
+    parts: int
+    modal: _state_pb2.ModalOptions
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., part: _Optional[int] = ..., parts: _Optional[int] = ..., modal: _Optional[_Union[_state_pb2.ModalOptions, _Mapping]] = ...) -> None: ...
+
+class ScreenResult(_message.Message):
+    __slots__ = ("outages",)
+    OUTAGES_FIELD_NUMBER: _ClassVar[int]
+    outages: _containers.RepeatedCompositeFieldContainer[_state_pb2.OutageResult]
+    def __init__(self, outages: _Optional[_Iterable[_Union[_state_pb2.OutageResult, _Mapping]]] = ...) -> None: ...
+
+class BoundTask(_message.Message):
+    __slots__ = ("case", "time_limit_seconds")
+    CASE_FIELD_NUMBER: _ClassVar[int]
+    TIME_LIMIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    case: _problem_pb2.Case
+    time_limit_seconds: float
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., time_limit_seconds: _Optional[float] = ...) -> None: ...
+
+class ConcludeTask(_message.Message):
+    __slots__ = ("case", "best", "screened", "switching_order", "time_limit_seconds")
+    CASE_FIELD_NUMBER: _ClassVar[int]
+    BEST_FIELD_NUMBER: _ClassVar[int]
+    SCREENED_FIELD_NUMBER: _ClassVar[int]
+    SWITCHING_ORDER_FIELD_NUMBER: _ClassVar[int]
+    TIME_LIMIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    case: _problem_pb2.Case
+    best: SearchResult
+    screened: ScreenResult
+    switching_order: bool
+    time_limit_seconds: float
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., best: _Optional[_Union[SearchResult, _Mapping]] = ..., screened: _Optional[_Union[ScreenResult, _Mapping]] = ..., switching_order: _Optional[bool] = ..., time_limit_seconds: _Optional[float] = ...) -> None: ...
+
+class RankTask(_message.Message):
+    __slots__ = ("entries",)
+    ENTRIES_FIELD_NUMBER: _ClassVar[int]
+    entries: _containers.RepeatedCompositeFieldContainer[_result_pb2.StudyEntry]
+    def __init__(self, entries: _Optional[_Iterable[_Union[_result_pb2.StudyEntry, _Mapping]]] = ...) -> None: ...
+
+class EvaluateTask(_message.Message):
+    __slots__ = ("request", "screened")
+    REQUEST_FIELD_NUMBER: _ClassVar[int]
+    SCREENED_FIELD_NUMBER: _ClassVar[int]
+    request: _optimize_service_pb2.EvaluateRequest
+    screened: ScreenResult
+    def __init__(self, request: _Optional[_Union[_optimize_service_pb2.EvaluateRequest, _Mapping]] = ..., screened: _Optional[_Union[ScreenResult, _Mapping]] = ...) -> None: ...
+
+class DescribeRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class DescribeResponse(_message.Message):
+    __slots__ = ("catalogue", "version", "slots")
+    CATALOGUE_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    SLOTS_FIELD_NUMBER: _ClassVar[int]
+    catalogue: _optimize_service_pb2.ListAlgorithmsResponse
+    version: str
+    slots: int
+    def __init__(self, catalogue: _Optional[_Union[_optimize_service_pb2.ListAlgorithmsResponse, _Mapping]] = ..., version: _Optional[str] = ..., slots: _Optional[int] = ...) -> None: ...

@@ -1,0 +1,1 @@
+"""Numerics only: no protobuf, gRPC, files or printing."""

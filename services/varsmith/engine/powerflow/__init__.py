@@ -1,0 +1,1 @@
+"""The batched Newton-Raphson kernel and the solvers that back it."""

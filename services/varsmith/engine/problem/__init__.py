@@ -1,0 +1,1 @@
+"""The dispatch problem: controls, limits, objectives, and the scoring of candidates."""
