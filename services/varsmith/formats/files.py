@@ -1,0 +1,81 @@
+"""What goes in and out, and what a format must be able to do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import Enum
+from pathlib import PureWindowsPath
+
+from varsmith.engine.errors import Notice, listed
+from varsmith.engine.network.elements import Network
+
+
+class Format(Enum):
+    """Each value is the format's name in messages."""
+
+    MATPOWER = "MATPOWER"
+    MATPOWER_MAT = "MATPOWER .mat"
+    PANDAPOWER = "pandapower JSON"
+    PSSE = "PSS/E RAW"
+    CGMES = "CGMES"
+    XIIDM = "XIIDM"
+    UCTE = "UCTE-DEF"
+    IEEE_CDF = "IEEE CDF"
+
+
+@dataclass(frozen=True)
+class GridFile:
+    """A file's bytes. The name is for messages; nothing opens it."""
+
+    name: str
+    content: bytes = field(repr=False)
+    format: Format | None = None
+
+    @property
+    def stem(self) -> str:
+        return PureWindowsPath(self.name).stem  # which knows both kinds of slash
+
+
+@dataclass(frozen=True)
+class Imported:
+    network: Network
+    format: Format
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Exported:
+    file: GridFile
+    notices: tuple[Notice, ...] = ()
+
+
+class UnreadableError(Exception):
+    """A file's faults. `read` and `write` add its name and raise them as one InvalidFileError."""
+
+
+class Remarks:
+    """Gathers one notice for each kind of remark, with all the elements that it concerns."""
+
+    def __init__(self) -> None:
+        self._ids: dict[tuple[str, str], dict[str, None]] = {}
+
+    def add(self, reason: str, message: str, *ids: str) -> None:
+        self._ids.setdefault((reason, message), {}).update(dict.fromkeys(ids))
+
+    def notices(self) -> tuple[Notice, ...]:
+        return tuple(
+            Notice(reason, f"{message}: {listed(ids)}" if ids else message, tuple(ids))
+            for (reason, message), ids in self._ids.items()
+        )
+
+
+@dataclass(frozen=True)
+class Codec:
+    """How to know a format by its content, read it, and put an answer into a file of it."""
+
+    format: Format
+    suffix: str
+    recognise: Callable[[bytes], bool]
+    read: Callable[[GridFile, Remarks], Network]
+    patch: Callable[[GridFile, Network, Remarks], bytes] | None = None
+    # Writes any network, with no original.
+    create: Callable[[Network, Remarks], bytes] | None = None

@@ -1,0 +1,15 @@
+"""How much a file may ask of a worker. Each limit lies well above any real grid."""
+
+from varsmith.formats.files import UnreadableError
+
+MAX_BYTES = 512 * 2**20
+MAX_UNPACKED_BYTES = 2 * 2**30
+MAX_ARCHIVE_MEMBERS = 1_000
+MAX_NESTING = 32
+MAX_BUSES = 500_000
+MAX_STEPS = 10_000
+
+
+def at_most(count: float, limit: int, what: str) -> None:
+    if count > limit:
+        raise UnreadableError(f"has more than {limit:,} {what}, which is the limit")
