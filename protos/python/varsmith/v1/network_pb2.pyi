@@ -104,7 +104,7 @@ class Bus(_message.Message):
     def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., nominal_kv: _Optional[float] = ..., min_vm_pu: _Optional[float] = ..., max_vm_pu: _Optional[float] = ..., vm_pu: _Optional[float] = ..., va_deg: _Optional[float] = ..., out_of_service: _Optional[bool] = ..., auxiliary: _Optional[bool] = ...) -> None: ...
 
 class Branch(_message.Message):
-    __slots__ = ("id", "name", "from_bus", "to_bus", "r_pu", "x_pu", "from_g_pu", "from_b_pu", "to_g_pu", "to_b_pu", "ratio", "to_ratio", "shift_deg", "reverse_r_pu", "reverse_x_pu", "rating_mva", "to_rating_mva", "rating_is_current", "transformer", "tap_changer", "out_of_service", "from_open", "to_open", "equipment_id")
+    __slots__ = ("id", "name", "from_bus", "to_bus", "r_pu", "x_pu", "from_g_pu", "from_b_pu", "to_g_pu", "to_b_pu", "ratio", "to_ratio", "shift_deg", "reverse_r_pu", "reverse_x_pu", "rating_mva", "to_rating_mva", "rating_is_current", "transformer", "tap_changer", "out_of_service", "from_open", "to_open", "equipment_id", "external")
     ID_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     FROM_BUS_FIELD_NUMBER: _ClassVar[int]
@@ -129,6 +129,7 @@ class Branch(_message.Message):
     FROM_OPEN_FIELD_NUMBER: _ClassVar[int]
     TO_OPEN_FIELD_NUMBER: _ClassVar[int]
     EQUIPMENT_ID_FIELD_NUMBER: _ClassVar[int]
+    EXTERNAL_FIELD_NUMBER: _ClassVar[int]
     id: str
     name: str
     from_bus: str
@@ -153,7 +154,8 @@ class Branch(_message.Message):
     from_open: bool
     to_open: bool
     equipment_id: str
-    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., from_bus: _Optional[str] = ..., to_bus: _Optional[str] = ..., r_pu: _Optional[float] = ..., x_pu: _Optional[float] = ..., from_g_pu: _Optional[float] = ..., from_b_pu: _Optional[float] = ..., to_g_pu: _Optional[float] = ..., to_b_pu: _Optional[float] = ..., ratio: _Optional[float] = ..., to_ratio: _Optional[float] = ..., shift_deg: _Optional[float] = ..., reverse_r_pu: _Optional[float] = ..., reverse_x_pu: _Optional[float] = ..., rating_mva: _Optional[float] = ..., to_rating_mva: _Optional[float] = ..., rating_is_current: _Optional[bool] = ..., transformer: _Optional[bool] = ..., tap_changer: _Optional[_Union[TapChanger, _Mapping]] = ..., out_of_service: _Optional[bool] = ..., from_open: _Optional[bool] = ..., to_open: _Optional[bool] = ..., equipment_id: _Optional[str] = ...) -> None: ...
+    external: bool
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., from_bus: _Optional[str] = ..., to_bus: _Optional[str] = ..., r_pu: _Optional[float] = ..., x_pu: _Optional[float] = ..., from_g_pu: _Optional[float] = ..., from_b_pu: _Optional[float] = ..., to_g_pu: _Optional[float] = ..., to_b_pu: _Optional[float] = ..., ratio: _Optional[float] = ..., to_ratio: _Optional[float] = ..., shift_deg: _Optional[float] = ..., reverse_r_pu: _Optional[float] = ..., reverse_x_pu: _Optional[float] = ..., rating_mva: _Optional[float] = ..., to_rating_mva: _Optional[float] = ..., rating_is_current: _Optional[bool] = ..., transformer: _Optional[bool] = ..., tap_changer: _Optional[_Union[TapChanger, _Mapping]] = ..., out_of_service: _Optional[bool] = ..., from_open: _Optional[bool] = ..., to_open: _Optional[bool] = ..., equipment_id: _Optional[str] = ..., external: _Optional[bool] = ...) -> None: ...
 
 class TapChanger(_message.Message):
     __slots__ = ("steps", "first_position", "position", "on_to_side", "locked")

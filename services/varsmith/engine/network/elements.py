@@ -66,6 +66,7 @@ class Branch:
     from_open: bool = False
     to_open: bool = False
     equipment_id: str = ""
+    external: bool = False
 
     @property
     def has_impedance(self) -> bool:

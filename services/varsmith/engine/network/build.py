@@ -1,0 +1,151 @@
+"""From a network to its grid: the one place where ids and units are converted."""
+
+import cmath
+import math
+
+import numpy as np
+
+from varsmith.engine.arrays import Complexes, Floats, Ints
+from varsmith.engine.errors import Fault, InvalidNetworkError, Notice, listed
+from varsmith.engine.network.admittance import shunt_admittance, two_port
+from varsmith.engine.network.elements import Branch, Bus, Network
+from varsmith.engine.network.grid import Branches, Grid, Nodes, Shunts, Units
+from varsmith.engine.network.regulation import find_regulation
+from varsmith.engine.network.topology import DEAD, Topology, find_topology
+
+DEFAULT_BAND_PU = (0.9, 1.1)
+
+
+def build_grid(network: Network) -> Grid:
+    """The network must have passed `validate`."""
+    topology = find_topology(network)
+    regulation = find_regulation(network, topology)
+    node_of_bus = np.array([topology.node_of[bus.id] for bus in network.buses])
+    return Grid(
+        network=network,
+        node_of_bus=node_of_bus,
+        nodes=_nodes(network, topology, node_of_bus, regulation.units),
+        branches=_branches(network, topology),
+        shunts=_shunts(network, topology),
+        units=regulation.units,
+        regulators=regulation.regulators,
+        feed_regulator=regulation.feed_regulator,
+        notices=(*topology.notices, *regulation.notices, *_assumptions(network, topology)),
+    )
+
+
+def voltage_band(bus: Bus) -> tuple[float, float]:
+    low, high = (-math.inf, math.inf) if bus.auxiliary else DEFAULT_BAND_PU
+    return low if bus.min_vm_pu is None else bus.min_vm_pu, high if bus.max_vm_pu is None else bus.max_vm_pu
+
+
+def node_bands(buses: tuple[Bus, ...], node_of_bus: Ints) -> tuple[Floats, Floats]:
+    """A node keeps the limits of all its buses."""
+    energised, size = node_of_bus != DEAD, node_of_bus.max() + 1
+    low, high = np.array([voltage_band(bus) for bus in buses])[energised].T
+    min_vm, max_vm = np.full(size, -np.inf), np.full(size, np.inf)
+    np.maximum.at(min_vm, node_of_bus[energised], low)
+    np.minimum.at(max_vm, node_of_bus[energised], high)
+    InvalidNetworkError.raise_any(
+        Fault(
+            f"bus {listed(buses[row].id for row in np.flatnonzero(node_of_bus == node))}",
+            f"no voltage is both at least {min_vm[node]:g} and at most {max_vm[node]:g} p.u.; widen the band",
+        )
+        for node in np.flatnonzero(min_vm > max_vm)
+    )
+    return min_vm, max_vm
+
+
+def slack_limits(units: Units, size: int) -> tuple[Floats, Floats]:
+    """By node: what its slack units can make, beside what its other units are scheduled to."""
+    has_slack = np.bincount(units.node, units.is_slack, size) > 0
+
+    def total(limit: Floats, none: float) -> Floats:
+        each = np.where(units.is_running, np.where(units.is_slack, limit, units.power.real), 0)
+        return np.where(has_slack, np.bincount(units.node, each, size), none)
+
+    return total(units.min_p, -np.inf), total(units.max_p, np.inf)
+
+
+def _nodes(network: Network, topology: Topology, node_of_bus: Ints, units: Units) -> Nodes:
+    size = len(topology.island)
+    row = np.zeros(size, np.int64)
+    guess = np.full(size, np.nan, complex)
+    is_auxiliary = np.ones(size, bool)
+    # Real buses come last, and the first of them last of all, so that it is the one to name its node.
+    for index in sorted(
+        np.flatnonzero(node_of_bus != DEAD).tolist(), key=lambda i: (not network.buses[i].auxiliary, -i)
+    ):
+        bus, node = network.buses[index], node_of_bus[index]
+        row[node], is_auxiliary[node] = index, bus.auxiliary
+        if bus.vm_pu or bus.va_deg:
+            guess[node] = cmath.rect(bus.vm_pu or 1.0, math.radians(bus.va_deg or 0.0))
+    min_vm, max_vm = node_bands(network.buses, node_of_bus)
+    min_p, max_p = slack_limits(units, size)
+    return Nodes(
+        row=row,
+        island=topology.island,
+        min_vm=min_vm,
+        max_vm=max_vm,
+        min_p=min_p,
+        max_p=max_p,
+        demand=_demand(network, topology),
+        guess=guess,
+        is_slack=np.isin(np.arange(size), units.node[units.is_slack]),
+        is_auxiliary=is_auxiliary,
+        is_alive=np.ones(size, bool),
+    )
+
+
+def _demand(network: Network, topology: Topology) -> Complexes:
+    loads = [load for load in network.loads if not load.out_of_service and topology.node_of[load.bus] != DEAD]
+    total = np.array([complex(load.p_mw, load.q_mvar) for load in loads])
+    linear = np.array([complex(x.p_mw * x.p_current_share, x.q_mvar * x.q_current_share) for x in loads])
+    square = np.array([complex(x.p_mw * x.p_impedance_share, x.q_mvar * x.q_impedance_share) for x in loads])
+    node = np.array([topology.node_of[load.bus] for load in loads], np.int64)
+    demand = np.zeros((3, len(topology.island)), complex)
+    for power, part in enumerate((total - linear - square, linear, square)):
+        np.add.at(demand[power], node, part / network.base_mva)
+    return demand
+
+
+def _ratings_mva(branch: Branch) -> tuple[float, float]:
+    if not branch.has_impedance:
+        return math.inf, math.inf
+    to_rating = branch.rating_mva if branch.to_rating_mva is None else branch.to_rating_mva
+    return branch.rating_mva or math.inf, to_rating or math.inf
+
+
+def _branches(network: Network, topology: Topology) -> Branches:
+    ends = {row: pair for row, branch in enumerate(network.branches) if (pair := topology.ends(branch))}
+    branches = [network.branches[row] for row in ends]
+    return Branches(
+        row=np.array(list(ends), np.int64),
+        ends=np.array(list(ends.values()), np.int64).reshape(-1, 2),
+        admittance=np.array([two_port(branch) for branch in branches], complex).reshape(-1, 4),
+        rating=np.array([_ratings_mva(branch) for branch in branches]).reshape(-1, 2) / network.base_mva,
+        rates_current=np.array([branch.rating_is_current for branch in branches], bool),
+        is_external=np.array([branch.external for branch in branches], bool),
+    )
+
+
+def _shunts(network: Network, topology: Topology) -> Shunts:
+    rows = [row for row, s in enumerate(network.shunts) if not s.out_of_service and topology.node_of[s.bus] != DEAD]
+    return Shunts(
+        row=np.array(rows, np.int64),
+        node=np.array([topology.node_of[network.shunts[row].bus] for row in rows], np.int64),
+        admittance=np.array([shunt_admittance(network.shunts[row], network.base_mva) for row in rows], complex),
+    )
+
+
+def _assumptions(network: Network, topology: Topology) -> list[Notice]:
+    notices = []
+    real = (bus for bus in network.buses if not bus.auxiliary and topology.node_of[bus.id] != DEAD)
+    if ids := tuple(bus.id for bus in real if bus.min_vm_pu is None or bus.max_vm_pu is None):
+        low, high = DEFAULT_BAND_PU
+        message = f"A voltage limit is missing at bus {listed(ids)}; the default band is {low} to {high} p.u."
+        notices.append(Notice("DEFAULT_VOLTAGE_LIMITS", message, ids))
+    if ids := tuple(b.id for b in network.branches if b.rating_mva and not b.has_impedance and topology.ends(b)):
+        message = f"Branch {listed(ids)} has no impedance, so its flow is unknown and its rating is not checked."
+        notices.append(Notice("RATING_NOT_CHECKED", message, ids))
+    return notices

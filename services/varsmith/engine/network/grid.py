@@ -1,0 +1,153 @@
+"""The energised part of a network as per-unit arrays over electrical nodes.
+
+Each table's `row` leads back to the network's element. A limit that is absent is infinite.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
+from varsmith.engine.errors import Notice
+from varsmith.engine.network.elements import Network
+
+NONE = -1
+
+
+@dataclass(frozen=True)
+class Nodes:
+    row: Ints  # its first bus
+    island: Ints
+    min_vm: Floats
+    max_vm: Floats
+    min_p: Floats  # of all its generation; finite at a slack alone
+    max_p: Floats
+    demand: Complexes  # (3, n): S(V) = demand[0] + demand[1] V + demand[2] V²
+    guess: Complexes  # NaN where the network has no voltage
+    is_slack: Bools
+    is_auxiliary: Bools
+    is_alive: Bools  # false where an outage has cut it off
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+
+@dataclass(frozen=True)
+class Branches:
+    row: Ints
+    ends: Ints  # (m, 2): the from and the to node
+    admittance: Complexes  # (m, 4): y_ff, y_ft, y_tf, y_tt
+    rating: Floats  # (m, 2): |S| ≤ rating at each end,
+    rates_current: Bools  # or with this |S| ≤ rating × V
+    is_external: Bools  # its loss does not count
+
+
+@dataclass(frozen=True)
+class Shunts:
+    row: Ints
+    node: Ints
+    admittance: Complexes
+
+
+@dataclass(frozen=True)
+class Units:
+    row: Ints
+    node: Ints
+    power: Complexes  # as scheduled; no reactive part where it regulates
+    min_p: Floats
+    max_p: Floats
+    min_q: Floats
+    max_q: Floats
+    is_compensator: Bools  # its reactive limits scale with V²
+    is_slack: Bools
+    is_running: Bools  # false after its outage
+    feed: Ints  # NONE where it does not regulate
+    share: Floats
+
+
+@dataclass(frozen=True)
+class Regulators:
+    """The voltages that are held."""
+
+    node: Ints
+    setpoint: Floats
+    is_remote: Bools  # false: its one feed is at the node that it holds
+
+
+@dataclass(frozen=True)
+class Feeds:
+    """The regulating units of one node, together.
+
+    A feed makes the reactive power that its regulator needs, within min_q + min_b V² and
+    max_q + max_b V². The feeds of one regulator divide that power in proportion to `share`.
+    """
+
+    node: Ints
+    regulator: Ints
+    share: Floats
+    min_q: Floats
+    max_q: Floats
+    min_b: Floats
+    max_b: Floats
+    is_running: Bools
+
+    def limits(self, vm: Floats) -> tuple[Floats, Floats]:
+        """The least and the most reactive power, given the voltage of every node."""
+        square = vm[self.node] ** 2
+        return self.min_q + self.min_b * square, self.max_q + self.max_b * square
+
+
+@dataclass(frozen=True)
+class Grid:
+    network: Network
+    node_of_bus: Ints  # by the network's bus row; NONE where it is not energised
+    nodes: Nodes
+    branches: Branches
+    shunts: Shunts
+    units: Units
+    regulators: Regulators
+    feed_regulator: Ints
+    notices: tuple[Notice, ...]
+
+    @property
+    def base_mva(self) -> float:
+        return self.network.base_mva
+
+    def bus_id(self, node: int) -> str:
+        return self.network.buses[self.nodes.row[node]].id
+
+    def per_node(self, node: Ints, values: Complexes) -> Complexes:
+        total = np.zeros(len(self.nodes), complex)
+        np.add.at(total, node, values)
+        return total
+
+    @cached_property
+    def generation(self) -> Complexes:
+        """By node, as scheduled: without the slack's balance and the feeds' reactive power."""
+        return self.per_node(self.units.node, self.units.power * self.units.is_running)
+
+    @cached_property
+    def feeds(self) -> Feeds:
+        units, count = self.units, len(self.feed_regulator)
+        regulating = units.feed != NONE
+        node = np.zeros(count, np.int64)
+        node[units.feed[regulating]] = units.node[regulating]
+
+        def total(values: Floats, where: Bools | bool = True) -> Floats:
+            members = regulating & units.is_running & where
+            return np.bincount(units.feed[members], values[members], count).astype(float)
+
+        def limit(values: Floats) -> tuple[Floats, Floats]:
+            scales = units.is_compensator & np.isfinite(values)
+            return total(values, ~scales), total(values, scales)
+
+        (min_q, min_b), (max_q, max_b) = limit(units.min_q), limit(units.max_q)
+        is_running = total(np.ones(len(units.row))) > 0
+        return Feeds(node, self.feed_regulator, total(units.share), min_q, max_q, min_b, max_b, is_running)
+
+    @cached_property
+    def is_load_node(self) -> Bools:
+        """The nodes whose |V − 1| is the voltage deviation: real ones where no unit regulates."""
+        regulated = np.isin(np.arange(len(self.nodes)), self.feeds.node)
+        return ~regulated & ~self.nodes.is_auxiliary & self.nodes.is_alive

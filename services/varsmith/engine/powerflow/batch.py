@@ -1,0 +1,209 @@
+"""Solves many variants of one grid: settings of its controls, each in the base case or after an outage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
+from varsmith.engine.network.control import Control, ControlKind, grid_at
+from varsmith.engine.network.grid import Grid
+from varsmith.engine.network.outage import Outage, grid_after
+from varsmith.engine.powerflow import kernel
+from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, is_holding, tight_tolerance, unscheduled_power
+from varsmith.engine.powerflow.lanes import lane_array
+from varsmith.engine.powerflow.layout import Layout, Model, by_rank, index, lay_out, shared_node_data, table_column
+from varsmith.engine.powerflow.newton import State
+from varsmith.engine.powerflow.pivoting import solve_with_pivoting
+from varsmith.engine.powerflow.tally import TALLY
+from varsmith.engine.powerflow.variations import plan_devices, plan_edits
+
+BASE_CASE = -1
+TOLERANCE_PU = 1e-8
+# A single-precision Jacobian loses the small admittances beside one of this size.
+SINGLE_PRECISION_LIMIT_PU = 2e5
+
+
+@dataclass(frozen=True)
+class Batch:
+    """By candidate. Every figure of one that diverged is NaN."""
+
+    settings: Floats  # as given, or as repaired
+    converged: Bools
+    loss_mw: Floats
+    deviation_pu: Floats
+    violation_pu: Floats  # the sum of the excesses over all limits
+    worst_violation_pu: Floats
+    min_eigenvalue: Floats  # NaN unless asked for
+    voltages: Complexes  # (candidates, nodes); no rows unless asked for
+    sides: NDArray[np.int8]  # (candidates, feeds), likewise
+
+    def solution(self, candidate: int) -> Solution | None:
+        return Solution(self.voltages[candidate], self.sides[candidate]) if self.converged[candidate] else None
+
+
+class BatchSolver:
+    """Holds working memory, so one thread uses it at a time.
+
+    A candidate that the kernel cannot solve goes to the pivoting solver, which is a thousand times
+    slower. A search, which can afford to lose a candidate, may give a `patience`: after that many
+    such attempts in a row have failed too, the kernel's word is taken.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        start: Complexes,
+        controls: Sequence[Control] = (),
+        outages: Sequence[Outage] = (),
+        *,
+        layout: Layout | None = None,
+        tolerance: float = TOLERANCE_PU,
+        patience: float = np.inf,
+    ) -> None:
+        self._grid, self._controls, self._outages = grid, controls, outages
+        self._layout = layout or lay_out(grid)
+        self._tolerance = max(tolerance, tight_tolerance(grid))
+        self._patience, self._failed_rescues = patience, 0
+        self._workspace = _workspace(self._layout, grid, controls, outages)
+        self._may_saturate = _saturating_feeds(grid, self._workspace.repairs[:, 0])
+        self._last_step = np.array([len(c.steps.values) - 1 if c.steps else np.inf for c in controls], float)
+        self._first_step = np.where(np.isfinite(self._last_step), 0, -np.inf)
+        self.start_from(Solution(start, np.zeros(len(grid.feeds.node), np.int8)))
+
+    def start_from(self, solution: Solution) -> None:
+        """Where every candidate begins from now on. The nearer it is, the fewer iterations they take."""
+        self._start_voltage = solution.voltage
+        self._start = self._kernel_start(self._grid, solution)
+
+    def solve(
+        self,
+        settings: Floats,
+        limits: ReactiveLimits = ReactiveLimits.IGNORE,
+        outages: Ints | None = None,
+        *,
+        with_eigenvalue: bool = False,
+        with_voltages: bool = False,
+    ) -> Batch:
+        """`settings` has a row for each candidate, and `outages` an index into this solver's, or BASE_CASE."""
+        settings = np.array(settings, float, order="C", ndmin=2)
+        count = len(settings)
+        edits = (
+            np.full(count, len(self._outages)) if outages is None else np.asarray(outages) % (len(self._outages) + 1)
+        )
+        # The kernel checks no index.
+        if settings.shape[1] != len(self._controls) or edits.shape != (count,):
+            raise ValueError(f"each candidate needs {len(self._controls)} settings and one outage")
+        if not ((settings >= self._first_step) & (settings <= self._last_step)).all():
+            raise ValueError("a setting is NaN, or is not one of its control's steps")
+
+        kept = count if with_voltages else 0
+        voltages = np.empty((kept, len(self._layout.rank)), complex)
+        sides = np.empty((kept, len(self._start.side)), np.int8)
+        figures = self._run(self._start, settings, edits, limits, with_eigenvalue, voltages, sides)
+        converged = figures[kernel.CONVERGED] > 0
+        for k in () if converged.all() else np.flatnonzero(~converged):
+            if start := self._rescue(settings[k], edits[k], limits):
+                one = slice(k, k + 1)
+                figures[:, one] = self._run(
+                    start, settings[one], edits[one], limits, with_eigenvalue, voltages[one], sides[one]
+                )
+                converged[k] = figures[kernel.CONVERGED, k] > 0
+        TALLY.add(count, count - int(np.count_nonzero(converged)))
+        return Batch(
+            settings=settings,
+            converged=converged,
+            loss_mw=figures[kernel.LOSS] * self._grid.base_mva,
+            deviation_pu=figures[kernel.DEVIATION],
+            violation_pu=figures[kernel.VIOLATION],
+            worst_violation_pu=figures[kernel.WORST_VIOLATION],
+            min_eigenvalue=figures[kernel.EIGENVALUE],
+            voltages=voltages,
+            sides=sides,
+        )
+
+    def _run(
+        self,
+        start: kernel.Start,
+        settings: Floats,
+        edits: Ints,
+        limits: ReactiveLimits,
+        with_eigenvalue: bool,
+        voltages: Complexes,
+        sides: NDArray[np.int8],
+    ) -> Floats:
+        figures = np.empty((kernel.FIGURES, len(settings)))
+        how = (int(limits), self._may_saturate[limits], self._tolerance, with_eigenvalue)
+        kernel.solve_candidates(self._workspace, start, settings, edits, *how, figures, voltages, sides)
+        return figures
+
+    def _rescue(self, settings: Floats, edit: int, limits: ReactiveLimits) -> kernel.Start | None:
+        """The pivoting solver's answer, as a start from which the kernel has only to measure."""
+        if self._failed_rescues >= self._patience:
+            return None
+        grid = grid_at(self._grid, self._controls, settings)
+        if edit < len(self._outages):
+            grid = grid_after(grid, self._outages[edit])
+        solution = solve_with_pivoting(grid, self._start_voltage, self._may_saturate[limits])
+        self._failed_rescues = 0 if solution else self._failed_rescues + 1
+        return self._kernel_start(grid, solution) if solution else None
+
+    def _kernel_start(self, grid: Grid, solution: Solution) -> kernel.Start:
+        voltage = np.ones(self._layout.size, complex)
+        voltage[self._layout.rank] = solution.voltage
+        feeds, pooled = grid.feeds, np.zeros(len(grid.regulators.node))
+        if grid.regulators.is_remote.any():
+            holding = is_holding(grid, solution.side)
+            made = unscheduled_power(grid, solution.voltage).imag[feeds.node]
+            shares = np.bincount(feeds.regulator, feeds.share * holding, len(pooled))
+            np.divide(np.bincount(feeds.regulator, made * holding, len(pooled)), shares, out=pooled, where=shares > 0)
+        return kernel.Start(voltage, by_rank(self._layout, solution.vm, 1.0), solution.side.astype(float), pooled)
+
+
+def _saturating_feeds(grid: Grid, repairable: NDArray[np.uint32]) -> dict[ReactiveLimits, Bools]:
+    every = np.arange(len(grid.feeds.node))
+    return {
+        ReactiveLimits.IGNORE: every < 0,
+        ReactiveLimits.SATURATE: ~grid.nodes.is_slack[grid.feeds.node],
+        ReactiveLimits.REPAIR: np.isin(every, repairable),
+    }
+
+
+def _repairs(grid: Grid, controls: Sequence[Control]) -> Ints:
+    """Pairs of a feed and its voltage control. Only a regulator's sole feed can be repaired: with
+    several, no setpoint makes a plain power flow divide their power as saturation does."""
+    control_of = {c.targets[0]: number for number, c in enumerate(controls) if c.kind is ControlKind.VOLTAGE}
+    feed_count = np.bincount(grid.feeds.regulator)
+    pairs = [
+        (feed, control_of[regulator])
+        for feed, regulator in enumerate(grid.feeds.regulator.tolist())
+        if regulator in control_of and feed_count[regulator] == 1
+    ]
+    return np.array(pairs, np.int64).reshape(-1, 2)
+
+
+def _workspace(layout: Layout, grid: Grid, controls: Sequence[Control], outages: Sequence[Outage]) -> kernel.Workspace:
+    rows, base = table_column(layout, grid)
+    table = lane_array(len(base))
+    table[:] = base[:, None]
+    nodes = shared_node_data(layout, grid)
+    stiff = np.abs(grid.branches.admittance).max(initial=0) > SINGLE_PRECISION_LIMIT_PU
+    precision = np.float64 if stiff else np.float32
+    feeds, regulators = len(grid.feeds.node), len(grid.regulators.node)
+    state = State(
+        *(lane_array(size) for size in (layout.size,) * 6 + (feeds, feeds, regulators, regulators)),
+        *(lane_array(size, precision) for size in (layout.size, layout.size, 4 * layout.blocks)),
+    )
+    return kernel.Workspace(
+        model=Model(table, rows, layout.admittance, nodes, layout.feeds, layout.remotes, layout.meters),
+        state=state,
+        plan=layout.elimination,
+        base=base,
+        devices=plan_devices(layout, rows, grid, controls),
+        edits=plan_edits(layout, rows, grid, base, controls, outages),
+        repairs=index(_repairs(grid, controls)),
+        rank=index(layout.rank),
+        mode_shape=lane_array(layout.size),
+        figures=lane_array(kernel.FIGURES),
+    )

@@ -1,0 +1,94 @@
+"""The power-flow equations of one grid, in sparse matrices.
+
+At each node, S = V conj(Y V) equals generation less demand. Two unknowns per node, angle and
+magnitude, meet these two real equations. A slack fixes its angle and balances P. A feed makes the Q
+that holds its regulator's node at the setpoint, unless it sits at a reactive limit.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from varsmith.engine.arrays import Bools, Complexes, Floats
+from varsmith.engine.network.grid import Grid
+
+SWITCHING_MARGIN_PU = 1e-8  # how far past a reactive limit a feed must be to leave its setpoint
+
+
+class ReactiveLimits(IntEnum):
+    """What a feed does at its reactive limit."""
+
+    IGNORE = 0  # It holds its voltage all the same: the plain power flow, which defines feasibility.
+    SATURATE = 1  # It stays at the limit and lets its voltage go, as after an outage. A slack never does.
+    REPAIR = 2  # Likewise, if its setpoint is a control; that then becomes the voltage reached.
+
+
+@dataclass(frozen=True)
+class Solution:
+    voltage: Complexes  # by node
+    side: NDArray[np.int8]  # by feed: +1 at its upper limit, −1 at its lower, 0 holding its voltage
+
+    @property
+    def vm(self) -> Floats:
+        return np.abs(self.voltage)
+
+
+def admittance_matrix(grid: Grid) -> sparse.csr_array:
+    start, end = grid.branches.ends.T
+    rows = np.concatenate([start, start, end, end, grid.shunts.node])
+    columns = np.concatenate([start, end, start, end, grid.shunts.node])
+    values = np.concatenate([grid.branches.admittance.T.ravel(), grid.shunts.admittance])
+    return sparse.csr_array((values, (rows, columns)), shape=(len(grid.nodes),) * 2)
+
+
+def demand(grid: Grid, vm: Floats) -> Complexes:
+    constant, linear, square = grid.nodes.demand
+    return constant + vm * (linear + vm * square)
+
+
+def unscheduled_power(grid: Grid, voltage: Complexes, y: sparse.csr_array | None = None) -> Complexes:
+    """By node, the generation that these voltages need beyond the schedule.
+
+    In a solution it is the slack's balance and the feeds' reactive power, and zero elsewhere.
+    """
+    y = admittance_matrix(grid) if y is None else y
+    return voltage * np.conj(y @ voltage) + demand(grid, np.abs(voltage)) - grid.generation
+
+
+def power_derivatives(grid: Grid, voltage: Complexes, y: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The derivatives of `unscheduled_power` by angle and by magnitude.
+
+    With T = diag(V) conj(Y diag(V)), whose rows sum to S:
+    ∂S/∂θ = j (diag(S) − T) and ∂S/∂|V| = (diag(S) + T) diag(1/|V|).
+    """
+    vm, diagonal = np.abs(voltage), sparse.diags_array
+    terms = diagonal(voltage) @ (y @ diagonal(voltage)).conj()
+    power = diagonal(voltage * np.conj(y @ voltage))
+    demand_slope = diagonal(grid.nodes.demand[1] + 2 * vm * grid.nodes.demand[2])
+    return (1j * (power - terms)).tocsr(), ((power + terms) @ diagonal(1 / vm) + demand_slope).tocsr()
+
+
+def branch_power(grid: Grid, voltage: Complexes) -> Complexes:
+    """(m, 2): the power into each branch at its from and its to end."""
+    at_ends = voltage[grid.branches.ends]
+    current = np.einsum("mij,mj->mi", grid.branches.admittance.reshape(-1, 2, 2), at_ends)
+    return at_ends * np.conj(current)
+
+
+def branch_loading(grid: Grid, voltage: Complexes) -> Floats:
+    """(m, 2): what the rating at each end limits, apparent power or current."""
+    per_volt = np.where(grid.branches.rates_current[:, None], np.abs(voltage)[grid.branches.ends], 1)
+    return np.abs(branch_power(grid, voltage)) / per_volt
+
+
+def is_holding(grid: Grid, side: NDArray[np.int8]) -> Bools:
+    """By feed."""
+    return grid.feeds.is_running & (side == 0)
+
+
+def tight_tolerance(grid: Grid) -> float:
+    """The mismatch at which a single power flow ends: 1e-10 p.u., unless rounding alone exceeds that."""
+    return max(1e-10, 1e-14 * float(np.abs(grid.branches.admittance).max(initial=0)))

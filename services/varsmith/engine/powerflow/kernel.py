@@ -1,0 +1,165 @@
+"""The compiled entry point: any number of candidates in, 16 at a time through Newton, their figures out."""
+
+import hashlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
+from varsmith.engine.powerflow import measures
+from varsmith.engine.powerflow.equations import ReactiveLimits
+from varsmith.engine.powerflow.factors import Elimination, Index
+from varsmith.engine.powerflow.lanes import WIDTH, compiled, load, store, where
+from varsmith.engine.powerflow.layout import Model
+from varsmith.engine.powerflow.newton import State, newton
+from varsmith.engine.powerflow.variations import Devices, Edits
+
+CONVERGED, LOSS, DEVIATION, VIOLATION, WORST_VIOLATION, EIGENVALUE, FIGURES = range(7)
+
+
+class Start(NamedTuple):
+    """Where every candidate begins."""
+
+    voltage: Complexes  # by rank
+    vm: Floats
+    side: Floats  # by feed
+    pooled: Floats  # by regulator
+
+
+class Workspace(NamedTuple):
+    """What stays the same from call to call."""
+
+    model: Model
+    state: State
+    plan: Elimination
+    base: Floats  # the table's rows, without any change
+    devices: Devices
+    edits: Edits
+    repairs: Index  # (k, 2): a feed, and the control that is repaired where it saturates
+    rank: Index  # by node
+    mode_shape: Any  # lanes by rank
+    figures: Any  # lanes by figure
+
+
+@compiled
+def vary(w: Workspace, settings: Floats, outage: int, lane: int) -> None:
+    """Turns one lane of the table from the grid as it stands into this candidate."""
+    table, devices, edits = w.model.table, w.devices, w.edits
+    for k in range(edits.first[outage], edits.first[outage + 1]):
+        row = edits.rows[k]
+        table[row, lane] = edits.values[k] + (table[row, lane] if edits.adds[k] else 0.0)
+    first_disabled, last_disabled = edits.first_disabled[outage], edits.first_disabled[outage + 1]
+    for device in range(len(devices.control)):
+        is_disabled = False
+        for k in range(first_disabled, last_disabled):
+            is_disabled |= edits.disabled[k] == device
+        if is_disabled:
+            continue
+        setting, first, last = settings[devices.control[device]], devices.first[device], devices.first[device + 1]
+        if devices.is_stepped[device]:
+            change = np.uint64(devices.offset[device]) + np.uint64(setting + 0.5) * np.uint64(last - first)
+            for k in range(first, last):
+                table[devices.rows[k], lane] += devices.changes[change]
+                change += np.uint64(1)
+        else:
+            table[devices.rows[first], lane] += setting - devices.present[device]
+
+
+@compiled
+def restore(w: Workspace, outages: Ints) -> None:
+    for row in w.devices.rows:
+        store(w.model.table, row, w.base[row])
+    for outage in outages:
+        for k in range(w.edits.first[outage], w.edits.first[outage + 1]):
+            store(w.model.table, w.edits.rows[k], w.base[w.edits.rows[k]])
+
+
+@compiled
+def begin(s: State, start: Start) -> None:
+    for i in range(len(s.e)):
+        store(s.e, i, start.voltage[i].real)
+        store(s.f, i, start.voltage[i].imag)
+        store(s.vm, i, start.vm[i])
+    for k in range(len(s.side)):
+        store(s.side, k, start.side[k])
+    for k in range(len(s.pooled)):
+        store(s.pooled, k, start.pooled[k])
+
+
+@compiled
+def solve_lanes(w: Workspace, mode: int, may_saturate: Bools, tolerance: float, with_eigenvalue: bool) -> None:
+    m, s = w.model, w.state
+    converged = newton(m, s, w.plan, mode, may_saturate, tolerance)
+    total, worst = measures.violation(m, s)
+    store(w.figures, LOSS, measures.loss(m, s))
+    store(w.figures, DEVIATION, measures.deviation(m, s))
+    store(w.figures, VIOLATION, total)
+    store(w.figures, WORST_VIOLATION, worst)
+    store(w.figures, EIGENVALUE, np.nan)
+    if with_eigenvalue:
+        repaired = mode == ReactiveLimits.REPAIR
+        store(w.figures, EIGENVALUE, measures.min_eigenvalue(m, s, w.plan, w.mode_shape, converged, repaired))
+    for figure in range(FIGURES):
+        store(w.figures, figure, where(converged, load(w.figures, figure), np.nan))
+    store(w.figures, CONVERGED, where(converged, 1, 0))
+
+
+@compiled
+def repair(w: Workspace, settings: Floats, lane: int) -> None:
+    for k in range(len(w.repairs)):
+        feed, control = w.repairs[k, 0], w.repairs[k, 1]
+        if w.state.side[feed, lane] != 0:
+            settings[control] = w.state.vm[w.model.feeds.held[feed], lane]
+
+
+@compiled
+def copy_solution(w: Workspace, voltage: Complexes, side: Any, lane: int) -> None:
+    for node in range(len(voltage)):
+        voltage[node] = complex(w.state.e[w.rank[node], lane], w.state.f[w.rank[node], lane])
+    for feed in range(len(side)):
+        side[feed] = w.state.side[feed, lane]
+
+
+def _compile_entry() -> Any:
+    # numba's cache notices changes to this file alone, but a closure's values are part of its key.
+    sources = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+    version = int(sources.hexdigest()[:15], 16)
+
+    @njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+    def solve_candidates(
+        w: Workspace,
+        start: Start,
+        settings: Floats,
+        outages: Ints,
+        mode: int,
+        may_saturate: Bools,
+        tolerance: float,
+        with_eigenvalue: bool,
+        figures: Floats,
+        voltages: Complexes,
+        sides: Any,
+    ) -> int:
+        """Fills `figures`, and the last two if they have rows. A repair changes `settings`."""
+        for first in range(0, len(settings), WIDTH):
+            count = min(WIDTH, len(settings) - first)
+            for lane in range(WIDTH):
+                candidate = first + min(lane, count - 1)  # spare lanes repeat the last one
+                vary(w, settings[candidate], outages[candidate], lane)
+            begin(w.state, start)
+            solve_lanes(w, mode, may_saturate, tolerance, with_eigenvalue)
+            restore(w, outages[first : first + count])
+            for lane in range(count):
+                for figure in range(FIGURES):
+                    figures[figure, first + lane] = w.figures[figure, lane]
+                if mode == ReactiveLimits.REPAIR and w.figures[CONVERGED, lane]:
+                    repair(w, settings[first + lane], lane)
+                if len(voltages):
+                    copy_solution(w, voltages[first + lane], sides[first + lane], lane)
+        return version
+
+    return solve_candidates
+
+
+solve_candidates = _compile_entry()

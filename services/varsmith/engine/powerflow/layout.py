@@ -1,0 +1,222 @@
+"""A grid laid out for the kernel.
+
+Nodes are numbered by their rank in the elimination. What all candidates share is a plain array. What
+may differ between them has a lane for each, and all of that lies in one table, so that any control or
+outage comes down to changing some of its rows.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from varsmith.engine.arrays import Bools, Floats, Ints
+from varsmith.engine.network.grid import Grid
+from varsmith.engine.powerflow.factors import Elimination, Index, block_count, block_of, plan_elimination
+from varsmith.engine.powerflow.ordering import order, remote_vertices
+
+
+class Admittance(NamedTuple):
+    """Y by rows. A remote regulator's vertex has an empty row."""
+
+    first: Index
+    column: Index
+    block: Index  # of the Jacobian, for each entry
+    diagonal: Index  # of the Jacobian, for each rank
+    fill: Index  # the Jacobian's other blocks
+
+
+class Nodes(NamedTuple):
+    zip: Floats  # (n, 4): the demand's P and Q that go with V, then with V²
+    deviates: Floats  # 1 at a load bus
+    angle_is_free: Floats  # 0 at a slack
+    slack: Index  # the ranks of the slacks
+    shunt: Index  # the rank of each shunt's node
+
+
+class Feeds(NamedTuple):
+    node: Index
+    regulator: Index
+    held: Index  # the node that its regulator holds
+    is_remote: Bools
+    block: Index  # if remote: (its node, its regulator's vertex)
+
+
+class Remotes(NamedTuple):
+    regulator: Index
+    vertex: Index
+    held: Index
+    block: Index  # (its vertex, the node that it holds)
+
+
+class Meters(NamedTuple):
+    """The branch ends that have a rating, or whose power is left out of the loss."""
+
+    near: Index
+    far: Index
+    rates_current: Bools
+    external: Index  # the meters of external branches
+
+
+class Rows(NamedTuple):
+    """The first row of each quantity in the table of lanes."""
+
+    G: int  # by entry of Y
+    B: int
+    meter_G: int  # two for each meter: the self and the mutual admittance
+    meter_B: int
+    rating: int
+    shunt_G: int  # by shunt
+    P: int  # by rank: scheduled generation less constant demand
+    Q: int
+    min_vm: int
+    max_vm: int
+    alive: int
+    min_slack: int  # by slack: limits on its power beyond the schedule
+    max_slack: int
+    setpoint: int  # by regulator
+    share: int  # by feed
+    min_q: int
+    max_q: int
+    min_b: int
+    max_b: int
+    running: int
+
+
+class Model(NamedTuple):
+    """All that the kernel reads of a grid."""
+
+    table: Floats  # (rows, lanes)
+    rows: Rows
+    Y: Admittance
+    nodes: Nodes
+    feeds: Feeds
+    remotes: Remotes
+    meters: Meters
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Serves every grid with the same nodes, branches, regulators and metered ends."""
+
+    rank: Ints  # by node
+    size: int  # ranks, with the remote regulators'
+    blocks: int
+    elimination: Elimination
+    admittance: Admittance
+    feeds: Feeds
+    remotes: Remotes
+    meters: Meters
+    branch_entries: Ints  # (m, 4): the entries of Y that a two-port adds to
+    shunt_entries: Ints
+    meter_of: Ints  # (m, 2); −1 at an end without one
+
+
+def index(values: Ints) -> Index:
+    return np.ascontiguousarray(values, np.uint32)
+
+
+def lay_out(grid: Grid) -> Layout:
+    ordering = order(grid)
+    size, rank = len(ordering.rank), ordering.rank[: len(grid.nodes)]
+    ends, every = rank[grid.branches.ends], np.arange(size)
+    branch_keys = ends[:, [0, 0, 1, 1]] * size + ends[:, [0, 1, 0, 1]]
+    keys = np.unique(np.r_[branch_keys.ravel(), rank * size + rank])
+    row, column = np.divmod(keys, size)
+    block = block_of(ordering, row, column)
+    fill = np.setdiff1d(np.arange(block_count(ordering)), block)
+    admittance = (np.searchsorted(row, np.arange(size + 1)), column, block, block_of(ordering, every, every), fill)
+
+    regulators, feeds = grid.regulators, grid.feeds
+    held = rank[regulators.node]
+    vertex = np.where(regulators.is_remote, ordering.rank[remote_vertices(grid)], held)
+    remote = np.flatnonzero(regulators.is_remote)
+    metered = np.isfinite(grid.branches.rating) | grid.branches.is_external[:, None]
+    return Layout(
+        rank=rank,
+        size=size,
+        blocks=block_count(ordering),
+        elimination=plan_elimination(ordering),
+        admittance=Admittance(*map(index, admittance)),
+        feeds=Feeds(
+            node=index(rank[feeds.node]),
+            regulator=index(feeds.regulator),
+            held=index(held[feeds.regulator]),
+            is_remote=regulators.is_remote[feeds.regulator],
+            block=index(block_of(ordering, rank[feeds.node], vertex[feeds.regulator])),
+        ),
+        remotes=Remotes(*map(index, (remote, vertex[remote], held[remote], block_of(ordering, vertex, held)[remote]))),
+        meters=Meters(
+            near=index(ends[metered]),
+            far=index(ends[:, ::-1][metered]),
+            rates_current=grid.branches.rates_current[np.nonzero(metered)[0]],
+            external=index(np.flatnonzero(grid.branches.is_external[np.nonzero(metered)[0]])),
+        ),
+        branch_entries=np.searchsorted(keys, branch_keys),
+        shunt_entries=np.searchsorted(keys, rank[grid.shunts.node] * (size + 1)),
+        meter_of=np.where(metered, np.cumsum(metered).reshape(-1, 2) - 1, -1),
+    )
+
+
+def by_rank(layout: Layout, values: np.ndarray, elsewhere: float = 0.0) -> Floats:
+    """Values by node, in the kernel's order."""
+    ranked = np.full((layout.size, *values.shape[1:]), elsewhere)
+    ranked[layout.rank] = values
+    return ranked
+
+
+def shared_node_data(layout: Layout, grid: Grid) -> Nodes:
+    nodes = grid.nodes
+    return Nodes(
+        zip=by_rank(layout, np.ascontiguousarray(nodes.demand[1:].T).view(float)),
+        deviates=by_rank(layout, grid.is_load_node),
+        angle_is_free=by_rank(layout, ~nodes.is_slack),
+        slack=index(layout.rank[nodes.is_slack]),
+        shunt=index(layout.rank[grid.shunts.node]),
+    )
+
+
+def admittance_rows(layout: Layout, grid: Grid) -> dict[str, Floats]:
+    branches = grid.branches
+    y = np.zeros(len(layout.admittance.column), complex)
+    np.add.at(y, layout.branch_entries, branches.admittance)
+    np.add.at(y, layout.shunt_entries, grid.shunts.admittance)
+    metered = layout.meter_of >= 0
+    at_meters = branches.admittance[:, [[0, 1], [3, 2]]][metered].ravel()
+    return {
+        "G": y.real,
+        "B": y.imag,
+        "meter_G": at_meters.real,
+        "meter_B": at_meters.imag,
+        "rating": branches.rating[metered],
+        "shunt_G": grid.shunts.admittance.real,
+    }
+
+
+def injection_rows(layout: Layout, grid: Grid) -> dict[str, Floats]:
+    nodes, feeds = grid.nodes, grid.feeds
+    net = grid.generation - nodes.demand[0]
+    return {
+        "P": by_rank(layout, net.real),
+        "Q": by_rank(layout, net.imag),
+        "min_vm": by_rank(layout, nodes.min_vm, -np.inf),
+        "max_vm": by_rank(layout, nodes.max_vm, np.inf),
+        "alive": by_rank(layout, nodes.is_alive),
+        "min_slack": (nodes.min_p - grid.generation.real)[nodes.is_slack],
+        "max_slack": (nodes.max_p - grid.generation.real)[nodes.is_slack],
+        "setpoint": grid.regulators.setpoint,
+        "share": feeds.share,
+        "min_q": feeds.min_q,
+        "max_q": feeds.max_q,
+        "min_b": feeds.min_b,
+        "max_b": feeds.max_b,
+        "running": feeds.is_running.astype(float),
+    }
+
+
+def table_column(layout: Layout, grid: Grid) -> tuple[Rows, Floats]:
+    """Where each quantity starts in the table, and the grid's own value for every row."""
+    parts = admittance_rows(layout, grid) | injection_rows(layout, grid)
+    columns = [parts[name] for name in Rows._fields]
+    starts = np.cumsum([0, *map(len, columns)]).tolist()
+    return Rows(*starts[:-1]), np.concatenate(columns)

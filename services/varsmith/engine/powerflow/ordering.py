@@ -1,0 +1,109 @@
+"""The order of elimination, and the fill that it causes: all that depends on the topology alone."""
+
+import heapq
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from varsmith.engine.arrays import Ints
+from varsmith.engine.network.grid import Grid
+
+
+@dataclass(frozen=True)
+class Ordering:
+    """The Jacobian's vertices are the nodes, then one for the reactive power of each remote regulator.
+
+    A vertex's rank is its place in the elimination. When rank k is eliminated, its neighbours
+    are the ranks later[first[k]:first[k + 1]].
+    """
+
+    rank: Ints
+    first: Ints
+    later: Ints
+
+
+def remote_vertices(grid: Grid) -> Ints:
+    """By regulator; meaningful for the remote ones."""
+    return len(grid.nodes) + np.cumsum(grid.regulators.is_remote) - 1
+
+
+def order(grid: Grid) -> Ordering:
+    """Minimum degree."""
+    neighbours: list[set[int]] = [set() for _ in range(len(grid.nodes) + int(grid.regulators.is_remote.sum()))]
+    _link(neighbours, grid.branches.ends.tolist())
+    waits_for = _add_remote_regulators(grid, neighbours)
+    sequence = _eliminate(neighbours, waits_for)
+    rank = np.argsort(sequence)
+    sizes = np.array([len(neighbours[vertex]) for vertex in sequence])
+    later = rank[np.fromiter(chain.from_iterable(neighbours[vertex] for vertex in sequence), np.int64)]
+    by_pivot = np.lexsort((later, np.repeat(np.arange(len(sizes)), sizes)))
+    return Ordering(rank, np.r_[0, np.cumsum(sizes)], later[by_pivot])
+
+
+def _link(neighbours: list[set[int]], pairs: Iterable[Iterable[int]]) -> None:
+    for a, b in pairs:
+        if a != b:
+            neighbours[a].add(b)
+            neighbours[b].add(a)
+
+
+def _add_remote_regulators(grid: Grid, neighbours: list[set[int]]) -> dict[int, set[int]]:
+    """A remote regulator's pivot is ∂V/∂Q from its feeds to the node that it holds.
+
+    That is zero until a path between them has been eliminated, so its vertex waits for those nodes.
+    """
+    waits_for, links = {}, []
+    for regulator in np.flatnonzero(grid.regulators.is_remote):
+        vertex, held = int(remote_vertices(grid)[regulator]), int(grid.regulators.node[regulator])
+        feeds = grid.feeds.node[grid.feeds.regulator == regulator].tolist()
+        waits_for[vertex] = _paths(neighbours, held, set(feeds))
+        links += [(vertex, node) for node in (held, *feeds)]
+    _link(neighbours, links)
+    return waits_for
+
+
+def _paths(neighbours: list[set[int]], root: int, ends: set[int]) -> set[int]:
+    """The vertices on shortest paths from the root to the ends."""
+    parent, queue = {root: root}, deque([root])
+    while not ends <= parent.keys():
+        vertex = queue.popleft()
+        for other in sorted(neighbours[vertex] - parent.keys()):
+            parent[other] = vertex
+            queue.append(other)
+    on_path = {root}
+    for vertex in ends:
+        while vertex not in on_path:
+            on_path.add(vertex)
+            vertex = parent[vertex]
+    return on_path
+
+
+def _eliminate(neighbours: list[set[int]], waits_for: dict[int, set[int]]) -> list[int]:
+    """Leaves each vertex with the neighbours that it had at its turn."""
+    awaited_by: dict[int, list[int]] = {}
+    for waiting, nodes in waits_for.items():
+        for node in nodes:
+            awaited_by.setdefault(node, []).append(waiting)
+    heap = [(len(adjacent), vertex) for vertex, adjacent in enumerate(neighbours)]
+    heapq.heapify(heap)
+    sequence: list[int] = []
+    done = [False] * len(neighbours)
+    while heap:
+        degree, vertex = heapq.heappop(heap)
+        clique = neighbours[vertex]
+        if done[vertex] or degree != len(clique) or waits_for.get(vertex):
+            continue
+        done[vertex] = True
+        sequence.append(vertex)
+        for other in clique:
+            adjacent = neighbours[other]
+            adjacent |= clique
+            adjacent -= {vertex, other}
+            heapq.heappush(heap, (len(adjacent), other))
+        for waiting in awaited_by.get(vertex, ()):
+            waits_for[waiting].remove(vertex)
+            heapq.heappush(heap, (len(neighbours[waiting]), waiting))
+    return sequence

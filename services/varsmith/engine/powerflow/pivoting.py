@@ -1,0 +1,105 @@
+"""Newton-Raphson for one grid with SuperLU's pivoting: slow, and the last word on convergence."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from varsmith.engine.arrays import Bools, Complexes, Floats
+from varsmith.engine.network.grid import Grid
+from varsmith.engine.powerflow.equations import (
+    SWITCHING_MARGIN_PU,
+    Solution,
+    admittance_matrix,
+    is_holding,
+    power_derivatives,
+    tight_tolerance,
+    unscheduled_power,
+)
+
+MAX_ITERATIONS = 30
+HOPELESS_MISMATCH_PU = 1e8
+
+
+def solve_with_pivoting(grid: Grid, start: Complexes, may_saturate: Bools | None = None) -> Solution | None:
+    """None if it diverges. Feeds that `may_saturate` and pass a limit are put on it, round by round."""
+    y, feeds = admittance_matrix(grid), grid.feeds
+    side = np.zeros(len(feeds.node), np.int8)
+    voltage: Complexes | None = start
+    while voltage is not None and (voltage := _newton(grid, y, voltage, side)) is not None:
+        made = unscheduled_power(grid, voltage, y).imag[feeds.node]
+        low, high = feeds.limits(np.abs(voltage))
+        beyond = (made > high + SWITCHING_MARGIN_PU).astype(np.int8) - (made < low - SWITCHING_MARGIN_PU)
+        if may_saturate is None or not (beyond := beyond * (may_saturate & is_holding(grid, side))).any():
+            return Solution(voltage, side)
+        side = side + beyond
+    return None
+
+
+def _newton(grid: Grid, y: sparse.csr_array, voltage: Complexes, side: NDArray[np.int8]) -> Complexes | None:
+    """The unknowns are the free angles, the free magnitudes, and each active regulator's reactive power."""
+    nodes, feeds, regulators = grid.nodes, grid.feeds, grid.regulators
+    holding = is_holding(grid, side)
+    active, column = np.unique(feeds.regulator[holding], return_inverse=True)
+    share = np.where(regulators.is_remote[feeds.regulator], feeds.share, 1.0)[holding]
+    spread = sparse.csr_array((share, (feeds.node[holding], column)), shape=(len(nodes), len(active)))
+    limit_q, limit_b = np.zeros((2, len(nodes)))
+    limit_q[feeds.node] = np.select([side > 0, side < 0], [feeds.max_q, feeds.min_q])
+    limit_b[feeds.node] = np.select([side > 0, side < 0], [feeds.max_b, feeds.min_b])
+
+    vm, va, made = np.abs(voltage), np.angle(voltage), np.zeros(len(active))
+    vm[regulators.node[active]] = regulators.setpoint[active]
+    alive = np.flatnonzero(nodes.is_alive)
+    free_va = np.flatnonzero(nodes.is_alive & ~nodes.is_slack)
+    free_vm = np.setdiff1d(alive, regulators.node[active])
+    tolerance = tight_tolerance(grid)
+    for _ in range(MAX_ITERATIONS):
+        voltage = vm * np.exp(1j * va)
+        power = unscheduled_power(grid, voltage, y)
+        mismatch = np.r_[power.real[free_va], (power.imag - spread @ made - limit_q - limit_b * vm**2)[alive]]
+        worst = np.abs(mismatch).max(initial=0)
+        if worst <= tolerance:
+            return voltage
+        if not worst < HOPELESS_MISMATCH_PU or vm.min() <= 0:
+            return None
+        by_va, by_vm = power_derivatives(grid, voltage, y)
+        q_by_vm = (by_vm.imag - sparse.diags_array(2 * limit_b * vm)).tocsr()
+        jacobian = [
+            [by_va.real[free_va][:, free_va], by_vm.real[free_va][:, free_vm], None],
+            [by_va.imag[alive][:, free_va], q_by_vm[alive][:, free_vm], -spread[alive]],
+        ]
+        if (step := _solve(sparse.block_array(jacobian, format="csc"), -mismatch)) is None:
+            return None
+        va[free_va] += step[: len(free_va)]
+        vm[free_vm] += step[len(free_va) : len(free_va) + len(free_vm)]
+        made += step[len(free_va) + len(free_vm) :]
+    return None
+
+
+def _solve(matrix: sparse.csc_array, right: Floats) -> Floats | None:
+    try:
+        return splu(matrix).solve(right)
+    except (RuntimeError, ValueError):  # singular, or not square
+        return None
+
+
+def cold_start(grid: Grid) -> Complexes:
+    """Flat magnitudes and the angles of a DC power flow, which follows every phase shift."""
+    nodes, (start, end) = grid.nodes, grid.branches.ends.T
+    reference = np.where(nodes.is_slack, np.angle(np.nan_to_num(nodes.guess, nan=1)), 0)
+    y_ft, y_tf = grid.branches.admittance[:, 1], grid.branches.admittance[:, 2]
+    shift = np.radians([grid.network.branches[row].shift_deg for row in grid.branches.row])
+    stiffness = np.sqrt(np.abs(y_ft * y_tf))
+    count = np.arange(len(start))
+    incidence = sparse.csr_array(
+        (np.repeat([1.0, -1.0], len(start)), (np.r_[count, count], np.r_[start, end])), shape=(len(start), len(nodes))
+    )
+    laplacian = (incidence.T @ sparse.diags_array(stiffness) @ incidence).tocsr()
+    injection = (grid.generation - nodes.demand.sum(axis=0)).real
+    # The surplus of an island is mostly its losses, which arise everywhere and not at the slack.
+    surplus = np.bincount(nodes.island, injection)[nodes.island] / np.bincount(nodes.island)[nodes.island]
+    right = injection - np.maximum(surplus, 0) + incidence.T @ (stiffness * shift) - laplacian @ reference
+    free = np.flatnonzero(nodes.is_alive & ~nodes.is_slack)
+    if len(free) and (angles := _solve(laplacian[free][:, free].tocsc(), right[free])) is not None:
+        reference[free] = angles
+    return np.exp(1j * reference)

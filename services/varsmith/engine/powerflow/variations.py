@@ -1,0 +1,141 @@
+"""Controls and outages as changes to rows of the kernel's table."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
+from varsmith.engine.network.control import Control, ControlKind
+from varsmith.engine.network.grid import Grid
+from varsmith.engine.network.outage import Outage, grid_after
+from varsmith.engine.powerflow.factors import Index
+from varsmith.engine.powerflow.layout import Layout, Rows, index, injection_rows
+
+
+class Devices(NamedTuple):
+    """What the controls move, one element each. Device d adds to rows[first[d]:first[d + 1]].
+
+    A stepped one adds its step's run of `changes`, from `offset`; any other adds setting − present.
+    """
+
+    control: Index
+    first: Index
+    rows: Index
+    is_stepped: Bools
+    offset: Index
+    changes: Floats
+    present: Floats
+
+
+class Edits(NamedTuple):
+    """Outage k adds to rows[first[k]:first[k + 1]], or sets them, and disables some devices.
+
+    The last one is the base case, which changes nothing.
+    """
+
+    first: Index
+    rows: Index
+    values: Floats
+    adds: Bools
+    first_disabled: Index
+    disabled: Index
+
+
+def _starts(groups: Sequence[Sequence[object] | np.ndarray]) -> Index:
+    return index(np.cumsum([0, *map(len, groups)]))
+
+
+def _two_port_rows(layout: Layout, rows: Rows, branch: int, admittance: Complexes) -> tuple[Ints, Floats]:
+    """The rows that a branch's admittances (…, 4) enter, and their values (…, rows)."""
+    entries = layout.branch_entries[branch].tolist()
+    real, imaginary, picks = [rows.G + k for k in entries], [rows.B + k for k in entries], [0, 1, 2, 3]
+    for meter, pair in zip(layout.meter_of[branch].tolist(), ([0, 1], [3, 2]), strict=True):
+        if meter >= 0:
+            real += [rows.meter_G + 2 * meter, rows.meter_G + 2 * meter + 1]
+            imaginary += [rows.meter_B + 2 * meter, rows.meter_B + 2 * meter + 1]
+            picks += pair
+    picked = admittance[..., picks]
+    return np.array(real + imaginary), np.concatenate([picked.real, picked.imag], axis=-1)
+
+
+def _device(layout: Layout, rows: Rows, grid: Grid, control: Control, member: int) -> tuple[Ints, Floats]:
+    """Its rows, and for each step the change to them."""
+    target = control.targets[member]
+    if control.steps is None:
+        is_voltage = control.kind is ControlKind.VOLTAGE
+        row = rows.setpoint + target if is_voltage else rows.Q + layout.rank[grid.units.node[target]]
+        return np.array([row]), np.empty(0)
+    admittance = control.steps.admittance[member]
+    if control.kind is ControlKind.TAP:
+        touched, changes = _two_port_rows(layout, rows, target, admittance - grid.branches.admittance[target])
+    else:
+        entry, change = layout.shunt_entries[target], admittance - grid.shunts.admittance[target]
+        touched = np.array([rows.G + entry, rows.B + entry, rows.shunt_G + target])
+        changes = np.column_stack([change.real, change.imag, change.real])
+    matters = changes.any(axis=0)
+    return touched[matters], changes[:, matters].ravel()
+
+
+def _members(controls: Sequence[Control]) -> list[tuple[int, int]]:
+    """For each device: its control, and which of that control's targets it is."""
+    return [(number, member) for number, control in enumerate(controls) for member in range(len(control.targets))]
+
+
+def plan_devices(layout: Layout, rows: Rows, grid: Grid, controls: Sequence[Control]) -> Devices:
+    members = _members(controls)
+    planned = [_device(layout, rows, grid, controls[number], member) for number, member in members]
+    touched, changes = [device[0] for device in planned], [device[1] for device in planned]
+    return Devices(
+        control=index(np.array([number for number, _ in members])),
+        first=_starts(touched),
+        rows=index(np.concatenate([[], *touched])),
+        is_stepped=np.array([controls[number].steps is not None for number, _ in members], bool),
+        offset=_starts(changes),
+        changes=np.concatenate([[], *changes]),
+        present=np.array([controls[number].present for number, _ in members], float),
+    )
+
+
+def _outage_edits(
+    layout: Layout, rows: Rows, grid: Grid, base: Floats, outage: Outage
+) -> list[tuple[int, float, bool]]:
+    edits: list[tuple[int, float, bool]] = []
+    for branch in outage.branches:
+        touched, values = _two_port_rows(layout, rows, branch, -grid.branches.admittance[branch])
+        edits += [(row, value, True) for row, value in zip(touched.tolist(), values.tolist(), strict=True)]
+    for branch, ratings in outage.ratings.items():
+        meters = zip(layout.meter_of[branch].tolist(), ratings, strict=True)
+        edits += [(rows.rating + meter, rating, False) for meter, rating in meters if meter >= 0]
+    if outage.units or outage.dead_nodes or outage.slack_limits:
+        for name, column in injection_rows(layout, grid_after(grid, outage)).items():
+            first = getattr(rows, name)
+            for place in np.flatnonzero(column != base[first : first + len(column)]).tolist():
+                edits.append((first + place, column[place], False))
+    return edits
+
+
+def plan_edits(
+    layout: Layout, rows: Rows, grid: Grid, base: Floats, controls: Sequence[Control], outages: Sequence[Outage]
+) -> Edits:
+    device_of = {
+        (controls[number].kind, controls[number].targets[member]): device
+        for device, (number, member) in enumerate(_members(controls))
+    }
+
+    def disabled_by(outage: Outage) -> list[int]:
+        lost = [(ControlKind.TAP, k) for k in outage.branches] + [(ControlKind.REACTIVE, k) for k in outage.units]
+        return [device_of[key] for key in lost if key in device_of]
+
+    edits = [*(_outage_edits(layout, rows, grid, base, outage) for outage in outages), []]
+    disabled = [*map(disabled_by, outages), []]
+    touched, values, adds = np.array(list(chain.from_iterable(edits)), float).reshape(-1, 3).T
+    return Edits(
+        first=_starts(edits),
+        rows=index(touched),
+        values=values.copy(),
+        adds=adds.astype(bool),
+        first_disabled=_starts(disabled),
+        disabled=index(np.array(list(chain.from_iterable(disabled)))),
+    )

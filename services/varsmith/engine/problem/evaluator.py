@@ -1,0 +1,108 @@
+"""Judges candidates against the whole problem: base case, outages, moves and the floor on stability."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varsmith.engine.arrays import Bools, Floats
+from varsmith.engine.powerflow.batch import Batch, BatchSolver
+from varsmith.engine.powerflow.equations import ReactiveLimits
+from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
+
+# Half of what an answer is allowed, so that no rounding in the independent check can overturn it.
+SEARCH_FEASIBLE_PU = FEASIBLE_PU / 2
+DIVERGED_OUTAGE_PU = 10.0  # the violation that stands for an outage without a solution
+PATIENCE = 4
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """By candidate. One that diverged has an infinite objective and violation."""
+
+    settings: Floats  # as given, or as repaired
+    objective: Floats
+    violation_pu: Floats  # the sum of all excesses; exactly 0 where it is feasible
+    base_case: Batch
+
+    @property
+    def feasible(self) -> Bools:
+        return self.violation_pu == 0
+
+    def best(self) -> int:
+        """Feasible beats infeasible; then the lower objective, or the lower violation."""
+        return int(np.lexsort((self.objective, self.violation_pu))[0])
+
+    def rank_key(self, candidate: int) -> tuple[float, float]:
+        """Less is better, in the order of `best`."""
+        return float(self.violation_pu[candidate]), float(self.objective[candidate])
+
+
+class Evaluator:
+    """One thread uses it at a time."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.evaluations = 0
+        guess, controls, layout = problem.first_guess, problem.controls, problem.layout
+        self._base = BatchSolver(problem.grid, guess, controls, layout=layout, patience=PATIENCE)
+        self._after = None
+        if problem.outages:
+            self._after = BatchSolver(
+                problem.outage_grid, guess, controls, problem.outages, layout=layout, patience=PATIENCE
+            )
+
+    def evaluate(self, settings: Floats, *, repair: bool = False, with_voltages: bool = False) -> Evaluation:
+        """A row of `settings` for each candidate.
+
+        With `repair`, a unit that reaches a reactive limit gets the voltage that it reached as its
+        setpoint. That is a move, and it may leave the setpoint's range, which then counts as a violation.
+        """
+        problem = self.problem
+        limits = ReactiveLimits.REPAIR if repair else ReactiveLimits.IGNORE
+        batch = self._base.solve(
+            settings, limits, with_eigenvalue=problem.needs_eigenvalue, with_voltages=with_voltages
+        )
+        settings = batch.settings
+        self.evaluations += len(settings)
+        total, worst = self._excess(batch)
+        out_of_range = np.maximum(settings - problem.high, problem.low - settings).max(axis=1, initial=0)
+        total, worst = total + out_of_range, np.maximum(worst, out_of_range)
+        if (max_moves := problem.spec.moves.max_moves) is not None:
+            too_many = np.maximum(problem.is_moved(settings).sum(axis=1) - max_moves, 0)
+            total, worst = total + too_many, np.maximum(worst, too_many)
+        if self._after:
+            after_total, after_worst = self._after_outages(self._after, settings[batch.converged])
+            total[batch.converged] += after_total
+            worst[batch.converged] = np.maximum(worst[batch.converged], after_worst)
+        objective = problem.objective_value(settings, batch.loss_mw, batch.deviation_pu, batch.min_eigenvalue)
+        violation = np.where(worst <= SEARCH_FEASIBLE_PU, 0, total)
+        is_solved = np.isfinite(objective + violation)
+        return Evaluation(
+            settings, np.where(is_solved, objective, np.inf), np.where(is_solved, violation, np.inf), batch
+        )
+
+    def start_near(self, settings: Floats) -> None:
+        """Begins later power flows at this candidate's voltages, which saves iterations around it."""
+        if solution := self._base.solve(settings, with_voltages=True).solution(0):
+            for solver in filter(None, (self._base, self._after)):
+                solver.start_from(solution)
+
+    def _excess(self, batch: Batch) -> tuple[Floats, Floats]:
+        """The sum and the largest."""
+        floor = self.problem.spec.security.min_eigenvalue
+        if floor is None:
+            return batch.violation_pu, batch.worst_violation_pu
+        # The kernel's eigenvalue is good to about four digits, and the answer's is found exactly.
+        shortfall = np.maximum(floor + 1e-4 * abs(floor) - batch.min_eigenvalue, 0)
+        return batch.violation_pu + shortfall, np.maximum(batch.worst_violation_pu, shortfall)
+
+    def _after_outages(self, solver: BatchSolver, settings: Floats) -> tuple[Floats, Floats]:
+        count = len(self.problem.outages)
+        batch = solver.solve(
+            np.tile(settings, (count, 1)),
+            ReactiveLimits.SATURATE,
+            np.repeat(np.arange(count), len(settings)),
+            with_eigenvalue=self.problem.spec.security.min_eigenvalue is not None,
+        )
+        total, worst = (np.nan_to_num(x, nan=DIVERGED_OUTAGE_PU).reshape(count, -1) for x in self._excess(batch))
+        return total.sum(axis=0), worst.max(axis=0)

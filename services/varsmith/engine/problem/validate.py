@@ -1,0 +1,110 @@
+"""Finds everything that is wrong with a problem, at once."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from varsmith.engine.errors import Fault, InvalidProblemError, listed, nearest
+from varsmith.engine.network.control import ControlKind
+from varsmith.engine.network.elements import Network
+from varsmith.engine.problem.adapt import Settable, added_shunt_id, is_in_band, kind_of, settable_elements
+from varsmith.engine.problem.spec import ControlRule, ProblemSpec, VoltageBand
+
+MAX_STEPS = 2000  # of one control
+
+_RANGES = (("min", "max"), ("min_mvar", "max_mvar"), ("min_vm_pu", "max_vm_pu"))
+_POSITIVE = frozenset({"step", "step_mvar", "rating_factor", "nominal_kv", "max_vm_pu"})
+_ANY_SIGN = frozenset({"min", "max", "min_mvar", "max_mvar", "min_eigenvalue"})
+
+
+def validate_spec(spec: ProblemSpec, network: Network) -> None:
+    """Raises InvalidProblemError, naming each faulty field."""
+    InvalidProblemError.raise_any([*_number_faults("problem", spec), *_reference_faults(spec, network)])
+
+
+def _number_faults(path: str, record: Any) -> Iterator[Fault]:
+    for name in (field.name for field in fields(record)):
+        value = getattr(record, name)
+        if is_dataclass(value):
+            yield from _number_faults(f"{path}.{name}", value)
+        elif isinstance(value, tuple):
+            for place, item in enumerate(value):
+                yield from _number_faults(f"{path}.{name}[{place}]", item) if is_dataclass(item) else ()
+        elif isinstance(value, float | int) and (cause := _number_cause(name, value)):
+            yield Fault(f"{path}.{name}", f"is {value:g}; {cause}")
+    for lower, upper in _RANGES:
+        yield from (Fault(path, cause) for cause in _range_causes(record, lower, upper))
+
+
+def _number_cause(name: str, value: float) -> str:
+    if not math.isfinite(value):
+        return "it must be a finite number"
+    if name in _POSITIVE and value <= 0:
+        return "it must be above 0"
+    return "it cannot be negative" if name not in _ANY_SIGN and value < 0 else ""
+
+
+def _range_causes(record: Any, lower: str, upper: str) -> Iterator[str]:
+    low, high = getattr(record, lower, None), getattr(record, upper, None)
+    if low is None or high is None:
+        return
+    if low > high:
+        yield f"{lower} {low:g} is above {upper} {high:g}"
+    step = getattr(record, lower.replace("min", "step"), None)
+    if step and high - low > MAX_STEPS * step > 0:
+        yield f"{low:g} to {high:g} in steps of {step:g} is more than {MAX_STEPS} steps; take larger ones"
+
+
+def _reference_faults(spec: ProblemSpec, network: Network) -> Iterator[Fault]:
+    elements = settable_elements(network)
+    kinds = {name: kind_of(element) for name, element in elements.items()}
+    buses = {bus.id for bus in network.buses}
+    if spec.default_taps and spec.default_taps.min <= 0:
+        yield Fault("problem.default_taps.min", f"is {spec.default_taps.min:g}; a ratio must be above 0")
+    for place, shunt in enumerate(spec.added_shunts):
+        path, name = f"problem.added_shunts[{place}]", added_shunt_id(shunt)
+        if shunt.bus not in buses:
+            yield Fault(path, f"there is no bus {shunt.bus!r}{nearest(shunt.bus, buses)}")
+        if name in kinds:
+            yield Fault(path, f"the id {name!r} is taken; give this shunt another")
+        kinds[name] = ControlKind.SHUNT
+    for place, rule in enumerate(spec.controls):
+        yield from (Fault(f"problem.controls[{place}]", cause) for cause in _rule_causes(rule, kinds, elements))
+    for path, bands in (("problem", spec.voltage_bands), ("problem.security", spec.security.voltage_bands)):
+        for place, band in enumerate(bands):
+            yield from (Fault(f"{path}.voltage_bands[{place}]", cause) for cause in _band_causes(band, network, buses))
+    taps = [name for name, kind in kinds.items() if kind is ControlKind.TAP]
+    for place, gang in enumerate(spec.gangs):
+        for name in (name for name in gang.ids if kinds.get(name) is not ControlKind.TAP):
+            yield Fault(f"problem.gangs[{place}]", f"there is no transformer {name!r}{nearest(name, taps)}")
+
+
+def _rule_causes(rule: ControlRule, kinds: dict[str, ControlKind], elements: dict[str, Settable]) -> Iterator[str]:
+    kind = kinds.get(rule.id) if rule.id else rule.kind
+    if kind is None:
+        unknown = f"there is no generator, transformer or shunt {rule.id!r}{nearest(rule.id, kinds)}"
+        yield unknown if rule.id else "needs an id or a kind"
+        return
+    subject = rule.id or f"kind {kind.name.lower()}"
+    if rule.kind and rule.kind is not kind:
+        yield f"{subject} is of kind {kind.name.lower()}, not {rule.kind.name.lower()}"
+    if kind in (ControlKind.VOLTAGE, ControlKind.REACTIVE):
+        if rule.step is not None or rule.max_steps is not None:
+            yield f"{subject} is continuous; only taps and shunts have steps"
+    elif rule.step is not None and (rule.min is None or rule.max is None):
+        yield f"a step for {subject} needs a min and a max too"
+    if kind in (ControlKind.VOLTAGE, ControlKind.TAP) and any(x is not None and x <= 0 for x in (rule.min, rule.max)):
+        yield f"the range of {subject} must be above 0"
+    if rule.step is not None and not getattr(elements.get(rule.id), "has_impedance", True):
+        yield f"{subject} has no impedance, so it cannot have taps"
+
+
+def _band_causes(band: VoltageBand, network: Network, buses: set[str]) -> Iterator[str]:
+    for name in (name for name in band.buses if name not in buses):
+        yield f"there is no bus {name!r}{nearest(name, buses)}"
+    if band.min_vm_pu is None and band.max_vm_pu is None:
+        yield "needs min_vm_pu, max_vm_pu or both"
+    if band.nominal_kv and not any(is_in_band(bus, band, set(band.buses)) for bus in network.buses):
+        levels = listed((f"{kv:g}" for kv in sorted({bus.nominal_kv for bus in network.buses})), most=12)
+        yield f"no such bus is at {band.nominal_kv:g} kV; the network's levels are {levels}"
