@@ -1,0 +1,9 @@
+"""Varsmith's Python SDK. These names are public; the modules behind them are internal."""
+
+from varsmith.client.asynchronous import AsyncClient
+from varsmith.client.blocking import Client
+from varsmith.client.errors import ServiceError
+from varsmith.client.local import LocalService
+from varsmith.client.sources import network_source
+
+__all__ = ["AsyncClient", "Client", "LocalService", "ServiceError", "network_source"]

@@ -1,0 +1,138 @@
+"""Jobs that are followed to their end, described apart from how they are sent."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Generic, TypedDict, TypeVar, Unpack
+
+import grpc
+
+from varsmith.client import calls
+from varsmith.client.errors import ServiceError
+from varsmith.client.sources import network_source
+from varsmith.v1.algorithm_pb2 import Algorithm
+from varsmith.v1.job_pb2 import Job, JobEvent, JobSpec, ParetoSpec, Priority, StudySpec
+from varsmith.v1.optimize_service_pb2 import OptimizeRequest, WatchJobRequest
+from varsmith.v1.problem_pb2 import ObjectiveKind, Problem
+from varsmith.v1.result_pb2 import Dispatch, JobResult, ParetoFront, Progress, Study
+
+T = TypeVar("T")
+
+
+class Cursor:
+    """A place in a job's stream, from which a broken stream goes on."""
+
+    def __init__(self, job_id: str = "", sequence: int = 0, submission: OptimizeRequest | None = None) -> None:
+        self.job_id = job_id
+        self._sequence = sequence
+        self._submission = submission
+
+    @classmethod
+    def of_new(cls, spec: JobSpec, request_id: str | None) -> Cursor:
+        return cls(submission=OptimizeRequest(spec=spec, request_id=request_id or uuid.uuid4().hex))
+
+    def open(self, stub: Any, metadata: tuple[tuple[str, str], ...]) -> Any:
+        if self._submission and not self.job_id:
+            return stub.Optimize(self._submission, metadata=metadata)
+        return stub.WatchJob(WatchJobRequest(job_id=self.job_id, after_sequence=self._sequence), metadata=metadata)
+
+    def advance(self, event: JobEvent) -> JobEvent:
+        self.job_id = self.job_id or event.job.id
+        self._sequence = event.sequence
+        return event
+
+
+class Options(TypedDict, total=False):
+    """`request_id`, `on_progress`, and the fields of JobSpec that go by the same names."""
+
+    problem: Problem | None
+    runs: int | None
+    seed: int
+    max_evaluations: int | None
+    time_limit_seconds: float | None
+    polish: bool
+    bound: bool
+    switching_order: bool
+    move_curve: bool
+    priority: Priority
+    label: str
+    request_id: str | None
+    on_progress: Callable[[Progress], None] | None
+
+
+@dataclass
+class Order(Generic[T]):
+    """A job to submit, and what to make of its events."""
+
+    spec: JobSpec
+    request_id: str
+    on_progress: Callable[[Progress], None] | None
+    pick: Callable[[JobResult], T]
+    _result: JobResult | None = None
+
+    def take(self, event: JobEvent) -> None:
+        if event.HasField("result"):
+            self._result = event.result
+        elif event.HasField("progress") and self.on_progress:
+            self.on_progress(event.progress)
+
+    def answer(self) -> T:
+        if self._result is None:
+            raise ServiceError(grpc.StatusCode.CANCELLED, "JOB_CANCELLED", "the job was cancelled")
+        return self.pick(self._result)
+
+    def lookup(self) -> calls.Call[Job]:
+        """Finds the job where its first event had not arrived."""
+        return calls.submit(self.spec, self.request_id)
+
+
+def solve(network: Any, *, algorithm: str | Algorithm = "auto", **options: Unpack[Options]) -> Order[Dispatch]:
+    """The best settings for a network. An interrupt cancels the job."""
+    return _order(network, options, lambda result: result.dispatch, algorithm=_algorithm(algorithm))
+
+
+def study(network: Any, *, algorithms: Iterable[str | Algorithm] = (), **options: Unpack[Options]) -> Order[Study]:
+    """Algorithms × seeds at an equal number of evaluations. An interrupt cancels the job."""
+    mode = StudySpec(algorithms=[_algorithm(algorithm) for algorithm in algorithms])
+    return _order(network, options, lambda result: result.study, study=mode)
+
+
+def pareto(
+    network: Any,
+    first: str | ObjectiveKind = "loss",
+    second: str | ObjectiveKind = "deviation",
+    *,
+    points: int | None = None,
+    algorithm: str | Algorithm = "auto",
+    **options: Unpack[Options],
+) -> Order[ParetoFront]:
+    """The trade-off between two of "loss", "deviation" and "stability". An interrupt cancels the job."""
+    mode = ParetoSpec(first=_objective(first), second=_objective(second), points=points)
+    return _order(network, options, lambda result: result.pareto_front, pareto=mode, algorithm=_algorithm(algorithm))
+
+
+def _order(network: Any, options: Options, pick: Callable[[JobResult], T], **mode: Any) -> Order[T]:
+    fields: dict[str, Any] = {**options, **mode}
+    request_id = fields.pop("request_id", None) or uuid.uuid4().hex
+    on_progress = fields.pop("on_progress", None)
+    return Order(JobSpec(network=network_source(network), **fields), request_id, on_progress, pick)
+
+
+def _algorithm(given: str | Algorithm) -> Algorithm:
+    if isinstance(given, Algorithm):
+        return given
+    names = [field.name for field in Algorithm.DESCRIPTOR.fields]
+    if given not in names:
+        raise ServiceError.invalid("INVALID_ALGORITHM", "algorithm", f"{given!r} is none of {', '.join(names)}")
+    defaults: dict[str, Any] = {given: {}}
+    return Algorithm(**defaults)
+
+
+def _objective(given: str | ObjectiveKind) -> str | ObjectiveKind:
+    if not isinstance(given, str):
+        return given
+    if given not in ("loss", "deviation", "stability"):
+        raise ServiceError.invalid("INVALID_PROBLEM", "objective", f"{given!r} is none of loss, deviation, stability")
+    return f"OBJECTIVE_KIND_{given.upper()}"
