@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bvarsmith/v1/algorithm.proto\x12\x0bvarsmith.v1\"\xf5\x04\n\tAlgorithm\x12+\n\x04\x61uto\x18\x01 \x01(\x0b\x32\x1b.varsmith.v1.AutoParametersH\x00\x12)\n\x03\x61\x66p\x18\x02 \x01(\x0b\x32\x1a.varsmith.v1.AfpParametersH\x00\x12+\n\x04isfl\x18\x03 \x01(\x0b\x32\x1b.varsmith.v1.IsflParametersH\x00\x12/\n\x06hfpchs\x18\x04 \x01(\x0b\x32\x1d.varsmith.v1.HfpchsParametersH\x00\x12+\n\x04\x65\x61\x62\x63\x18\x05 \x01(\x0b\x32\x1b.varsmith.v1.EabcParametersH\x00\x12+\n\x04\x61kha\x18\x06 \x01(\x0b\x32\x1b.varsmith.v1.AkhaParametersH\x00\x12)\n\x03\x66pa\x18\x07 \x01(\x0b\x32\x1a.varsmith.v1.FpaParametersH\x00\x12)\n\x03sfl\x18\x08 \x01(\x0b\x32\x1a.varsmith.v1.SflParametersH\x00\x12\'\n\x02hs\x18\t \x01(\x0b\x32\x19.varsmith.v1.HsParametersH\x00\x12)\n\x03\x61\x62\x63\x18\n \x01(\x0b\x32\x1a.varsmith.v1.AbcParametersH\x00\x12\'\n\x02kh\x18\x0b \x01(\x0b\x32\x19.varsmith.v1.KhParametersH\x00\x12)\n\x03pso\x18\x0c \x01(\x0b\x32\x1a.varsmith.v1.PsoParametersH\x00\x12\'\n\x02\x64\x65\x18\r \x01(\x0b\x32\x19.varsmith.v1.DeParametersH\x00\x12\'\n\x02ga\x18\x0e \x01(\x0b\x32\x19.varsmith.v1.GaParametersH\x00\x42\x08\n\x06method\"\x99\x01\n\rAlgorithmInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05title\x18\x02 \x01(\t\x12\x11\n\treference\x18\x03 \x01(\t\x12.\n\nparameters\x18\x04 \x03(\x0b\x32\x1a.varsmith.v1.ParameterInfo\x12(\n\x08\x64\x65\x66\x61ults\x18\x05 \x01(\x0b\x32\x16.varsmith.v1.Algorithm\"w\n\rParameterInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\x12\x10\n\x03min\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03max\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07\x63hoices\x18\x05 \x03(\tB\x06\n\x04_minB\x06\n\x04_max\"\x10\n\x0e\x41utoParameters\"\x0f\n\rAfpParameters\"\x10\n\x0eIsflParameters\"\x12\n\x10HfpchsParameters\"\x10\n\x0e\x45\x61\x62\x63Parameters\"\x10\n\x0e\x41khaParameters\"\x0f\n\rFpaParameters\"\x0f\n\rSflParameters\"\x0e\n\x0cHsParameters\"\x0f\n\rAbcParameters\"\x0e\n\x0cKhParameters\"\x0f\n\rPsoParameters\"\x0e\n\x0c\x44\x65Parameters\"\x0e\n\x0cGaParametersb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bvarsmith/v1/algorithm.proto\x12\x0bvarsmith.v1\"\xf5\x04\n\tAlgorithm\x12+\n\x04\x61uto\x18\x01 \x01(\x0b\x32\x1b.varsmith.v1.AutoParametersH\x00\x12)\n\x03\x61\x66p\x18\x02 \x01(\x0b\x32\x1a.varsmith.v1.AfpParametersH\x00\x12+\n\x04isfl\x18\x03 \x01(\x0b\x32\x1b.varsmith.v1.IsflParametersH\x00\x12/\n\x06hfpchs\x18\x04 \x01(\x0b\x32\x1d.varsmith.v1.HfpchsParametersH\x00\x12+\n\x04\x65\x61\x62\x63\x18\x05 \x01(\x0b\x32\x1b.varsmith.v1.EabcParametersH\x00\x12+\n\x04\x61kha\x18\x06 \x01(\x0b\x32\x1b.varsmith.v1.AkhaParametersH\x00\x12)\n\x03\x66pa\x18\x07 \x01(\x0b\x32\x1a.varsmith.v1.FpaParametersH\x00\x12)\n\x03sfl\x18\x08 \x01(\x0b\x32\x1a.varsmith.v1.SflParametersH\x00\x12\'\n\x02hs\x18\t \x01(\x0b\x32\x19.varsmith.v1.HsParametersH\x00\x12)\n\x03\x61\x62\x63\x18\n \x01(\x0b\x32\x1a.varsmith.v1.AbcParametersH\x00\x12\'\n\x02kh\x18\x0b \x01(\x0b\x32\x19.varsmith.v1.KhParametersH\x00\x12)\n\x03pso\x18\x0c \x01(\x0b\x32\x1a.varsmith.v1.PsoParametersH\x00\x12\'\n\x02\x64\x65\x18\r \x01(\x0b\x32\x19.varsmith.v1.DeParametersH\x00\x12\'\n\x02ga\x18\x0e \x01(\x0b\x32\x19.varsmith.v1.GaParametersH\x00\x42\x08\n\x06method\"\x99\x01\n\rAlgorithmInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05title\x18\x02 \x01(\t\x12\x11\n\treference\x18\x03 \x01(\t\x12.\n\nparameters\x18\x04 \x03(\x0b\x32\x1a.varsmith.v1.ParameterInfo\x12(\n\x08\x64\x65\x66\x61ults\x18\x05 \x01(\x0b\x32\x16.varsmith.v1.Algorithm\"w\n\rParameterInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\x12\x10\n\x03min\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03max\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07\x63hoices\x18\x05 \x03(\tB\x06\n\x04_minB\x06\n\x04_max\"\x10\n\x0e\x41utoParameters\"\xa3\x03\n\rAfpParameters\x12\x17\n\nmemeplexes\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x1f\n\x12\x66rogs_per_memeplex\x18\x02 \x01(\rH\x01\x88\x01\x01\x12\x12\n\x05leaps\x18\x03 \x01(\rH\x02\x88\x01\x01\x12\x15\n\x08max_leap\x18\x04 \x01(\x01H\x03\x88\x01\x01\x12$\n\x17global_step_probability\x18\x05 \x01(\x01H\x04\x88\x01\x01\x12\x1a\n\rlevy_exponent\x18\x06 \x01(\x01H\x05\x88\x01\x01\x12\x17\n\nlevy_scale\x18\x07 \x01(\x01H\x06\x88\x01\x01\x12\x1a\n\rfirst_inertia\x18\x08 \x01(\x01H\x07\x88\x01\x01\x12\x19\n\x0clast_inertia\x18\t \x01(\x01H\x08\x88\x01\x01\x42\r\n\x0b_memeplexesB\x15\n\x13_frogs_per_memeplexB\x08\n\x06_leapsB\x0b\n\t_max_leapB\x1a\n\x18_global_step_probabilityB\x10\n\x0e_levy_exponentB\r\n\x0b_levy_scaleB\x10\n\x0e_first_inertiaB\x0f\n\r_last_inertia\"\x10\n\x0eIsflParameters\"\x12\n\x10HfpchsParameters\"\x10\n\x0e\x45\x61\x62\x63Parameters\"\x10\n\x0e\x41khaParameters\"\xc9\x01\n\rFpaParameters\x12$\n\x17global_step_probability\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rlevy_exponent\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\nlevy_scale\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07\x66lowers\x18\x04 \x01(\rH\x03\x88\x01\x01\x42\x1a\n\x18_global_step_probabilityB\x10\n\x0e_levy_exponentB\r\n\x0b_levy_scaleB\n\n\x08_flowers\"\x0f\n\rSflParameters\"\x0e\n\x0cHsParameters\"\x0f\n\rAbcParameters\"\x0e\n\x0cKhParameters\"\x0f\n\rPsoParameters\"\x0e\n\x0c\x44\x65Parameters\"\x0e\n\x0cGaParametersb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,30 +39,30 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PARAMETERINFO']._serialized_end=951
   _globals['_AUTOPARAMETERS']._serialized_start=953
   _globals['_AUTOPARAMETERS']._serialized_end=969
-  _globals['_AFPPARAMETERS']._serialized_start=971
-  _globals['_AFPPARAMETERS']._serialized_end=986
-  _globals['_ISFLPARAMETERS']._serialized_start=988
-  _globals['_ISFLPARAMETERS']._serialized_end=1004
-  _globals['_HFPCHSPARAMETERS']._serialized_start=1006
-  _globals['_HFPCHSPARAMETERS']._serialized_end=1024
-  _globals['_EABCPARAMETERS']._serialized_start=1026
-  _globals['_EABCPARAMETERS']._serialized_end=1042
-  _globals['_AKHAPARAMETERS']._serialized_start=1044
-  _globals['_AKHAPARAMETERS']._serialized_end=1060
-  _globals['_FPAPARAMETERS']._serialized_start=1062
-  _globals['_FPAPARAMETERS']._serialized_end=1077
-  _globals['_SFLPARAMETERS']._serialized_start=1079
-  _globals['_SFLPARAMETERS']._serialized_end=1094
-  _globals['_HSPARAMETERS']._serialized_start=1096
-  _globals['_HSPARAMETERS']._serialized_end=1110
-  _globals['_ABCPARAMETERS']._serialized_start=1112
-  _globals['_ABCPARAMETERS']._serialized_end=1127
-  _globals['_KHPARAMETERS']._serialized_start=1129
-  _globals['_KHPARAMETERS']._serialized_end=1143
-  _globals['_PSOPARAMETERS']._serialized_start=1145
-  _globals['_PSOPARAMETERS']._serialized_end=1160
-  _globals['_DEPARAMETERS']._serialized_start=1162
-  _globals['_DEPARAMETERS']._serialized_end=1176
-  _globals['_GAPARAMETERS']._serialized_start=1178
-  _globals['_GAPARAMETERS']._serialized_end=1192
+  _globals['_AFPPARAMETERS']._serialized_start=972
+  _globals['_AFPPARAMETERS']._serialized_end=1391
+  _globals['_ISFLPARAMETERS']._serialized_start=1393
+  _globals['_ISFLPARAMETERS']._serialized_end=1409
+  _globals['_HFPCHSPARAMETERS']._serialized_start=1411
+  _globals['_HFPCHSPARAMETERS']._serialized_end=1429
+  _globals['_EABCPARAMETERS']._serialized_start=1431
+  _globals['_EABCPARAMETERS']._serialized_end=1447
+  _globals['_AKHAPARAMETERS']._serialized_start=1449
+  _globals['_AKHAPARAMETERS']._serialized_end=1465
+  _globals['_FPAPARAMETERS']._serialized_start=1468
+  _globals['_FPAPARAMETERS']._serialized_end=1669
+  _globals['_SFLPARAMETERS']._serialized_start=1671
+  _globals['_SFLPARAMETERS']._serialized_end=1686
+  _globals['_HSPARAMETERS']._serialized_start=1688
+  _globals['_HSPARAMETERS']._serialized_end=1702
+  _globals['_ABCPARAMETERS']._serialized_start=1704
+  _globals['_ABCPARAMETERS']._serialized_end=1719
+  _globals['_KHPARAMETERS']._serialized_start=1721
+  _globals['_KHPARAMETERS']._serialized_end=1735
+  _globals['_PSOPARAMETERS']._serialized_start=1737
+  _globals['_PSOPARAMETERS']._serialized_end=1752
+  _globals['_DEPARAMETERS']._serialized_start=1754
+  _globals['_DEPARAMETERS']._serialized_end=1768
+  _globals['_GAPARAMETERS']._serialized_start=1770
+  _globals['_GAPARAMETERS']._serialized_end=1784
 # @@protoc_insertion_point(module_scope)

@@ -71,8 +71,26 @@ class AutoParameters(_message.Message):
     def __init__(self) -> None: ...
 
 class AfpParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("memeplexes", "frogs_per_memeplex", "leaps", "max_leap", "global_step_probability", "levy_exponent", "levy_scale", "first_inertia", "last_inertia")
+    MEMEPLEXES_FIELD_NUMBER: _ClassVar[int]
+    FROGS_PER_MEMEPLEX_FIELD_NUMBER: _ClassVar[int]
+    LEAPS_FIELD_NUMBER: _ClassVar[int]
+    MAX_LEAP_FIELD_NUMBER: _ClassVar[int]
+    GLOBAL_STEP_PROBABILITY_FIELD_NUMBER: _ClassVar[int]
+    LEVY_EXPONENT_FIELD_NUMBER: _ClassVar[int]
+    LEVY_SCALE_FIELD_NUMBER: _ClassVar[int]
+    FIRST_INERTIA_FIELD_NUMBER: _ClassVar[int]
+    LAST_INERTIA_FIELD_NUMBER: _ClassVar[int]
+    memeplexes: int
+    frogs_per_memeplex: int
+    leaps: int
+    max_leap: float
+    global_step_probability: float
+    levy_exponent: float
+    levy_scale: float
+    first_inertia: float
+    last_inertia: float
+    def __init__(self, memeplexes: _Optional[int] = ..., frogs_per_memeplex: _Optional[int] = ..., leaps: _Optional[int] = ..., max_leap: _Optional[float] = ..., global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ...) -> None: ...
 
 class IsflParameters(_message.Message):
     __slots__ = ()
@@ -91,8 +109,16 @@ class AkhaParameters(_message.Message):
     def __init__(self) -> None: ...
 
 class FpaParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("global_step_probability", "levy_exponent", "levy_scale", "flowers")
+    GLOBAL_STEP_PROBABILITY_FIELD_NUMBER: _ClassVar[int]
+    LEVY_EXPONENT_FIELD_NUMBER: _ClassVar[int]
+    LEVY_SCALE_FIELD_NUMBER: _ClassVar[int]
+    FLOWERS_FIELD_NUMBER: _ClassVar[int]
+    global_step_probability: float
+    levy_exponent: float
+    levy_scale: float
+    flowers: int
+    def __init__(self, global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., flowers: _Optional[int] = ...) -> None: ...
 
 class SflParameters(_message.Message):
     __slots__ = ()

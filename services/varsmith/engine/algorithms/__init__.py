@@ -1,0 +1,24 @@
+"""The population algorithms. Each proposes points in the unit cube; `driver` runs them."""
+
+from varsmith.engine.algorithms.afp import AFP
+from varsmith.engine.algorithms.fpa import FPA
+from varsmith.engine.algorithms.parameters import ParameterInfo, Parameters, describe_parameters, faults_of
+from varsmith.engine.algorithms.population import Algorithm
+from varsmith.engine.errors import Fault, InvalidAlgorithmError
+
+__all__ = ["ALGORITHMS", "Algorithm", "ParameterInfo", "Parameters", "check_parameters", "describe_parameters"]
+
+ALGORITHMS = {algorithm.name: algorithm for algorithm in (AFP, FPA)}
+
+
+def check_parameters(name: str, parameters: Parameters | None) -> None:
+    """Raises an InvalidAlgorithmError that names each faulty parameter. None stands for the defaults."""
+    if name not in ALGORITHMS:
+        known = ", ".join(ALGORITHMS)
+        raise InvalidAlgorithmError(Fault("algorithm", f"{name!r} is unknown; the population algorithms are {known}"))
+    if parameters is None:
+        return
+    if type(parameters) is not (wanted := ALGORITHMS[name].parameters):
+        fault = Fault(f"algorithm.{name}", f"takes {wanted.__name__}, not {type(parameters).__name__}")
+        raise InvalidAlgorithmError(fault)
+    InvalidAlgorithmError.raise_any(faults_of(parameters, f"algorithm.{name}"))

@@ -1,0 +1,103 @@
+"""What every algorithm works with: judged points in the unit cube, and the state of its search."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from varsmith.engine.algorithms.parameters import Parameters
+from varsmith.engine.algorithms.scoring import Scoring
+from varsmith.engine.arrays import Bools, Floats, Ints
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Population:
+    """A row for each member. Its arrays change in place."""
+
+    points: Floats
+    scores: Floats  # objective and violation; algorithms read `cost` instead
+    scoring: Scoring
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, rows: Ints | Bools) -> "Population":
+        return Population(self.points[rows], self.scores[rows], self.scoring)
+
+    def __add__(self, other: "Population") -> "Population":
+        return Population(np.vstack((self.points, other.points)), np.vstack((self.scores, other.scores)), self.scoring)
+
+    @property
+    def cost(self) -> Floats:
+        """Finite, and less is better. It holds until the next batch is judged."""
+        return self.scoring.cost(self.scores)
+
+    @property
+    def best(self) -> Floats:
+        return self.points[self.cost.argmin()]
+
+    def fittest(self, count: int) -> "Population":
+        """Best first."""
+        return self[self.cost.argsort(kind="stable")[:count]]
+
+    def replace(self, rows: Ints, newcomers: "Population") -> None:
+        self.points[rows], self.scores[rows] = newcomers.points, newcomers.scores
+
+    def keep_better(self, rivals: "Population") -> Bools:
+        """Greedy selection between each member and the rival in its row. Returns which rivals won."""
+        won = rivals.cost < self.cost
+        self.points[won], self.scores[won] = rivals.points[won], rivals.scores[won]
+        return won
+
+    def challenge(self, rows: Ints, rivals: "Population") -> Bools:
+        """Greedy selection where a member may meet several rivals, or none. Returns which rivals beat their member."""
+        cost = rivals.cost
+        won = cost < self.cost[rows]
+        winners = np.flatnonzero(won)
+        winners = winners[cost[winners].argsort(kind="stable")]
+        taken, first = np.unique(rows[winners], return_index=True)
+        self.replace(taken, rivals[winners[first]])
+        return won
+
+
+# A part of an algorithm: it yields points, which may lie outside the cube, and gets them back judged and repaired.
+Phase = Generator[Floats, Population, Result]
+
+
+@dataclass
+class Search:
+    dimensions: int
+    rng: np.random.Generator
+    progress: float = 0.0  # the share of the budget that is spent: the papers' iteration over their last iteration
+
+    def uniform(self, count: int) -> Floats:
+        return self.rng.random((count, self.dimensions))
+
+    def between(self, first: float, last: float) -> float:
+        """A value that moves in a straight line over the run."""
+        return first + (last - first) * self.progress
+
+    def others(self, members: Ints, size: int) -> Ints:
+        """For each of these members of a population, a random other one."""
+        return (members + 1 + self.members(len(members), size - 1)) % size
+
+    def members(self, count: int, size: int) -> Ints:
+        """Random members of a population; several times quicker than `rng.integers` at these sizes."""
+        return (self.rng.random(count) * size).astype(np.int64)
+
+    def differences(self, points: Floats, count: int) -> Floats:
+        """x_j − x_k for random pairs of distinct points."""
+        first = self.members(count, len(points))
+        return points[first] - points[self.others(first, len(points))]
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    name: str
+    title: str
+    reference: str
+    parameters: type[Parameters]
+    run: Callable[[Search, Any], Phase[None]]  # it never ends by itself
