@@ -16,6 +16,7 @@ class ViolationKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     VIOLATION_KIND_RATING: _ClassVar[ViolationKind]
     VIOLATION_KIND_STABILITY: _ClassVar[ViolationKind]
     VIOLATION_KIND_CONTROL: _ClassVar[ViolationKind]
+    VIOLATION_KIND_MOVES: _ClassVar[ViolationKind]
 
 class OutageStatus(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -32,6 +33,7 @@ VIOLATION_KIND_SLACK: ViolationKind
 VIOLATION_KIND_RATING: ViolationKind
 VIOLATION_KIND_STABILITY: ViolationKind
 VIOLATION_KIND_CONTROL: ViolationKind
+VIOLATION_KIND_MOVES: ViolationKind
 OUTAGE_STATUS_UNSPECIFIED: OutageStatus
 OUTAGE_STATUS_SECURE: OutageStatus
 OUTAGE_STATUS_VIOLATED: OutageStatus

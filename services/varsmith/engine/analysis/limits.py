@@ -10,7 +10,7 @@ from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.equations import branch_loading, unscheduled_power
 from varsmith.engine.problem.problem import FEASIBLE_PU
 
-_IN_PER_UNIT = (ViolationKind.VOLTAGE, ViolationKind.STABILITY, ViolationKind.CONTROL)
+_IN_PER_UNIT = (ViolationKind.VOLTAGE, ViolationKind.STABILITY, ViolationKind.CONTROL, ViolationKind.MOVES)
 
 
 def excess_pu(violation: Violation, base_mva: float) -> float:

@@ -49,6 +49,7 @@ class ViolationKind(Enum):
     RATING = auto()
     STABILITY = auto()
     CONTROL = auto()
+    MOVES = auto()
 
 
 @dataclass(frozen=True, slots=True)

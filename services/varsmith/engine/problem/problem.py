@@ -79,6 +79,11 @@ class Problem:
         return value
 
     @property
+    def has_outages(self) -> bool:
+        """Whether the spec asks for any."""
+        return self.spec.security.all_outages or bool(self.spec.security.outages)
+
+    @property
     def needs_eigenvalue(self) -> bool:
         return bool(self.objective.stability) or self.spec.security.min_eigenvalue is not None
 
@@ -92,7 +97,7 @@ class Problem:
         return values
 
 
-def build_problem(network: Network, spec: ProblemSpec = ProblemSpec()) -> Problem:  # noqa: B008 (it is frozen)
+def build_problem(network: Network, spec: ProblemSpec = ProblemSpec()) -> Problem:
     """Raises an InputError that names every fault of the network, or else of the spec."""
     validate(network)
     validate_spec(spec, network)

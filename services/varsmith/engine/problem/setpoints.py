@@ -12,7 +12,7 @@ from varsmith.engine.network.control import Control, ControlKind
 from varsmith.engine.network.elements import Branch, Generator, Network, Shunt, ShuntStep, TapStep
 from varsmith.engine.problem.adapt import SAME_VALUE, Settable, kind_of, settable_elements, with_elements
 from varsmith.engine.problem.controls import units_by_regulator
-from varsmith.engine.problem.problem import Problem
+from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
 from varsmith.engine.problem.spec import Setpoint
 from varsmith.engine.problem.steps import present_state, value_at_each_position
 
@@ -92,6 +92,22 @@ def describe_controls(problem: Problem, network: Network) -> tuple[ControlSettin
         )
 
     return tuple(map(describe, problem.controls))
+
+
+def forbidden_moves(problem: Problem, network: Network) -> Iterator[tuple[str, float, float]]:
+    """Each element that has a value which it may not take: its id, that value, and the nearest that it may."""
+    elements, original = settable_elements(network), settable_elements(problem.grid.network)
+    changed = {name: element for name, element in elements.items() if element is not original[name]}
+    for control, setting in zip(problem.controls, settings_of(problem, network).tolist(), strict=True):
+        if [changed.pop(name) for name in control.elements if name in changed]:
+            value = state_of(elements[control.id])[0]
+            allowed = setpoint_of(problem, control, min(max(setting, control.low), control.high)).value or 0.0
+            unit = problem.grid.base_mva if control.kind is ControlKind.REACTIVE else 1
+            if abs(value - allowed) > FEASIBLE_PU * unit:
+                yield control.id, value, allowed
+    for name, element in changed.items():  # no control at all
+        if abs(state_of(element)[0] - state_of(original[name])[0]) > ON_STEP:
+            yield name, state_of(element)[0], state_of(original[name])[0]
 
 
 def state_of(element: Settable) -> tuple[float, int | None]:

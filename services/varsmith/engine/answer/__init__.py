@@ -1,0 +1,1 @@
+"""From settings to an answer: checked by a second solver, and described for its reader."""

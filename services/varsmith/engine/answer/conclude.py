@@ -1,0 +1,110 @@
+"""Describes the winning run's answer in full."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from varsmith.engine.auto.remedies import find_remedies
+from varsmith.engine.security.screening import screen
+from varsmith.engine.security.switching import switching_order
+
+from varsmith.engine.analysis.results import Assessment, OutageResult, OutageStatus
+from varsmith.engine.analysis.verify import confirm
+from varsmith.engine.answer.check import Checked, check
+from varsmith.engine.answer.results import Dispatch, Outcome, SearchResult
+from varsmith.engine.errors import Notice, VerificationError, listed
+from varsmith.engine.network.build import build_grid
+from varsmith.engine.network.elements import Branch, Generator
+from varsmith.engine.powerflow.equations import ReactiveLimits
+from varsmith.engine.powerflow.single import solve_power_flow
+from varsmith.engine.problem.adapt import Settable, with_elements
+from varsmith.engine.problem.found import StopReason
+from varsmith.engine.problem.problem import Problem
+from varsmith.engine.problem.setpoints import describe_controls
+from varsmith.engine.watch import Watch
+
+OUTAGE_AGREEMENT_PU = 1e-5
+
+
+def conclude(
+    problem: Problem,
+    best: SearchResult,
+    *,
+    screened: Sequence[OutageResult] | None = None,
+    with_switching_order: bool = False,
+    watch: Watch = Watch(),
+) -> Dispatch:
+    """The watch's deadline limits the diagnosis of an infeasible answer, and nothing else."""
+    unhurried = replace(watch, deadline=np.inf)
+    answer = check(problem, best.setpoints)
+    if screened is None and answer.solution and problem.has_outages:
+        screened = screen(problem, answer.network, watch=unhurried)
+    outages = [replace(outage, binding=outage.id in best.binding_outages) for outage in screened or ()]
+    for outage in outages:
+        if outage.binding and outage.status is OutageStatus.SECURE and not unhurried.time_is_up():
+            _confirm_outage(answer, outage)
+
+    before, after = check(problem, ()).assessment(), answer.assessment(outages)
+    figures, outcome = answer.figures(with_eigenvalue=True), _outcome(after)
+    remedies = find_remedies(problem, answer.settings, watch) if outcome is Outcome.NOT_OVERCOME else ()
+    wants_order = with_switching_order and figures.feasible
+    return Dispatch(
+        outcome=outcome,
+        network=problem.grid.network.name,
+        loss_mw=figures.loss_mw,
+        start_loss_mw=before.loss_mw if before.converged else None,
+        deviation_pu=figures.deviation_pu,
+        min_eigenvalue=figures.min_eigenvalue,
+        objective=figures.objective,
+        violations=after.violations,
+        controls=describe_controls(problem, answer.network),
+        moves=figures.moves,
+        evaluations=best.run.evaluations,
+        seed=best.run.seed,
+        algorithm=best.run.algorithm,
+        before=before,
+        after=after,
+        switching_order=switching_order(problem, answer.settings, unhurried) if wants_order else None,
+        move_curve=best.move_curve,
+        remedies=remedies,
+        notices=(*problem.notices, *_notices(best, before, after)),
+    )
+
+
+def _outcome(after: Assessment) -> Outcome:
+    if not after.converged:
+        return Outcome.DIVERGED
+    if after.violations:
+        return Outcome.NOT_OVERCOME
+    return Outcome.FEASIBLE if after.feasible else Outcome.PARTLY_SECURED
+
+
+def _notices(best: SearchResult, before: Assessment, after: Assessment) -> Iterator[Notice]:
+    if not before.converged:
+        yield Notice(
+            "SNAPSHOT_DIVERGES", "The power flow at the present settings does not converge; check the snapshot."
+        )
+    if ids := tuple(violation.id for violation in after.inherited_violations):
+        message = f"The rating or slack limit of {listed(ids)} was broken at the start. It still is, but no worse."
+        yield Notice("INHERITED_VIOLATIONS", message, ids)
+    if best.run.stop_reason is StopReason.TIME_LIMIT:
+        yield Notice("TIME_LIMIT", "The time limit ended the search; more time may give a better answer.")
+
+
+def _confirm_outage(answer: Checked, outage: OutageResult) -> None:
+    """Solves the network without that equipment from the elements up, and has pandapower confirm it."""
+    network = answer.network
+    equipment: tuple[Branch | Generator, ...] = (*network.branches, *network.generators)
+    lost: dict[str, Settable] = {
+        element.id: replace(element, out_of_service=True)
+        for element in equipment
+        if outage.id in (element.id, getattr(element, "equipment_id", None))
+    }
+    grid = build_grid(with_elements(network, lost))
+    assert answer.solution is not None
+    start = answer.solution.voltage[answer.grid.node_of_bus[grid.nodes.row]]
+    solution = solve_power_flow(grid, ReactiveLimits.SATURATE, start=start)
+    vm = np.abs(confirm(grid, solution))[~grid.nodes.is_auxiliary] if solution else np.array([np.nan])
+    reported = np.array([outage.min_vm_pu, outage.max_vm_pu], float)
+    if not np.allclose([vm.min(), vm.max()], reported, rtol=0, atol=OUTAGE_AGREEMENT_PU):
+        raise VerificationError(f"a second power flow after the outage of {outage.id} does not confirm the first")

@@ -1,0 +1,100 @@
+"""One seeded run from a problem to checked setpoints, and the whole job for callers without a service."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+from varsmith.engine.auto import polish, solve_auto
+from varsmith.engine.security.screening import screen
+
+from varsmith.engine.algorithms.driver import run_population
+from varsmith.engine.answer.check import check
+from varsmith.engine.answer.conclude import conclude
+from varsmith.engine.answer.results import Dispatch, Figures, MovePoint, Run, SearchResult
+from varsmith.engine.arrays import Floats
+from varsmith.engine.network.elements import Network
+from varsmith.engine.problem.found import Found, StopReason
+from varsmith.engine.problem.problem import Problem, build_problem
+from varsmith.engine.problem.setpoints import setpoints_of
+from varsmith.engine.problem.spec import ProblemSpec
+from varsmith.engine.watch import Watch
+
+AUTO = "auto"
+SEARCH_SHARE = 0.7  # of the time limit, where a polish follows
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    algorithm: str = AUTO
+    parameters: Any = None  # the algorithm's own dataclass; None: its defaults
+    seed: int = 0
+    max_evaluations: int = 50_000
+    polish: bool = False
+    move_curve: bool = False
+    with_eigenvalue: bool = False
+
+
+def optimise(network: Network, spec: ProblemSpec = ProblemSpec(), watch: Watch = Watch(), **options: Any) -> Dispatch:
+    """`options` are the fields of Search."""
+    problem = build_problem(network, spec)
+    return conclude(problem, search(problem, Search(**options), watch), watch=watch)
+
+
+def search(problem: Problem, how: Search, watch: Watch = Watch()) -> SearchResult:
+    began = time.monotonic()
+    polishes = how.polish and how.algorithm != AUTO
+
+    def explore(problem: Problem, start: Floats | None, watch: Watch) -> Found:
+        common: dict[str, Any] = {
+            "seed": how.seed,
+            "max_evaluations": how.max_evaluations,
+            "watch": watch,
+            "start": start,
+        }
+        if how.algorithm == AUTO:
+            return solve_auto(problem, move_curve=how.move_curve, **common)
+        return run_population(problem, how.algorithm, how.parameters, **common)
+
+    def figures(settings: Floats) -> Figures:
+        checked = check(problem, setpoints_of(problem, settings))
+        screens = checked.solution and problem.has_outages
+        outages = screen(problem, checked.network, watch=replace(watch, deadline=float("inf"))) if screens else ()
+        return checked.figures(outages, with_eigenvalue=how.with_eigenvalue)
+
+    found, binding = _secured(problem, explore, watch.within(SEARCH_SHARE * watch.seconds_left) if polishes else watch)
+    unpolished = None
+    if polishes:
+        own, unpolished = found, figures(found.settings)
+
+        def refine(problem: Problem, start: Floats | None, watch: Watch) -> Found:
+            return polish(problem, own.settings if start is None else start, seed=how.seed, watch=watch)
+
+        found, binding = _secured(problem, refine, watch)
+        timed_out = found.stop_reason is StopReason.TIME_LIMIT
+        found = replace(own, settings=found.settings, stop_reason=found.stop_reason if timed_out else own.stop_reason)
+    run = Run(
+        algorithm=how.algorithm,
+        seed=how.seed,
+        figures=figures(found.settings),
+        unpolished=unpolished,
+        evaluations=found.evaluations,
+        stop_reason=found.stop_reason,
+        curve=found.curve,
+        elapsed_seconds=time.monotonic() - began,
+    )
+    curve = tuple(
+        MovePoint(max_moves=cap, figures=figures(settings), setpoints=setpoints_of(problem, settings))
+        for cap, settings in enumerate(found.by_max_moves)
+    )
+    return SearchResult(
+        run=run, setpoints=setpoints_of(problem, found.settings), binding_outages=binding, move_curve=curve
+    )
+
+
+def _secured(problem: Problem, optimiser: Any, watch: Watch) -> tuple[Found, tuple[str, ...]]:
+    if not problem.has_outages:
+        return optimiser(problem, None, watch), ()
+    from varsmith.engine.security.secure import secure
+
+    secured = secure(problem, optimiser, watch)
+    return secured.found, secured.binding

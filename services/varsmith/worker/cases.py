@@ -1,0 +1,79 @@
+"""Reads the network and the problem of a task. The tasks of a job repeat them, so the last few are kept."""
+
+import hashlib
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+from google.protobuf.message import Message
+
+from varsmith import formats
+from varsmith.engine.errors import Fault, InputError, Notice
+from varsmith.engine.network.elements import Network
+from varsmith.engine.problem.problem import Problem, build_problem
+from varsmith.engine.problem.spec import ProblemSpec
+from varsmith.formats import benchmarks
+from varsmith.v1 import network_pb2, problem_pb2
+from varsmith.worker.wire import from_message
+
+T = TypeVar("T")
+
+KEPT = 3
+
+
+class _Recent(Generic[T]):
+    """Keyed by a digest of the content, so a caller gets only what its own request would give."""
+
+    def __init__(self) -> None:
+        self._values: OrderedDict[bytes, T] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, message: Message, make: Callable[[], T]) -> T:
+        key = hashlib.sha256(message.SerializeToString(deterministic=True)).digest()
+        with self._lock:
+            value = self._values.pop(key, None)
+        value = make() if value is None else value
+        with self._lock:
+            self._values[key] = value
+            while len(self._values) > KEPT:
+                self._values.popitem(last=False)
+        return value
+
+
+@dataclass(frozen=True)
+class Loaded:
+    network: Network
+    file: formats.GridFile | None = None  # with its format known
+    notices: tuple[Notice, ...] = ()
+
+
+_networks: _Recent[Loaded] = _Recent()
+_problems: _Recent[Problem] = _Recent()
+
+
+def load_network(source: network_pb2.NetworkSource) -> Loaded:
+    return _networks.get(source, lambda: _read(source))
+
+
+def load_problem(case: problem_pb2.Case) -> Problem:
+    def build() -> Problem:
+        loaded = load_network(case.network)
+        problem = build_problem(loaded.network, from_message(ProblemSpec, case.problem))
+        return replace(problem, notices=(*loaded.notices, *problem.notices))
+
+    return _problems.get(case, build)
+
+
+def _read(source: network_pb2.NetworkSource) -> Loaded:
+    match source.WhichOneof("source"):
+        case "network":
+            return Loaded(from_message(Network, source.network))
+        case "benchmark":
+            return Loaded(benchmarks.load(source.benchmark))
+        case "file":
+            file = from_message(formats.GridFile, source.file)
+            imported = formats.read(file)
+            return Loaded(imported.network, replace(file, format=imported.format), imported.notices)
+    raise InputError(Fault("network", "is missing; send a network, a file or a benchmark's name"))

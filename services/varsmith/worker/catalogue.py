@@ -1,0 +1,49 @@
+"""The algorithms and benchmarks that a worker offers, and an Algorithm message in the engine's terms."""
+
+from typing import Any
+
+from varsmith.engine.algorithms import ALGORITHMS, check_parameters, describe_parameters
+from varsmith.engine.errors import Fault, InvalidAlgorithmError
+from varsmith.engine.solve import AUTO
+from varsmith.formats.benchmarks import BENCHMARKS
+from varsmith.v1 import algorithm_pb2, optimize_service_pb2
+from varsmith.worker.wire import from_message, to_message
+
+
+def catalogue() -> optimize_service_pb2.ListAlgorithmsResponse:
+    auto = algorithm_pb2.AlgorithmInfo(
+        name=AUTO,
+        title="Interior point, a joint choice of steps, then improvement (the default)",
+        defaults=algorithm_pb2.Algorithm(auto=algorithm_pb2.AutoParameters()),
+    )
+    return optimize_service_pb2.ListAlgorithmsResponse(
+        algorithms=[auto, *map(_info, ALGORITHMS)],
+        benchmarks=[to_message(optimize_service_pb2.BenchmarkInfo, benchmark) for benchmark in BENCHMARKS.values()],
+    )
+
+
+def read_algorithm(message: algorithm_pb2.Algorithm) -> tuple[str, Any]:
+    """Its name and its checked parameters."""
+    name = message.WhichOneof("method")
+    if name is None and message.ByteSize():  # a field of a later version
+        raise InvalidAlgorithmError(Fault("algorithm", f"is unknown; there are {AUTO}, {', '.join(ALGORITHMS)}"))
+    if name in (None, AUTO):
+        return AUTO, None
+    parameters = from_message(ALGORITHMS[name].parameters, getattr(message, name))
+    check_parameters(name, parameters)
+    return name, parameters
+
+
+def _info(name: str) -> algorithm_pb2.AlgorithmInfo:
+    algorithm = ALGORITHMS[name]
+    info = algorithm_pb2.AlgorithmInfo(
+        name=name,
+        title=algorithm.title,
+        reference=algorithm.reference,
+        parameters=[
+            to_message(algorithm_pb2.ParameterInfo, each) for each in describe_parameters(algorithm.parameters)
+        ],
+    )
+    defaults = getattr(info.defaults, name)
+    defaults.CopyFrom(to_message(type(defaults), algorithm.parameters()))
+    return info

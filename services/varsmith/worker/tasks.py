@@ -1,0 +1,198 @@
+"""Each kind of task: from its message, through the engine, to its result's message."""
+
+import threading
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from varsmith.engine.security.contingencies import outage_ids
+from varsmith.engine.security.screening import screen
+
+from varsmith import formats
+from varsmith.engine.analysis.results import ModalOptions, OutageResult
+from varsmith.engine.analysis.state import with_state
+from varsmith.engine.answer.check import check
+from varsmith.engine.answer.conclude import conclude
+from varsmith.engine.answer.evaluate import evaluate
+from varsmith.engine.answer.results import SearchResult
+from varsmith.engine.errors import Fault, InputError
+from varsmith.engine.network.validate import validate
+from varsmith.engine.problem.setpoints import apply_setpoints
+from varsmith.engine.problem.spec import Setpoint
+from varsmith.engine.solve import Search, search
+from varsmith.engine.watch import Watch
+from varsmith.v1 import network_pb2, problem_pb2, result_pb2, state_pb2
+from varsmith.v1 import optimize_service_pb2 as api
+from varsmith.v1 import solver_service_pb2 as tasks
+from varsmith.worker.cases import load_network, load_problem
+from varsmith.worker.catalogue import catalogue, read_algorithm
+from varsmith.worker.progress import Reporter
+from varsmith.worker.wire import from_message, member, to_message
+
+__all__ = ["catalogue", "run_task", "warm_up"]
+
+Emit = Callable[[result_pb2.Progress], None]
+
+
+@dataclass(frozen=True)
+class Context:
+    watch: Watch
+    emit: Emit
+
+
+def run_task(request: tasks.RunTaskRequest, emit: Emit, cancelled: threading.Event) -> tasks.TaskResult:
+    """Blocks until it is done. Raises an EngineError for bad input, and soon after `cancelled` is set."""
+    kind = request.WhichOneof("task")
+    if kind is None:
+        raise InputError(Fault("task", f"is missing or unknown; this worker runs {', '.join(_HANDLERS)}"))
+    task = getattr(request, kind)
+    limited = "time_limit_seconds" in task.DESCRIPTOR.fields_by_name and task.HasField("time_limit_seconds")
+    watch = Watch(is_cancelled=cancelled.is_set).within(task.time_limit_seconds if limited else None)
+    return tasks.TaskResult(**{kind: _HANDLERS[kind](task, Context(watch, emit))})
+
+
+def warm_up() -> None:
+    """Loads the kernel, compiling it if this is the first time, and the solver that checks it."""
+    check(load_problem(problem_pb2.Case(network=network_pb2.NetworkSource(benchmark="ieee30"))), ())
+
+
+def _notices(notices: Iterable[object]) -> list[state_pb2.Notice]:
+    return [to_message(state_pb2.Notice, notice) for notice in notices]
+
+
+def _setpoints(messages: Iterable[problem_pb2.Setpoint]) -> list[Setpoint]:
+    return [from_message(Setpoint, message) for message in messages]
+
+
+def _modal(message: tasks.ScreenTask | api.EvaluateRequest) -> ModalOptions | None:
+    return from_message(ModalOptions, message.modal) if message.HasField("modal") else None
+
+
+def _screened(task: tasks.ConcludeTask | tasks.EvaluateTask) -> list[OutageResult] | None:
+    return [from_message(OutageResult, each) for each in task.screened.outages] if task.HasField("screened") else None
+
+
+def _prepare(task: tasks.PrepareTask, context: Context) -> tasks.PrepareResult:
+    errors: list[InputError] = []
+
+    def attempt(step: Callable[[Any], Any], argument: Any) -> Any:
+        try:
+            return step(argument)
+        except InputError as error:
+            errors.append(error)
+
+    problem = attempt(load_problem, task.case)
+    outages = problem and attempt(outage_ids, problem)
+    for algorithm in task.algorithms:
+        attempt(read_algorithm, algorithm)
+    if errors:
+        raise type(errors[0])(*(fault for error in errors for fault in error.faults))
+    return tasks.PrepareResult(
+        network=problem.grid.network.name,
+        buses=len(problem.grid.network.buses),
+        controls=len(problem.controls),
+        outages=len(outages),
+        notices=_notices(problem.notices),
+    )
+
+
+def _search(task: tasks.SearchTask, context: Context) -> tasks.SearchResult:
+    problem, (name, parameters) = load_problem(task.case), read_algorithm(task.algorithm)
+    how = Search(
+        algorithm=name,
+        parameters=parameters,
+        seed=task.seed,
+        max_evaluations=task.max_evaluations or Search.max_evaluations,
+        polish=task.polish,
+        move_curve=task.move_curve,
+        with_eigenvalue=task.with_eigenvalue,
+    )
+    template = result_pb2.Progress(algorithm=name, max_evaluations=how.max_evaluations if parameters else 0)
+    reporter = Reporter(problem, template, context.emit)
+    result = to_message(tasks.SearchResult, search(problem, how, replace(context.watch, report=reporter)))
+    reporter.finish(result.run)
+    return result
+
+
+def _screen(task: tasks.ScreenTask, context: Context) -> tasks.ScreenResult:
+    problem = load_problem(task.case)
+    ids, parts = outage_ids(problem), max(task.parts, 1)
+    part = ids[len(ids) * task.part // parts : len(ids) * (task.part + 1) // parts]
+    network = apply_setpoints(problem, _setpoints(task.setpoints))
+    outages = screen(problem, network, part, modal=_modal(task), watch=context.watch)
+    return tasks.ScreenResult(outages=[to_message(state_pb2.OutageResult, outage) for outage in outages])
+
+
+def _bound(task: tasks.BoundTask, context: Context) -> result_pb2.Bound:
+    from varsmith.engine.bounds import lower_bound
+
+    return to_message(result_pb2.Bound, lower_bound(load_problem(task.case), context.watch))
+
+
+def _conclude(task: tasks.ConcludeTask, context: Context) -> result_pb2.Dispatch:
+    dispatch = conclude(
+        load_problem(task.case),
+        from_message(SearchResult, task.best),
+        screened=_screened(task),
+        with_switching_order=task.switching_order,
+        watch=context.watch,
+    )
+    return to_message(result_pb2.Dispatch, dispatch)
+
+
+def _rank(task: tasks.RankTask, context: Context) -> result_pb2.RankTests:
+    from varsmith.engine.analysis.ranks import rank_tests
+
+    def score(figures: result_pb2.Figures) -> tuple[float, float]:
+        violation = figures.violation_pu + figures.unsecured_outages
+        return (violation, figures.objective) if figures.converged else (np.inf, np.inf)
+
+    scores = np.array([[score(run.figures) for run in entry.runs] for entry in task.entries])
+    return to_message(result_pb2.RankTests, rank_tests([entry.label for entry in task.entries], scores))
+
+
+def _evaluate(task: tasks.EvaluateTask, context: Context) -> api.EvaluateResponse:
+    request = task.request
+    evaluated = evaluate(
+        load_problem(problem_pb2.Case(network=request.network, problem=request.problem)),
+        _setpoints(request.setpoints),
+        modal=_modal(request),
+        enforce_reactive_limits=request.enforce_reactive_limits,
+        screened=_screened(task),
+        watch=context.watch,
+    )
+    return to_message(api.EvaluateResponse, evaluated)
+
+
+def _import(request: api.ImportNetworkRequest, context: Context) -> api.ImportNetworkResponse:
+    loaded = load_network(request.network)
+    validate(loaded.network)
+    return api.ImportNetworkResponse(
+        network=to_message(network_pb2.Network, loaded.network),
+        format=to_message(network_pb2.NetworkFile, loaded.file).format if loaded.file else None,
+        notices=_notices(loaded.notices),
+    )
+
+
+def _export(request: api.ExportNetworkRequest, context: Context) -> api.ExportNetworkResponse:
+    problem = load_problem(problem_pb2.Case(network=request.network, problem=request.problem))
+    checked = check(problem, _setpoints(request.setpoints))
+    network = with_state(checked.network, checked.assessment()) if checked.solution else checked.network
+    wanted = (
+        member(formats.Format, request.DESCRIPTOR.fields_by_name["format"], request.format) if request.format else None
+    )
+    return to_message(api.ExportNetworkResponse, formats.write(network, load_network(request.network).file, wanted))
+
+
+_HANDLERS: dict[str, Callable[[Any, Context], Any]] = {
+    "prepare": _prepare,
+    "search": _search,
+    "screen": _screen,
+    "bound": _bound,
+    "conclude": _conclude,
+    "rank": _rank,
+    "evaluate": _evaluate,
+    "import_network": _import,
+    "export_network": _export,
+}
