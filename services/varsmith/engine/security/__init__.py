@@ -1,0 +1,1 @@
+"""Outages, and the order in which to make the moves."""
