@@ -102,14 +102,21 @@ class BatchSolver:
         voltages = np.empty((kept, len(self._layout.rank)), complex)
         sides = np.empty((kept, len(self._start.side)), np.int8)
         figures = self._run(self._start, settings, edits, limits, with_eigenvalue, voltages, sides)
+
+        def retry(start: kernel.Start, which: Ints, limits: ReactiveLimits) -> None:
+            found = voltages[which[: len(voltages)]], sides[which[: len(sides)]]
+            figures[:, which] = self._run(start, settings[which], edits[which], limits, with_eigenvalue, *found)
+            if with_voltages:
+                voltages[which], sides[which] = found
+
+        if not figures[kernel.CONVERGED].all():
+            if limits is ReactiveLimits.REPAIR:  # What cannot be repaired may still be judged as it stands.
+                limits = ReactiveLimits.IGNORE
+                retry(self._start, np.flatnonzero(figures[kernel.CONVERGED] == 0), limits)
+            for k in np.flatnonzero(figures[kernel.CONVERGED] == 0):
+                if start := self._rescue(settings[k], edits[k], limits):
+                    retry(start, np.array([k]), limits)
         converged = figures[kernel.CONVERGED] > 0
-        for k in () if converged.all() else np.flatnonzero(~converged):
-            if start := self._rescue(settings[k], edits[k], limits):
-                one = slice(k, k + 1)
-                figures[:, one] = self._run(
-                    start, settings[one], edits[one], limits, with_eigenvalue, voltages[one], sides[one]
-                )
-                converged[k] = figures[kernel.CONVERGED, k] > 0
         TALLY.add(count, count - int(np.count_nonzero(converged)))
         return Batch(
             settings=settings,

@@ -1,0 +1,128 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.engine.grids import changed, everything, line, random_settings, two_buses
+from varsmith.engine.analysis.limits import excess_pu, find_violations
+from varsmith.engine.analysis.state import deviation_pu, loss_mw
+from varsmith.engine.network.build import build_grid
+from varsmith.engine.network.control import grid_at
+from varsmith.engine.network.elements import Bus
+from varsmith.engine.network.outage import Outage, grid_after
+from varsmith.engine.powerflow.batch import BASE_CASE, BatchSolver
+from varsmith.engine.powerflow.equations import ReactiveLimits
+from varsmith.engine.powerflow.pivoting import solve_with_pivoting
+from varsmith.engine.powerflow.tally import TALLY
+from varsmith.engine.problem.problem import build_problem
+from varsmith.formats import benchmarks
+
+
+@pytest.fixture(scope="module", params=["everything", "ieee57"])
+def problem(request):
+    return build_problem(everything() if request.param == "everything" else benchmarks.load(request.param))
+
+
+def kernel_alone(problem, outages=()):
+    return BatchSolver(problem.grid, problem.first_guess, problem.controls, outages, patience=0)
+
+
+def assert_figures_match(batch, candidate, grid, solution):
+    assert np.abs(batch.voltages[candidate] - solution.voltage)[grid.nodes.is_alive].max() < 1e-7
+    assert batch.loss_mw[candidate] == pytest.approx(loss_mw(grid, solution.voltage), abs=1e-5)
+    assert batch.deviation_pu[candidate] == pytest.approx(deviation_pu(grid, solution.voltage), abs=1e-6)
+    worst = max((excess_pu(v, grid.base_mva) for v in find_violations(grid, solution.voltage)), default=0)
+    assert batch.worst_violation_pu[candidate] == pytest.approx(worst, abs=1e-6)
+
+
+@pytest.mark.parametrize("limits", [ReactiveLimits.IGNORE, ReactiveLimits.SATURATE])
+def test_every_candidate_matches_the_pivoting_solver(problem, limits):
+    settings = random_settings(problem, 19, spread=0.25)
+    batch = kernel_alone(problem).solve(settings, limits, with_voltages=True)
+    may_saturate = ~problem.grid.nodes.is_slack[problem.grid.feeds.node] & bool(limits)
+    assert batch.converged.all()
+    assert batch.sides.any() == bool(limits)
+    for candidate, row in enumerate(settings):
+        grid = grid_at(problem.grid, problem.controls, row)
+        solution = solve_with_pivoting(grid, problem.first_guess, may_saturate)
+        assert (batch.sides[candidate] == solution.side).all()
+        assert_figures_match(batch, candidate, grid, solution)
+
+
+def test_outages_match_the_pivoting_solver_and_leave_no_trace():
+    problem = build_problem(everything())
+    network, grid = problem.grid.network, problem.grid
+    branch = {network.branches[row].id: k for k, row in enumerate(grid.branches.row)}
+    unit = {network.generators[row].id: k for k, row in enumerate(grid.units.row)}
+    node = {grid.bus_id(k): k for k in range(len(grid.nodes))}
+    outages = [
+        *(Outage(name, branches=(branch[name],)) for name in ("a-b", "c-d", "c-e")),
+        *(Outage(name, units=(unit[name],)) for name in ("small", "far-2", "svc", "wind")),
+        Outage("both remote units", units=(unit["far-1"], unit["far-2"])),
+        Outage("a tapped step-up", branches=(branch["g1-d"],), units=(unit["far-1"],), dead_nodes=(node["g1"],)),
+        Outage("tight", branches=(branch["a-b"],), ratings={branch["a-c"]: (0.2, 0.3)}),
+        Outage("slack", units=(unit["big"],), slack_limits={node["a"]: (0.0, 0.1)}),
+    ]
+    solver, settings = kernel_alone(problem, outages), random_settings(problem, len(outages), spread=0.2)
+    before = solver.solve(settings)
+    batch = solver.solve(settings, ReactiveLimits.SATURATE, np.arange(len(outages)), with_voltages=True)
+    for k, outage in enumerate(outages):
+        after = grid_after(grid_at(grid, problem.controls, settings[k]), outage)
+        solution = solve_with_pivoting(after, problem.first_guess, ~grid.nodes.is_slack[grid.feeds.node])
+        assert_figures_match(batch, k, after, solution)
+    assert (solver.solve(settings, outages=np.full(len(outages), BASE_CASE)).loss_mw == before.loss_mw).all()
+
+
+def test_repaired_settings_give_the_same_state_in_a_plain_power_flow(problem):
+    solver, settings = kernel_alone(problem), random_settings(problem, 32, spread=0.4)
+    repaired = solver.solve(settings, ReactiveLimits.REPAIR, with_voltages=True)
+    plain = solver.solve(repaired.settings, with_voltages=True)
+    assert (repaired.settings != settings).any()
+    assert (repaired.settings == settings)[:, problem.is_stepped].all()
+    assert np.abs(repaired.voltages - plain.voltages).max() < 1e-7
+    assert plain.violation_pu.sum() < solver.solve(settings).violation_pu.sum()
+
+
+@pytest.mark.parametrize("limits", ReactiveLimits)
+@pytest.mark.parametrize("absurd_setpoint", [1e-3, 0.0, 1e300])
+def test_a_diverging_candidate_is_marked_and_changes_no_bit_of_its_neighbours(limits, absurd_setpoint):
+    problem = build_problem(benchmarks.load("ieee30"))
+    solver, settings = kernel_alone(problem), random_settings(problem, 20, spread=0.2)
+    clean = solver.solve(settings, limits, with_voltages=True, with_eigenvalue=True)
+    settings[5, :6] = absurd_setpoint
+    diverged_before = TALLY.divergences
+    mixed = solver.solve(settings, limits, with_voltages=True, with_eigenvalue=True)
+    others = np.arange(20) != 5
+    assert (mixed.converged == others).all()
+    assert np.isnan([mixed.loss_mw[5], mixed.violation_pu[5]]).all()
+    assert mixed.solution(5) is None
+    assert TALLY.divergences == diverged_before + 1
+    for figure in ("voltages", "loss_mw", "violation_pu", "min_eigenvalue", "settings"):
+        assert (getattr(mixed, figure)[others] == getattr(clean, figure)[others]).all()
+
+
+def test_a_zero_pivot_is_rescued_by_the_pivoting_solver():
+    # A series capacitor cancels the line, so the bus between them has no self-admittance.
+    lossless = {"r_pu": 0, "from_b_pu": 0, "to_b_pu": 0}
+    network = changed(two_buses(), "branches", "a-b", to_bus="c")
+    network = replace(
+        network,
+        buses=(Bus(id="middle"), *network.buses, Bus(id="c")),
+        branches=(
+            *network.branches,
+            line("c", "middle", x_pu=0.125, **lossless),
+            line("middle", "b", x_pu=-0.125, **lossless),
+            line("a", "b", id="bypass"),
+        ),
+    )
+    grid, flat = build_grid(network), np.ones(4, complex)
+    assert not BatchSolver(grid, flat, patience=0).solve(np.empty((1, 0))).converged[0]
+    rescued = BatchSolver(grid, flat).solve(np.empty((1, 0)), with_voltages=True)
+    assert_figures_match(rescued, 0, grid, solve_with_pivoting(grid, flat))
+
+
+@pytest.mark.parametrize("bad", [np.nan, -1, 99])
+def test_a_setting_outside_the_steps_never_reaches_the_kernel(bad):
+    problem = build_problem(benchmarks.load("ieee30"))
+    with pytest.raises(ValueError, match="steps"):
+        kernel_alone(problem).solve(np.r_[problem.present[:-1], bad])
