@@ -5,7 +5,7 @@ import secrets
 import shutil
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -28,13 +28,14 @@ class LocalService:
         listen: str | None = None,
         database: str | None = None,
         show_logs: bool = False,
-        coordinator_arguments: Sequence[str] = (),
-        worker_arguments: Sequence[str] = (),
+        coordinator_environment: Mapping[str, str] | None = None,
+        worker_environment: Mapping[str, str] | None = None,
     ) -> None:
         """There is one worker for each core, unless `workers` says otherwise.
 
         A `private` service admits only callers with its random `token`, as `client()` is, and so keeps out the
-        machine's other users. Without a `database`, jobs last as long as the service.
+        machine's other users. Without a `database`, jobs last as long as the service. The servers do not see this
+        process's VARSMITH_* variables, only those of the two environments.
         """
         self._count = cores() if workers is None else workers
         if self._count < 1:
@@ -43,8 +44,8 @@ class LocalService:
         self.token = secrets.token_urlsafe(32) if private else None
         self._database = database
         self._show_logs = show_logs
-        self._coordinator_arguments = coordinator_arguments
-        self._worker_arguments = worker_arguments
+        self._coordinator_environment = dict(coordinator_environment or {})
+        self._worker_environment = dict(worker_environment or {})
         self._servers: list[ServerProcess] = []
         self._held = ExitStack()
 
@@ -61,12 +62,13 @@ class LocalService:
         shared = {name: value for name, value in os.environ.items() if not name.startswith("VARSMITH_")}
         shared |= {"VARSMITH_WORKER_TOKEN": secrets.token_urlsafe(32), "VARSMITH_METRICS_LISTEN": "off"}
         for address in addresses:
-            arguments = ["--listen", address, *self._worker_arguments]
-            self._servers.append(ServerProcess("varsmith.worker", arguments, shared, log))
+            environment = shared | self._worker_environment
+            self._servers.append(ServerProcess("varsmith.worker", ["--listen", address], environment, log))
         own = {"VARSMITH_DATABASE": self._database or f"sqlite:///{self._scratch / 'jobs.sqlite'}"}
         own |= {"VARSMITH_TOKENS": f"local:{self.token}"} if self.token else {}
         arguments = ["--listen", self.address, "--worker-addresses", ",".join(addresses)]
-        arguments += ["--scratch", str(self._scratch), *self._coordinator_arguments]
+        arguments += ["--scratch", str(self._scratch)]
+        own |= self._coordinator_environment
         self._servers.append(ServerProcess("varsmith.coordinator", arguments, shared | own, log))
 
     def client(self) -> Client:

@@ -1,0 +1,1 @@
+"""OptimizeService: jobs, fan-out, merging and security. It imports no numerics. Internal."""

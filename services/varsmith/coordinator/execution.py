@@ -1,0 +1,137 @@
+"""A job as a DBOS workflow: each task is a step, so after a crash only unfinished tasks run again."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Coroutine, Iterable
+from typing import Any
+
+import grpc
+from dbos import DBOS, StepOptions, StepReservation
+from dbos import error as dbos_errors
+
+from varsmith.client.errors import ServiceError
+from varsmith.coordinator import metrics, plans, specs
+from varsmith.coordinator.journal import Journal
+from varsmith.coordinator.line import Ticket
+from varsmith.coordinator.pool import Assignment, Pool, side_by_side
+from varsmith.serving import status
+from varsmith.v1.job_pb2 import Job, JobError, JobSpec
+from varsmith.v1.result_pb2 import Bound, JobResult, Progress
+from varsmith.v1.solver_service_pb2 import RunTaskRequest, TaskResult
+
+log = logging.getLogger(__name__)
+
+
+def _step(name: str) -> StepOptions:
+    # Preemptible: it stops when any replica cancels the job.
+    return StepOptions(name=name, preemptible=True)
+
+
+class Execution:
+    """One go at a job, on this coordinator."""
+
+    def __init__(self, job: Job, spec: JobSpec, pool: Pool, ticket: Ticket, on_event: Callable[[], None]) -> None:
+        self._job, self._spec, self._pool, self._ticket = job, spec, pool, ticket
+        self._journal = Journal(job, on_event)
+        self._searches, self._all_searches = 0, specs.searches(spec)
+        # When a worker took the first task, as a Unix time.
+        self._started: float | None = None
+        self._cancelled: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+
+    def cancel(self) -> None:
+        """Stop now. DBOS would stop the steps too, but only at its next look at the database."""
+        self._cancelled.cancel()
+
+    async def run(self) -> JobResult | None:
+        """None for a job that fails; its error is then in the journal."""
+        writing = asyncio.create_task(DBOS.reserve_step().run_async(_step("journal"), self._journal.write))
+        solving = asyncio.create_task(self._solve())
+        any_end: list[asyncio.Future[Any]] = [writing, solving, self._cancelled]
+        try:
+            await asyncio.wait(any_end, return_when=asyncio.FIRST_COMPLETED)
+            if self._cancelled.done():
+                raise dbos_errors.DBOSWorkflowCancelledError(self._job.id)
+            if writing.done():
+                writing.result()
+            outcome = await solving
+            self._journal.ended(outcome if isinstance(outcome, JobError) else None)
+            await writing
+        except dbos_errors.DBOSWorkflowCancelledError:
+            self._count("cancelled")
+            raise
+        finally:
+            writing.cancel()
+            solving.cancel()
+            await asyncio.gather(writing, solving, return_exceptions=True)
+        self._count(_outcome_label(outcome))
+        return outcome if isinstance(outcome, JobResult) else None
+
+    async def _solve(self) -> JobResult | JobError:
+        try:
+            prepared = await plans.prepare(self._spec, self._run_tasks)
+            self._journal.started(prepared.network)
+            result = await plans.solve(self._spec, prepared, self._run_tasks)
+        except ServiceError as error:
+            return status.to_job_error(error)
+        except Exception as error:
+            log.exception("job failed")
+            return status.to_job_error(status.internal(error))
+        getattr(result, str(result.WhichOneof("result"))).elapsed_seconds = time.time() - (self._started or 0)
+        return result
+
+    async def _run_tasks(self, requests: Iterable[RunTaskRequest]) -> list[TaskResult]:
+        return await side_by_side(requests, self._begin)
+
+    def _begin(self, task: Assignment) -> Coroutine[Any, Any, TaskResult]:
+        """Steps are numbered here, in the plan's order, whichever of them ends first."""
+        task.request.job_id = self._job.id
+        if self._started and not self._spec.WhichOneof("mode") and (limit := specs.time_limit(self._spec)):
+            task.deadline = self._started + limit
+        run = self._searches
+        if task.request.HasField("search"):
+            self._searches += 1
+            task.on_progress = lambda progress: None if progress.finished else self._report(progress, run, task.worker)
+        return self._checkpointed(DBOS.reserve_step(), task, run)
+
+    async def _checkpointed(self, step: StepReservation, task: Assignment, run: int) -> TaskResult:
+        started, outcome = await step.run_async(_step(str(task.request.WhichOneof("task"))), self._run_task, task)
+        self._started = self._started or started
+        if isinstance(outcome, JobError):
+            raise status.from_job_error(outcome)
+        if outcome.HasField("search"):
+            # Only now, when its result is stored, is a run sure not to start again.
+            done = outcome.search.run
+            last = Progress(algorithm=done.algorithm, stage="finished", evaluations=done.evaluations, finished=True)
+            last.best.CopyFrom(done.figures)
+            last.max_evaluations = 0 if done.algorithm == "auto" else specs.max_evaluations(self._spec)
+            self._report(last, run, done.worker)
+        return outcome
+
+    async def _run_task(self, task: Assignment) -> tuple[float, TaskResult | JobError]:
+        try:
+            result = await self._pool.run(self._ticket, task)
+        except ServiceError as error:
+            # An answer is worth having without its bound.
+            if task.request.HasField("bound") and error.code != grpc.StatusCode.INVALID_ARGUMENT:
+                return task.started, TaskResult(bound=Bound(detail=error.message))
+            return task.started, status.to_job_error(error)
+        if result.HasField("search"):
+            result.search.run.worker = task.worker
+        return task.started, result
+
+    def _report(self, progress: Progress, run: int, worker: str) -> None:
+        progress.run, progress.runs, progress.worker = run, self._all_searches, worker
+        self._journal.progress(progress)
+
+    def _count(self, outcome: str) -> None:
+        kind, seconds = metrics.KINDS[self._job.kind], time.time() - self._job.create_time.ToNanoseconds() / 1e9
+        metrics.JOBS.labels(kind, outcome).inc()
+        metrics.JOB_SECONDS.labels(kind).observe(seconds)
+        log.info("job ended", extra={"outcome": outcome, "seconds": round(seconds, 3)})
+
+
+def _outcome_label(outcome: JobResult | JobError) -> str:
+    if isinstance(outcome, JobError):
+        return "invalid" if status.from_job_error(outcome).code == grpc.StatusCode.INVALID_ARGUMENT else "failed"
+    return "infeasible" if outcome.HasField("dispatch") and not outcome.dispatch.feasible else "succeeded"

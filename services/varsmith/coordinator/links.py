@@ -1,0 +1,90 @@
+"""The channels to the workers behind one address or DNS name."""
+
+import json
+import logging
+from contextlib import suppress
+from typing import Any
+
+import grpc
+
+from varsmith.client.errors import ServiceError
+from varsmith.serving.coordinator_settings import CoordinatorSettings
+from varsmith.serving.health import FREE_SLOT
+from varsmith.serving.security import checked_pem, worker_token
+from varsmith.serving.settings import SettingsError
+from varsmith.serving.status import LONG_STATUS_KEY
+from varsmith.v1.optimize_service_pb2 import ListAlgorithmsResponse
+from varsmith.v1.solver_service_pb2 import DescribeRequest, RunTaskRequest
+from varsmith.v1.solver_service_pb2_grpc import SolverServiceStub
+
+log = logging.getLogger(__name__)
+
+_OPTIONS = (
+    ("grpc.max_receive_message_length", -1),
+    ("grpc.max_metadata_size", 1 << 20),
+    ("grpc.enable_http_proxy", 0),
+    # A refused task goes back into the line, where a more urgent one may pass it.
+    ("grpc.enable_retries", 0),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1_000),
+    ("grpc.dns_min_time_between_resolutions_ms", 5_000),
+    ("grpc.service_config_disable_resolution", 1),
+    # gRPC answers pings without Python's help, so these find a frozen or vanished worker but not a busy one.
+    ("grpc.keepalive_time_ms", 5_000),
+    ("grpc.keepalive_timeout_ms", 10_000),
+    ("grpc.http2.ping_timeout_ms", 10_000),
+    ("grpc.http2.max_pings_without_data", 0),
+)
+_PROBE_SECONDS = 10.0
+
+
+class Link:
+    def __init__(self, address: str, settings: CoordinatorSettings) -> None:
+        self._address = address
+        self._settings = settings
+        self._metadata = self._read_metadata()
+        self._idle_workers = self._channel({"healthCheckConfig": {"serviceName": FREE_SLOT}})
+        self._tasks = SolverServiceStub(self._idle_workers)
+        self._any_worker = SolverServiceStub(self._channel({}))
+        self.reachable = False
+        self.catalogue: ListAlgorithmsResponse | None = None
+        self._trouble = ""
+
+    async def until_free(self) -> None:
+        while (state := self._idle_workers.get_state(try_to_connect=True)) != grpc.ChannelConnectivity.READY:
+            await self._idle_workers.wait_for_state_change(state)
+
+    def run_task(self, request: RunTaskRequest) -> Any:
+        return self._tasks.RunTask(request, metadata=self._metadata)
+
+    async def probe(self) -> None:
+        """Learn whether a worker answers, and say once why not."""
+        self._idle_workers.get_state(try_to_connect=True)
+        with suppress(SettingsError):  # The token's file may be in the middle of a change.
+            self._metadata = self._read_metadata()
+        try:
+            described = await self._any_worker.Describe(
+                DescribeRequest(), metadata=self._metadata, timeout=_PROBE_SECONDS
+            )
+            self.catalogue, trouble = described.catalogue, ""
+        except grpc.RpcError as failure:
+            error = ServiceError.from_rpc(failure)
+            trouble = "" if error.reason == "WORKER_WARMING" else error.reason
+            if trouble and trouble != self._trouble:
+                log.warning("no worker answers", extra={"address": self._address, "cause": error.message})
+        self.reachable, self._trouble = not trouble, trouble
+
+    def _read_metadata(self) -> tuple[tuple[str, str], ...]:
+        token = worker_token(self._settings)
+        return ((LONG_STATUS_KEY, "1"), *([("authorization", f"Bearer {token}")] if token else []))
+
+    def _channel(self, config: dict[str, Any]) -> grpc.aio.Channel:
+        settings, target = self._settings, f"dns:///{self._address}"
+        balancing = json.dumps({"loadBalancingConfig": [{"round_robin": {}}], **config})
+        options = [*_OPTIONS, ("grpc.service_config", balancing)]
+        if not settings.worker_ca:
+            return grpc.aio.insecure_channel(target, options)
+        if settings.worker_server_name:
+            options.append(("grpc.ssl_target_name_override", settings.worker_server_name))
+        chain, key, roots = checked_pem(settings.worker_cert, settings.worker_key, settings.worker_ca)
+        return grpc.aio.secure_channel(target, grpc.ssl_channel_credentials(roots, key, chain), options)

@@ -1,0 +1,196 @@
+"""Which tasks make up each kind of job.
+
+A plan runs again from its start after a coordinator's death, with finished tasks answered from the store. It must
+therefore ask for the same tasks in the same order, and any change to them needs a new `stored.FORMAT`.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from itertools import chain
+
+from varsmith.coordinator import merging, specs
+from varsmith.v1 import result_pb2
+from varsmith.v1 import solver_service_pb2 as tasks
+from varsmith.v1.algorithm_pb2 import Algorithm
+from varsmith.v1.job_pb2 import JobSpec
+from varsmith.v1.optimize_service_pb2 import EvaluateRequest, EvaluateResponse
+from varsmith.v1.problem_pb2 import OBJECTIVE_KIND_STABILITY, Case, Objective, Setpoint
+from varsmith.v1.result_pb2 import Dispatch, JobResult, ParetoFront, ParetoPoint, Study, StudyEntry
+from varsmith.v1.solver_service_pb2 import PrepareResult, RunTaskRequest, SearchResult, TaskResult
+from varsmith.v1.state_pb2 import ModalOptions, Notice
+
+# Runs tasks side by side and returns their results in order. It draws them one by one, since each holds the grid.
+RunTasks = Callable[[Iterable[RunTaskRequest]], Awaitable[list[TaskResult]]]
+
+# Buses × outages that one task screens. Each part reads the grid anew, so parts are few.
+_SCREEN_SIZE = 500_000
+_MAX_SCREEN_PARTS = 16
+
+
+async def prepare(spec: JobSpec, run: RunTasks) -> PrepareResult:
+    case = _case(spec, _weights(spec, 1, 1) if spec.HasField("pareto") else None)
+    (result,) = await run([RunTaskRequest(prepare=tasks.PrepareTask(case=case, algorithms=specs.algorithms(spec)))])
+    return result.prepare
+
+
+async def solve(spec: JobSpec, prepared: PrepareResult, run: RunTasks) -> JobResult:
+    if spec.HasField("study"):
+        return JobResult(study=await _study(spec, prepared, run))
+    if spec.HasField("pareto"):
+        return JobResult(pareto_front=await _pareto(spec, prepared, run))
+    return JobResult(dispatch=await _dispatch(spec, prepared, run))
+
+
+async def evaluate(request: EvaluateRequest, run: RunTasks) -> EvaluateResponse:
+    screened = None
+    if request.problem.security.all_outages or len(request.problem.security.outages) > 1:
+        case = Case(network=request.network, problem=request.problem)
+        (result,) = await run([RunTaskRequest(prepare=tasks.PrepareTask(case=case))])
+        modal = request.modal if request.HasField("modal") else None
+        screened = await _screen(case, request.setpoints, modal, result.prepare, run)
+    (result,) = await run([RunTaskRequest(evaluate=tasks.EvaluateTask(request=request, screened=screened))])
+    return result.evaluate
+
+
+async def _dispatch(spec: JobSpec, prepared: PrepareResult, run: RunTasks) -> Dispatch:
+    case, limit = _case(spec), specs.time_limit(spec)
+    # The bound goes first with half of the time, so that on a single worker neither leaves the other none.
+    bound = tasks.BoundTask(case=case, time_limit_seconds=limit and limit / 2)
+    bounds = [RunTaskRequest(bound=bound)] if spec.bound else []
+    results = await run(chain(bounds, _searches(spec, spec.algorithm)))
+    searches = [result.search for result in results[len(bounds) :]]
+    best = merging.best(searches)
+    screened = await _screen(case, best.setpoints, None, prepared, run) if best.run.figures.converged else None
+    conclusion = tasks.ConcludeTask(
+        case=case, best=best, screened=screened, switching_order=spec.switching_order, time_limit_seconds=limit
+    )
+    (concluded,) = await run([RunTaskRequest(conclude=conclusion)])
+    dispatch = Dispatch()
+    dispatch.CopyFrom(concluded.conclude)
+    dispatch.runs.extend(search.run for search in searches)
+    dispatch.statistics.CopyFrom(merging.summary(dispatch.runs))
+    dispatch.evaluations = merging.evaluations(searches)
+    if spec.bound:
+        _add_bound(dispatch, results[0].bound)
+    return dispatch
+
+
+def _add_bound(dispatch: Dispatch, bound: result_pb2.Bound) -> None:
+    dispatch.bound.CopyFrom(bound)
+    if bound.proven_infeasible and dispatch.outcome in (result_pb2.OUTCOME_NOT_OVERCOME, result_pb2.OUTCOME_DIVERGED):
+        dispatch.outcome = result_pb2.OUTCOME_PROVEN_INFEASIBLE
+    if bound.HasField("lower_bound_mw"):
+        dispatch.lower_bound_mw = bound.lower_bound_mw
+        if (
+            dispatch.outcome in (result_pb2.OUTCOME_FEASIBLE, result_pb2.OUTCOME_PARTLY_SECURED)
+            and dispatch.loss_mw > 0
+        ):
+            dispatch.gap_percent = 100 * (dispatch.loss_mw - bound.lower_bound_mw) / dispatch.loss_mw
+
+
+async def _study(spec: JobSpec, prepared: PrepareResult, run: RunTasks) -> Study:
+    algorithms = specs.algorithms(spec)
+    groups = _by_runs(spec, await run(task for algorithm in algorithms for task in _searches(spec, algorithm)))
+    study = Study(network=prepared.network, max_evaluations=specs.max_evaluations(spec), notices=prepared.notices)
+    ranked = []
+    for label, algorithm, searches in zip(_labels(algorithms), algorithms, groups, strict=True):
+        runs = [search.run for search in searches]
+        ranked.append(StudyEntry(label=label, runs=[result_pb2.Run(seed=r.seed, figures=r.figures) for r in runs]))
+        study.entries.add(
+            label=label,
+            algorithm=algorithm,
+            statistics=merging.summary(runs),
+            runs=runs,
+            median_curve=merging.median_curve(runs),
+            best_setpoints=merging.best(searches).setpoints,
+        )
+    (result,) = await run([RunTaskRequest(rank=tasks.RankTask(entries=ranked))])
+    study.rank_tests.CopyFrom(result.rank)
+    return study
+
+
+def _labels(algorithms: Iterable[Algorithm]) -> Iterator[str]:
+    seen: Counter[str] = Counter()
+    for algorithm in algorithms:
+        name = algorithm.WhichOneof("method") or "auto"
+        seen[name] += 1
+        yield name if seen[name] == 1 else f"{name}#{seen[name]}"
+
+
+async def _pareto(spec: JobSpec, prepared: PrepareResult, run: RunTasks) -> ParetoFront:
+    first, second = spec.pareto.first, spec.pareto.second
+    front = ParetoFront(network=prepared.network, first=first, second=second, notices=prepared.notices)
+
+    async def solve_for(weightings: list[Objective]) -> list[ParetoPoint]:
+        results = await run(task for weights in weightings for task in _searches(spec, spec.algorithm, weights))
+        spent = front.evaluations + merging.evaluations(result.search for result in results)
+        front.evaluations = min(spent, specs.UINT32_MAX)
+        winners = map(merging.best, _by_runs(spec, results))
+        return [
+            ParetoPoint(weights=weights, figures=winner.run.figures, setpoints=winner.setpoints)
+            for weights, winner in zip(weightings, winners, strict=True)
+        ]
+
+    ends = await solve_for([_weights(spec, 1, 0), _weights(spec, 0, 1)])
+    points = ends + await solve_for(_weights_between(spec, *ends))
+    front.points.extend(merging.front(points, first, second))
+    if failed := sum(not point.figures.feasible for point in points):
+        message = f"{failed} of {len(points)} weightings found no feasible settings, and are left out"
+        front.notices.append(Notice(reason="INFEASIBLE_POINTS", message=message))
+    return front
+
+
+def _weights_between(spec: JobSpec, one: ParetoPoint, other: ParetoPoint) -> list[Objective]:
+    """Even shares of each objective's range between the ends, in the first objective's unit."""
+    kinds, intervals = (spec.pareto.first, spec.pareto.second), specs.points(spec) - 1
+    first, second = (abs(merging.cost(one.figures, kind) - merging.cost(other.figures, kind)) for kind in kinds)
+    if not (one.figures.converged and other.figures.converged and first and second):
+        return []
+    return [_weights(spec, 1 - k / intervals, k / intervals * first / second) for k in range(1, intervals)]
+
+
+def _weights(spec: JobSpec, first: float, second: float) -> Objective:
+    return Objective(**{specs.OBJECTIVES[spec.pareto.first]: first, specs.OBJECTIVES[spec.pareto.second]: second})
+
+
+def _case(spec: JobSpec, objective: Objective | None = None) -> Case:
+    case = Case(network=spec.network, problem=spec.problem)
+    if objective is not None:
+        case.problem.objective.CopyFrom(objective)
+    return case
+
+
+def _searches(spec: JobSpec, algorithm: Algorithm, objective: Objective | None = None) -> Iterator[RunTaskRequest]:
+    case = _case(spec, objective)
+    for seed in range(spec.seed, spec.seed + specs.runs(spec)):
+        search = tasks.SearchTask(
+            case=case,
+            algorithm=algorithm,
+            seed=seed,
+            max_evaluations=specs.max_evaluations(spec),
+            time_limit_seconds=specs.time_limit(spec),
+            polish=spec.polish,
+            move_curve=spec.move_curve,
+            with_eigenvalue=OBJECTIVE_KIND_STABILITY in (spec.pareto.first, spec.pareto.second),
+        )
+        yield RunTaskRequest(search=search)
+
+
+def _by_runs(spec: JobSpec, results: list[TaskResult]) -> list[list[SearchResult]]:
+    size = specs.runs(spec)
+    return [[result.search for result in results[at : at + size]] for at in range(0, len(results), size)]
+
+
+async def _screen(
+    case: Case, setpoints: Sequence[Setpoint], modal: ModalOptions | None, prepared: PrepareResult, run: RunTasks
+) -> tasks.ScreenResult | None:
+    """None where the outages are few enough for the next task to screen by itself."""
+    parts = min(math.ceil(prepared.buses * prepared.outages / _SCREEN_SIZE), _MAX_SCREEN_PARTS, prepared.outages)
+    if parts < 2:
+        return None
+    results = await run(
+        RunTaskRequest(screen=tasks.ScreenTask(case=case, setpoints=setpoints, part=part, parts=parts, modal=modal))
+        for part in range(parts)
+    )
+    return tasks.ScreenResult(outages=[outage for result in results for outage in result.screen.outages])

@@ -1,0 +1,1 @@
+"""What both servers share: settings, security, health, metrics and logs. Internal."""

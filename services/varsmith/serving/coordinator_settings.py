@@ -1,0 +1,73 @@
+"""The settings of `varsmith coordinator`, and of the coordinator that `varsmith serve` starts."""
+
+# ruff: noqa: RUF009  (`setting` returns a dataclasses.field)
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from varsmith.serving.settings import ServerSettings, address, amount, count, is_loopback, readable_file, setting
+
+
+def _addresses(text: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(address(part.strip().removeprefix("dns:///")) for part in text.strip(", ").split(",")))
+
+
+def _database(text: str) -> str:
+    """A URL is never quoted back, because it may hold a password."""
+    scheme, divider, rest = text.partition("://")
+    if not divider:
+        return f"sqlite:///{text}"
+    if scheme in ("postgres", "postgresql", "postgresql+psycopg"):
+        return f"postgresql://{rest}"
+    if scheme == "sqlite" and rest.startswith("/") and rest not in ("/", "/:memory:"):
+        return text
+    raise ValueError("give a file, sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE")
+
+
+@dataclass(frozen=True)
+class FrontSettings(ServerSettings):
+    """What concerns callers and their jobs."""
+
+    listen: str = setting("127.0.0.1:50051", address, "HOST:PORT", "where callers reach the service")
+    database: str = setting(
+        "sqlite:///varsmith-jobs.sqlite", _database, "URL", "where jobs are kept; replicas share a postgresql:// one"
+    )
+    tokens: str | None = setting(None, str, "NAME:TOKEN,...", "admit only callers with one of these bearer tokens")
+    tokens_file: Path | None = setting(None, readable_file, "FILE", "the same, one a line; changes apply at once")
+    retention_days: float = setting(7.0, amount, "DAYS", "how long a job is kept after its end")
+    max_message_mb: int = setting(128, count, "MB", "the largest request")
+    max_runs: int = setting(2_000, count, "N", "the most searches in one job")
+    max_evaluations: int = setting(10_000_000, count, "N", "the most evaluations in one search")
+    max_queued_jobs: int = setting(1_000, count, "N", "the most unfinished jobs of each priority")
+    max_queued_mb: int = setting(512, count, "MB", "the most that the unfinished jobs of each priority may weigh")
+    task_attempts: int = setting(3, count, "N", "a task that has lost this many workers fails its job")
+    worker_timeout_seconds: float = setting(60.0, amount, "SECONDS", "a worker that is silent for this long is lost")
+
+    def has_tokens(self) -> bool:
+        return bool(self.tokens or self.tokens_file)
+
+    def faults(self) -> list[str]:
+        too_large = ["--max-message-mb: the most is 700"] if self.max_message_mb > 700 else []
+        return super().faults() + too_large
+
+
+@dataclass(frozen=True)
+class CoordinatorSettings(FrontSettings):
+    worker_addresses: tuple[str, ...] = setting(
+        ("127.0.0.1:50052",), _addresses, "HOST:PORT,...", "the workers; a DNS name stands for all of its addresses"
+    )
+    worker_ca: Path | None = setting(None, readable_file, "FILE", "reach workers by TLS, trusting this CA")
+    worker_cert: Path | None = setting(None, readable_file, "FILE", "the certificate to show to workers")
+    worker_key: Path | None = setting(None, readable_file, "FILE", "the key of --worker-cert")
+    worker_server_name: str | None = setting(None, str, "NAME", "the name in workers' certificates, if not their host")
+
+    def faults(self) -> list[str]:
+        faults = super().faults()
+        if bool(self.worker_cert) != bool(self.worker_key):
+            faults.append("--worker-cert and --worker-key go together")
+        if self.worker_cert and not self.worker_ca:
+            faults.append("--worker-cert needs --worker-ca")
+        remote = [worker for worker in self.worker_addresses if not is_loopback(worker)]
+        if remote and not (self.worker_ca or self.insecure):
+            faults.append(f"grids would go to {remote[0]} in the clear: give --worker-ca, or else --insecure")
+        return faults

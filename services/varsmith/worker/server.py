@@ -1,0 +1,240 @@
+"""SolverService: slots, heartbeats and statuses around the engine's tasks."""
+
+import asyncio
+import logging
+import os
+import socket
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any
+
+import grpc
+from prometheus_client import REGISTRY, Counter, Gauge, Histogram
+from prometheus_client.core import CounterMetricFamily
+
+from varsmith.client.errors import ServiceError
+from varsmith.engine import errors
+from varsmith.serving import logs, process, status
+from varsmith.serving.health import FREE_SLOT, Health
+from varsmith.serving.security import Gate, worker_token
+from varsmith.serving.server import ACCEPTED_KEY, Server
+from varsmith.serving.settings import ServerSettings
+from varsmith.v1.job_pb2 import Fault
+from varsmith.v1.optimize_service_pb2 import ListAlgorithmsResponse
+from varsmith.v1.result_pb2 import Progress
+from varsmith.v1.solver_service_pb2 import DescribeResponse, RunTaskRequest, RunTaskResponse, TaskResult
+from varsmith.v1.solver_service_pb2_grpc import add_SolverServiceServicer_to_server
+
+log = logging.getLogger(__name__)
+
+SLOTS = Gauge("varsmith_worker_slots", "Tasks that this worker can run at a time; 0 until it is warm.")
+BUSY_SLOTS = Gauge("varsmith_worker_busy_slots", "Tasks that are running.")
+TASKS = Counter("varsmith_worker_tasks", "Tasks that have ended.", ["task", "code"])
+TASK_SECONDS = Histogram(
+    "varsmith_worker_task_duration_seconds",
+    "How long tasks took.",
+    ["task"],
+    buckets=(0.01, 0.05, 0.25, 1, 2.5, 10, 30, 120, 600),
+)
+
+_SERVICE = "varsmith.v1.SolverService"
+_HEARTBEAT_SECONDS = 1.0
+# A thread cannot be killed. A worker whose task ignores a cancel for this long exits, to be started afresh.
+_STUCK_SECONDS = 60.0
+_UNSENT_PROGRESS = 64
+
+
+@dataclass(frozen=True)
+class Engine:
+    """All that the server knows of the numerics, once they are warm."""
+
+    run_task: Callable[[RunTaskRequest, Callable[[Progress], None], threading.Event], TaskResult]
+    catalogue: ListAlgorithmsResponse
+    power_flows: Callable[[], int]
+    divergences: Callable[[], int]
+
+    def collect(self) -> Iterator[CounterMetricFamily]:
+        yield CounterMetricFamily("varsmith_power_flows", "Power flows that were solved.", self.power_flows())
+        yield CounterMetricFamily("varsmith_divergences", "Power flows that did not converge.", self.divergences())
+
+
+class _Task:
+    """One task on its thread."""
+
+    def __init__(self, engine: Engine, request: RunTaskRequest, threads: ThreadPoolExecutor) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._cancelled = threading.Event()
+        self._unsent: deque[Progress] = deque(maxlen=_UNSENT_PROGRESS)
+        self._news = asyncio.Event()
+        self._abandoned = False
+        self.outcome = self._loop.run_in_executor(threads, self._run, engine, request)
+        self.outcome.add_done_callback(lambda _: self._news.set())
+
+    async def stream(self, context: Any) -> None:
+        while self._unsent or not self.outcome.done():
+            if self._abandoned:
+                raise ServiceError(grpc.StatusCode.UNAVAILABLE, "WORKER_STOPPING", "this worker is shutting down")
+            if self._unsent:
+                await context.write(RunTaskResponse(progress=self._unsent.popleft()))
+                continue
+            self._news.clear()
+            try:
+                async with asyncio.timeout(_HEARTBEAT_SECONDS):
+                    await self._news.wait()
+            except TimeoutError:
+                await context.write(RunTaskResponse())
+        result = self.outcome.result()
+        if isinstance(result, ServiceError):
+            raise result
+        await context.write(RunTaskResponse(result=result))
+
+    def abandon(self) -> None:
+        """Hand the task back, for another worker to run."""
+        self._abandoned = True
+        self._news.set()
+
+    def cancel(self) -> None:
+        if not self.outcome.done():
+            self._cancelled.set()
+            watchdog = self._loop.call_later(_STUCK_SECONDS, self._give_up)
+            self.outcome.add_done_callback(lambda _: watchdog.cancel())
+
+    def _give_up(self) -> None:
+        log.error("a cancelled task does not stop, so this worker does")
+        process.leave(1)
+
+    def _emit(self, progress: Progress) -> None:
+        self._unsent.append(progress)
+        self._loop.call_soon_threadsafe(self._news.set)
+
+    def _run(self, engine: Engine, request: RunTaskRequest) -> TaskResult | ServiceError:
+        logs.job_id.set(request.job_id)
+        kind, began = request.WhichOneof("task"), time.monotonic()
+        try:
+            result: TaskResult | ServiceError = engine.run_task(request, self._emit, self._cancelled)
+        except BaseException as error:  # A Rust library's panic is no Exception.
+            result = _as_status(error)
+        code = result.code.name if isinstance(result, ServiceError) else "OK"
+        seconds = time.monotonic() - began
+        TASKS.labels(kind, code).inc()
+        TASK_SECONDS.labels(kind).observe(seconds)
+        log.info("task ended", extra={"task": kind, "code": code, "seconds": round(seconds, 3)})
+        return result
+
+
+def _as_status(error: BaseException) -> ServiceError:
+    """The one place where the engine's errors get their codes."""
+    if isinstance(error, errors.InputError):
+        return status.invalid(
+            (Fault(field=_text(f.field), description=_text(f.description)) for f in error.faults), error.reason
+        )
+    if isinstance(error, errors.MissingExtraError):
+        return ServiceError(grpc.StatusCode.FAILED_PRECONDITION, error.reason, str(error))
+    if isinstance(error, errors.CancelledError):
+        return ServiceError(grpc.StatusCode.CANCELLED, error.reason, "the task was cancelled")
+    log.error("task failed", exc_info=error)
+    if isinstance(error, errors.EngineError):
+        return ServiceError(grpc.StatusCode.INTERNAL, error.reason, str(error))
+    if isinstance(error, MemoryError):
+        return ServiceError(grpc.StatusCode.RESOURCE_EXHAUSTED, "OUT_OF_MEMORY", "the worker ran out of memory")
+    return status.internal(error)
+
+
+def _text(quoted: str) -> str:
+    """A fault may quote bytes of a file that are no valid text."""
+    return quoted.encode(errors="replace").decode()
+
+
+class SolverService:
+    def __init__(self, slots: int) -> None:
+        self.health = Health(_SERVICE, FREE_SLOT)
+        self._name = f"{socket.gethostname()}:{os.getpid()}".encode("ascii", "replace").decode()
+        self._slots = slots
+        self._threads = ThreadPoolExecutor(slots, "task")
+        self._engine: Engine | None = None
+        self._busy = 0
+        self._streaming: set[_Task] = set()
+
+    def open(self, engine: Engine) -> None:
+        self._engine = engine
+        REGISTRY.register(engine)
+        SLOTS.set(self._slots)
+        self.health.set(True)
+
+    async def drain(self, seconds: float) -> None:
+        """Take no more tasks, and hand back those that do not end in time."""
+        self.health.set(False)
+        for patience in (seconds, 1.0):
+            with suppress(TimeoutError):
+                async with asyncio.timeout(patience):
+                    while self._streaming:
+                        await asyncio.sleep(0.02)
+            for task in self._streaming:
+                task.abandon()
+
+    async def RunTask(self, request: RunTaskRequest, context: Any) -> None:
+        if not request.WhichOneof("task"):
+            raise ServiceError.invalid("INVALID_REQUEST", "task", "is missing, or newer than this worker")
+        engine = self._warm_engine()
+        if self._busy >= self._slots or not self.health.ready:
+            raise ServiceError(grpc.StatusCode.UNAVAILABLE, "WORKER_BUSY", "this worker has no free slot")
+        self._occupy(+1)
+        try:
+            await context.send_initial_metadata(((ACCEPTED_KEY, self._name),))
+        except BaseException:
+            self._occupy(-1)
+            raise
+        task = _Task(engine, request, self._threads)
+        # The slot is free when the thread is, which after a cancel is later than the end of the call.
+        task.outcome.add_done_callback(lambda _: self._occupy(-1))
+        self._streaming.add(task)
+        try:
+            await task.stream(context)
+        finally:
+            self._streaming.discard(task)
+            task.cancel()
+
+    async def Describe(self, request: Any, context: Any) -> DescribeResponse:
+        return DescribeResponse(catalogue=self._warm_engine().catalogue, version=self._version, slots=self._slots)
+
+    @cached_property
+    def _version(self) -> str:
+        return version("varsmith")
+
+    def _warm_engine(self) -> Engine:
+        if self._engine is None:
+            raise ServiceError(grpc.StatusCode.UNAVAILABLE, "WORKER_WARMING", "this worker is still warming up")
+        return self._engine
+
+    def _occupy(self, change: int) -> None:
+        self._busy += change
+        BUSY_SLOTS.set(self._busy)
+        self.health.set(self.health.ready and self._busy < self._slots, FREE_SLOT)
+
+
+async def serve(
+    settings: ServerSettings, slots: int, connection_age_seconds: float, load_engine: Callable[[], Engine]
+) -> None:
+    """Listen first and warm up second, so that coordinators are connected when the first slot opens."""
+    service = SolverService(slots)
+    gate = Gate((lambda: {str(worker_token(settings)): "coordinator"}) if settings.has_tokens() else None)
+    # An aged connection keeps its running tasks, because it is given no grace period to run out of.
+    age = ("grpc.max_connection_age_ms", int(connection_age_seconds * 1000))
+    server = Server(settings, _SERVICE, gate, service.health, [age, ("grpc.max_receive_message_length", -1)])
+    add_SolverServiceServicer_to_server(service, server.grpc)
+    await server.start(first_metrics_port=9465)
+
+    async def warm_up() -> None:
+        service.open(await asyncio.to_thread(load_engine))
+        server.announce_ready()
+
+    await server.until_terminated(warm_up())
+    await service.drain(settings.drain_seconds)
+    await server.stop()
