@@ -6,6 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from varsmith.engine.arrays import Floats
+from varsmith.engine.network.grid import Grid
 from varsmith.engine.network.outage import Outage
 from varsmith.engine.powerflow.batch import Batch, BatchSolver
 from varsmith.engine.powerflow.equations import ReactiveLimits, Solution
@@ -13,8 +14,12 @@ from varsmith.engine.powerflow.lanes import WIDTH
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.watch import Watch
 
-# Outages × nodes in one chunk. It bounds the memory, and the time until a cancel is noticed.
+# Power flows × nodes in one chunk. It bounds the memory, and the time until a cancel is noticed.
 CHUNK_VOLTAGES = 150_000
+
+
+def chunk_size(grid: Grid) -> int:
+    return WIDTH * max(CHUNK_VOLTAGES // (WIDTH * len(grid.nodes)), 1)
 
 
 class Sweeper:
@@ -40,7 +45,7 @@ class Sweeper:
         base = base or self._solver_for((), self._guess).solve(settings, with_voltages=True).solution(0)
         self._solver.start_from(base or self._guess)
         wanted = {"with_eigenvalue": with_eigenvalue, "with_voltages": with_voltages}
-        size = WIDTH * max(CHUNK_VOLTAGES // (WIDTH * len(self._problem.grid.nodes)), 1)
+        size = chunk_size(self._problem.grid)
         for first in range(0, len(self._outages), size):
             if watch.time_is_up():
                 return

@@ -1,0 +1,109 @@
+"""The moves of an answer, one at a time, each state solved."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from varsmith.engine.analysis.limits import excess_pu, find_violations
+from varsmith.engine.analysis.results import Violation
+from varsmith.engine.arrays import Complexes, Floats
+from varsmith.engine.network.control import ControlKind, grid_at
+from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
+from varsmith.engine.problem.setpoints import setpoint_of
+from varsmith.engine.security.margins import Margins, Move
+from varsmith.engine.security.sequencing import Sequencer
+from varsmith.engine.watch import Watch
+
+
+@dataclass(frozen=True, kw_only=True)
+class SwitchingStep:
+    """As in result.proto."""
+
+    id: str
+    kind: ControlKind
+    from_value: float
+    to_value: float
+    from_position: int | None
+    to_position: int | None
+    loss_mw: float | None
+    violations: tuple[Violation, ...]
+
+
+@dataclass(frozen=True)
+class SwitchingOrder:
+    safe: bool
+    steps: tuple[SwitchingStep, ...]
+
+
+def switching_order(problem: Problem, settings: Floats, watch: Watch = Watch()) -> SwitchingOrder:
+    """From the present settings to these. The deadline ends the search, but every step is solved all the same."""
+    margins, target = Margins(problem), np.where(problem.is_moved(settings), settings, problem.present)
+
+    def attempt(*, may_split: bool) -> tuple[SwitchingStep, ...]:
+        moves = Sequencer(problem, margins, target, watch, may_split=may_split).run()
+        return tuple(_replay(problem, margins, _joined(moves), watch))
+
+    steps = attempt(may_split=False)
+    if (harm := _harm(problem, steps)) and not watch.time_is_up():
+        split = attempt(may_split=True)
+        # More steps are worth an operator's while only if they make the order safe, or much safer.
+        steps = split if _harm(problem, split) < harm / 2 else steps
+    return SwitchingOrder(not _harm(problem, steps), steps)
+
+
+def _harm(problem: Problem, steps: Sequence[SwitchingStep]) -> float:
+    if any(step.loss_mw is None for step in steps):
+        return np.inf
+    return sum(excess_pu(violation, problem.grid.base_mva) for step in steps for violation in step.violations)
+
+
+def _joined(moves: Sequence[Move]) -> list[Move]:
+    """Parts of one move that follow each other become one step."""
+    joined: list[Move] = []
+    for move in moves:
+        is_sequel = joined and joined[-1].control == move.control
+        joined.append(joined.pop()._replace(end=move.end) if is_sequel else move)
+    return joined
+
+
+def _replay(problem: Problem, margins: Margins, moves: Sequence[Move], watch: Watch) -> Iterator[SwitchingStep]:
+    """The verdict on each step, which owes nothing to the search."""
+    settings, voltage = problem.present.copy(), problem.first_guess
+    excess = next(margins.solve(settings[None], voltage)).excess[0]
+    for first in range(0, len(moves), margins.chunk_size):
+        watch.time_is_up()
+        chunk = moves[first : first + margins.chunk_size]
+        states = margins.after(settings, chunk, voltage)
+        for k, move in enumerate(chunk):
+            earlier, settings = settings, settings.copy()
+            settings[move.control] = move.end
+            ceiling = np.where((excess > FEASIBLE_PU) & np.isfinite(excess), excess, 0) + FEASIBLE_PU
+            violations: tuple[Violation, ...] = ()
+            if states.converged[k] and np.isfinite(excess).all() and (states.excess[k] > ceiling).any():
+                violations = _worsened(problem, (earlier, voltage), (settings, states.voltages[k]))
+            yield _step(problem, move, float(states.loss_mw[k]) if states.converged[k] else None, violations)
+            excess, voltage = states.excess[k], states.voltages[k]
+
+
+def _worsened(problem: Problem, *states: tuple[Floats, Complexes]) -> tuple[Violation, ...]:
+    """Those of the second state that the first has not, or has less of."""
+    before, after = (find_violations(grid_at(problem.grid, problem.controls, x), voltage) for x, voltage in states)
+    base = problem.grid.base_mva
+    known = {(v.kind, v.id, v.value > v.limit): excess_pu(v, base) for v in before}
+    return tuple(v for v in after if excess_pu(v, base) > known.get((v.kind, v.id, v.value > v.limit), 0) + FEASIBLE_PU)
+
+
+def _step(problem: Problem, move: Move, loss_mw: float | None, violations: tuple[Violation, ...]) -> SwitchingStep:
+    control = problem.controls[move.control]
+    start, end = setpoint_of(problem, control, move.start), setpoint_of(problem, control, move.end)
+    return SwitchingStep(
+        id=control.id,
+        kind=control.kind,
+        from_value=start.value or 0.0,
+        to_value=end.value or 0.0,
+        from_position=start.position,
+        to_position=end.position,
+        loss_mw=loss_mw,
+        violations=violations,
+    )
