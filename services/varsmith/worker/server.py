@@ -51,7 +51,7 @@ _STUCK_SECONDS = 60.0
 _UNSENT_PROGRESS = 64
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Engine:
     """All that the server knows of the numerics, once they are warm."""
 
