@@ -3,21 +3,37 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from varsmith.engine.errors import Fault, InvalidFileError
+from varsmith.engine.errors import Fault, InvalidFileError, listed
 from varsmith.engine.network.elements import Network
-from varsmith.formats import limits
+from varsmith.formats import archives, limits
+from varsmith.formats.confirming import confirm
 from varsmith.formats.files import Codec, Exported, Format, GridFile, Imported, Remarks, UnreadableError
-from varsmith.formats.matpower import m_file
+from varsmith.formats.matpower import m_file, mat_file
+from varsmith.formats.pandapower import json_file
+from varsmith.formats.powsybl import cdf, cgmes, psse, ucte, xiidm
 
-CODECS = {codec.format: codec for codec in (m_file.CODEC,)}
+# In the order in which they are tried: those with the surest signs first.
+_CODECS = {
+    codec.format: codec
+    for codec in (
+        mat_file.CODEC,
+        xiidm.CODEC,
+        cgmes.CODEC,
+        json_file.CODEC,
+        cdf.CODEC,
+        ucte.CODEC,
+        psse.CODEC,
+        m_file.CODEC,
+    )
+}
 
 
 def read(file: GridFile) -> Imported:
     """The network in a file, with a notice for all that was assumed or left out."""
     remarks = Remarks()
     with _blaming(file.name):
-        codec = _codec_of(file)
-        network = codec.read(file, remarks)
+        codec, plain = _opened(file)
+        network = codec.read(plain, remarks)
         limits.at_most(len(network.buses), limits.MAX_BUSES, "buses")
     return Imported(network, codec.format, remarks.notices())
 
@@ -26,10 +42,12 @@ def write(network: Network, original: GridFile | None = None, format: Format | N
     """The original file with the network's settings and voltages in it, or else a new MATPOWER case."""
     remarks = Remarks()
     with _blaming(original.name if original else "format"):
-        source = _codec_of(original) if original else None
-        codec = CODECS[format] if format else source or m_file.CODEC
+        source, original = _opened(original) if original else (None, None)
+        codec = _CODECS[format] if format else source or m_file.CODEC
         if original and codec is source and codec.patch:
             content = codec.patch(original, network, remarks)
+            on_reading = Remarks()
+            confirm(codec.read(GridFile(original.name, content), on_reading), on_reading, network, remarks)
         elif codec.create:
             content = codec.create(network, remarks)
         else:
@@ -39,17 +57,28 @@ def write(network: Network, original: GridFile | None = None, format: Format | N
     return Exported(GridFile(stem + codec.suffix, content, codec.format), remarks.notices())
 
 
-def _codec_of(file: GridFile) -> Codec:
+def _opened(file: GridFile) -> tuple[Codec, GridFile]:
+    """The file's format, and the file out of its archive unless it is a set of CGMES profiles."""
     limits.at_most(len(file.content), limits.MAX_BYTES, "bytes")
     if not file.content.strip():
         raise UnreadableError("is empty")
-    if file.format:
-        return CODECS[file.format]
-    for codec in CODECS.values():
-        if codec.recognise(file.content):
-            return codec
-    known = ", ".join(format.value for format in Format)
-    raise UnreadableError(f"is in none of the formats that can be read: {known}")
+    stated = _CODECS[file.format] if file.format else None
+    if stated and not archives.is_packed(file.content):
+        return stated, file
+    grids = [(codec, member) for member in archives.unpack(file) if (codec := _recognised(member))]
+    if not grids:
+        known = ", ".join(format.value for format in Format)
+        raise UnreadableError(f"is in none of the formats that can be read: {known}")
+    grids = [grid for grid in grids if grid[0] is stated] or grids
+    if all(codec is cgmes.CODEC for codec, _ in grids):
+        return cgmes.CODEC, file
+    if len(grids) > 1:
+        raise UnreadableError(f"holds several grids ({listed(member.name for _, member in grids)}); send one of them")
+    return grids[0]
+
+
+def _recognised(file: GridFile) -> Codec | None:
+    return next((codec for codec in _CODECS.values() if codec.recognise(file.content)), None)
 
 
 @contextmanager

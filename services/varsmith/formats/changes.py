@@ -1,5 +1,6 @@
 """A file's network beside the same network with an answer in it."""
 
+import math
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -21,9 +22,36 @@ class Changes:
         self.shunts = _pairs(before.shunts, [shunt for shunt in after.shunts if shunt.id in known], "shunts")
         self.added_shunts = [shunt for shunt in after.shunts if shunt.id not in known]
 
+    @property
+    def moved_taps(self) -> list[tuple[Branch, Branch]]:
+        return [(old, new) for old, new in self.branches if (old.ratio, old.to_ratio) != (new.ratio, new.to_ratio)]
+
+    @property
+    def switched_shunts(self) -> list[tuple[Shunt, Shunt]]:
+        return [(old, new) for old, new in self.shunts if old.b_mvar != new.b_mvar]
+
 
 def _pairs(before: Sequence[Element], after: Sequence[Element], kind: str) -> list[tuple[Element, Element]]:
     by_id = {element.id: element for element in after}
     if unmatched := sorted(by_id.keys() ^ {element.id for element in before}):
         raise UnreadableError(f"is not the file that the answer belongs to; these {kind} differ: {listed(unmatched)}")
     return [(element, by_id[element.id]) for element in before]
+
+
+def tap_position(old: Branch, new: Branch) -> int | None:
+    """The file's own position that gives the new ratios. A problem may have put other steps in its place."""
+    if changer := old.tap_changer:
+        for position, step in enumerate(changer.steps, changer.first_position):
+            there = old.at_step(step)
+            if _same(there.ratio, new.ratio) and _same(there.to_ratio, new.to_ratio):
+                return position
+    return None
+
+
+def shunt_position(old: Shunt, new: Shunt) -> int | None:
+    steps = enumerate(old.steps, old.first_position)
+    return next((position for position, step in steps if _same(step.b_mvar, new.b_mvar)), None)
+
+
+def _same(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-12)

@@ -7,6 +7,7 @@ from pathlib import PureWindowsPath
 
 from varsmith.engine.errors import Notice, listed
 from varsmith.engine.network.elements import Network
+from varsmith.text import decode
 
 
 class Format(Enum):
@@ -48,6 +49,11 @@ class Exported:
     notices: tuple[Notice, ...] = ()
 
 
+def head(content: bytes) -> str:
+    """As much of a file's text as it takes to know its format."""
+    return decode(content[: 2**18])
+
+
 class UnreadableError(Exception):
     """A file's faults. `read` and `write` add its name and raise them as one InvalidFileError."""
 
@@ -60,6 +66,9 @@ class Remarks:
 
     def add(self, reason: str, message: str, *ids: str) -> None:
         self._ids.setdefault((reason, message), {}).update(dict.fromkeys(ids))
+
+    def concerning(self, reason: str) -> set[str]:
+        return {element for (known, _), ids in self._ids.items() if known == reason for element in ids}
 
     def notices(self) -> tuple[Notice, ...]:
         return tuple(

@@ -4,7 +4,10 @@ from varsmith.formats.files import UnreadableError
 
 MAX_BYTES = 512 * 2**20
 MAX_UNPACKED_BYTES = 2 * 2**30
+# Unpacked over packed size. Grid files reach about 50.
+MAX_COMPRESSION = 200
 MAX_ARCHIVE_MEMBERS = 1_000
+MAX_ARCHIVE_NESTING = 3
 MAX_NESTING = 32
 MAX_BUSES = 500_000
 MAX_STEPS = 10_000

@@ -17,6 +17,7 @@ from varsmith.formats.nodes import representatives
 _REASON = "NOT_IN_FORMAT"
 _DEFAULT_BAND_PU = 0.9, 1.1
 _OPEN_BAND_PU = 0.0, 2.0
+_ROUNDING_PU = 1e-11
 
 
 def from_network(network: Network, remarks: Remarks) -> Case:
@@ -159,14 +160,20 @@ class _Tables:
     def branch_row(self, branch: Branch) -> list[float]:
         """The ideal transformer at the to end is moved across the pi section to join the other."""
         t2, on = branch.to_ratio**2, _is_on(branch) and branch.has_impedance
-        charging = branch.from_b_pu if branch.from_b_pu == branch.to_b_pu and branch.has_impedance else 0.0
+        is_even = math.isclose(branch.from_b_pu, branch.to_b_pu, abs_tol=_ROUNDING_PU)
+        charging = branch.from_b_pu if is_even and branch.has_impedance else 0.0
         y_from = complex(branch.from_g_pu, branch.from_b_pu - charging) / branch.ratio**2
         y_to = complex(branch.to_g_pu, branch.to_b_pu - charging) / t2
-        if (y_from or y_to) and _is_on(branch) and self._between_live_buses([(branch.from_bus, branch.to_bus)]):
+        is_live = _is_on(branch) and self._between_live_buses([(branch.from_bus, branch.to_bus)])
+        if is_live and abs(y_from) + abs(y_to) > _ROUNDING_PU:
             self.add_admittance(branch.from_bus, y_from * self._base_mva)
             self.add_admittance(branch.to_bus, y_to * self._base_mva)
             message = "Iron loss and uneven charging stand at the buses, where MATPOWER counts them as load"
             self._remarks.add(_REASON, message, branch.id)
+        if branch.external:
+            self._remarks.add(
+                _REASON, "MATPOWER counts the loss of these branches, which stand for the outside", branch.id
+            )
         if branch.reverse_r_pu is not None or branch.reverse_x_pu is not None:
             self._remarks.add(_REASON, "Asymmetric branches have their forward impedance both ways", branch.id)
         ratio = branch.ratio / branch.to_ratio

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from varsmith.engine.network.elements import Network
-from varsmith.formats.files import Codec, Format, GridFile, Remarks
+from varsmith.formats.files import Codec, Format, GridFile, Remarks, head
 from varsmith.formats.matpower.case import BranchColumn, BusColumn, Case, GenColumn, Table
 from varsmith.formats.matpower.creating import from_network
 from varsmith.formats.matpower.patching import patched
@@ -20,7 +20,7 @@ _COLUMNS = {"bus": BusColumn, "gen": GenColumn, "branch": BranchColumn}
 
 
 def recognise(content: bytes) -> bool:
-    return bool(_SIGNATURE.search(decode(content[: 2**20])))
+    return bool(_SIGNATURE.search(head(content)))
 
 
 def read(file: GridFile, remarks: Remarks) -> Network:

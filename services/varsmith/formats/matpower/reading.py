@@ -140,7 +140,7 @@ def _branch(row: list[float], nominal_kv: dict[str, float], ids: Ids) -> Branch:
 
 def _generators(case: Case, ids: Ids, remarks: Remarks) -> Iterator[Generator]:
     types = dict(case.bus[:, [B.BUS_I, B.BUS_TYPE]].tolist())
-    without_slack = _slack_buses(case, remarks)
+    slack_buses = _slack_buses(case, remarks)
     for row in case.gen.tolist():
         number, running = row[G.GEN_BUS], row[G.GEN_STATUS] > 0
         unit = Generator(
@@ -153,11 +153,9 @@ def _generators(case: Case, ids: Ids, remarks: Remarks) -> Iterator[Generator]:
             max_q_mvar=_limit(row[G.QMAX]),
             min_p_mw=_limit(row[G.PMIN]),
             max_p_mw=_limit(row[G.PMAX]),
-            slack=running and number in without_slack,
+            slack=running and number in slack_buses,
             out_of_service=not running,
         )
-        if unit.slack:
-            without_slack.remove(number)
         yield _within_curve(unit, row) if len(row) > G.QC2MAX and row[G.PC1] != row[G.PC2] else unit
 
 

@@ -1,0 +1,82 @@
+"""Compressed files, unpacked in memory and within limits. A member's name is never used as a path."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import PureWindowsPath
+from typing import IO, Any
+
+from varsmith.formats import limits
+from varsmith.formats.files import GridFile, UnreadableError
+
+_ZIP = b"PK\x03\x04"
+_STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_BROKEN = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
+# Python unpacks the other methods without a bound on each read.
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_CHUNK = 2**24
+
+
+def is_packed(content: bytes) -> bool:
+    return content.startswith((_ZIP, *_STREAMS))
+
+
+def unpack(file: GridFile) -> list[GridFile]:
+    """The plain files in an archive and in the archives that it holds, or else the file itself."""
+    try:
+        return list(_Unpacker(len(file.content)).members(file, depth=0))
+    except _BROKEN as error:
+        raise UnreadableError(f"is a damaged or encrypted archive: {error}") from error
+
+
+def pack(members: list[GridFile]) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for member in members:
+            archive.writestr(zipfile.ZipInfo(member.name), member.content, zipfile.ZIP_DEFLATED, compresslevel=1)
+    return buffer.getvalue()
+
+
+class _Unpacker:
+    def __init__(self, packed_bytes: int) -> None:
+        self._bytes = self._members = 0
+        self._room = min(limits.MAX_UNPACKED_BYTES, max(_CHUNK, packed_bytes * limits.MAX_COMPRESSION))
+
+    def members(self, file: GridFile, depth: int) -> Iterator[GridFile]:
+        if not is_packed(file.content):
+            yield file
+            return
+        limits.at_most(depth + 1, limits.MAX_ARCHIVE_NESTING, "archives one inside the other")
+        for member in self._zipped(file) if file.content.startswith(_ZIP) else self._streamed(file):
+            yield from self.members(member, depth + 1)
+
+    def _streamed(self, file: GridFile) -> Iterator[GridFile]:
+        for mark, opener in _STREAMS.items():
+            if file.content.startswith(mark):
+                yield GridFile(file.stem, self._drain(opener(io.BytesIO(file.content))))
+
+    def _zipped(self, file: GridFile) -> Iterator[GridFile]:
+        with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+            entries = archive.infolist()
+            self._members += len(entries)
+            limits.at_most(self._members, limits.MAX_ARCHIVE_MEMBERS, "files in its archive")
+            limits.at_most(self._bytes + sum(entry.file_size for entry in entries), self._room, "bytes once unpacked")
+            for entry in entries:
+                name = PureWindowsPath(entry.filename).name
+                if entry.compress_type not in _ZIP_METHODS:
+                    raise UnreadableError(f"{name} is compressed in an unusual way; zip it again with Deflate")
+                if not entry.is_dir() and not name.startswith("."):
+                    yield GridFile(name, self._drain(archive.open(entry)))
+
+    def _drain(self, stream: IO[bytes]) -> bytes:
+        chunks = []
+        with stream:
+            while chunk := stream.read(_CHUNK):
+                self._bytes += len(chunk)
+                limits.at_most(self._bytes, self._room, "bytes once unpacked")
+                chunks.append(chunk)
+        return b"".join(chunks)

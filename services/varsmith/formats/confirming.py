@@ -1,0 +1,51 @@
+"""A written file is read again, so that no setting is lost on the way in silence."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+from varsmith.engine.errors import listed
+from varsmith.engine.network.elements import Branch, Network
+from varsmith.formats.changes import Changes
+from varsmith.formats.files import Remarks, UnreadableError
+
+# A format with narrow columns rounds a setting by up to the first. Below the second nothing is said.
+_LOST_PU, _EXACT_PU = 1e-4, 1e-8
+# The reason by which a reader says that a setpoint is not the one that stands in the file.
+SETPOINT_DERIVED = "SETPOINT_DERIVED"
+
+
+def confirm(written: Network, on_reading: Remarks, wanted: Network, remarks: Remarks) -> None:
+    derived = on_reading.concerning(SETPOINT_DERIVED)
+    gaps = [gap for gap in _gaps(written, wanted) if gap[0] not in derived]
+    if lost := [element for element, gap_pu in gaps if gap_pu > _LOST_PU]:
+        raise UnreadableError(
+            f"its format cannot hold the new settings of {listed(lost)}; ask for a MATPOWER case (.m)"
+        )
+    if rounded := [element for element, gap_pu in gaps if gap_pu > _EXACT_PU]:
+        remarks.add("ROUNDED", f"The format rounds these settings by up to {_LOST_PU:g} p.u.", *rounded)
+
+
+def _gaps(written: Network, wanted: Network) -> Iterator[tuple[str, float]]:
+    changes = Changes(replace(written, shunts=()), replace(wanted, shunts=()))
+    for got, branch in changes.branches:
+        yield branch.id, max(abs(one - other) for one, other in zip(_series(got), _series(branch), strict=True))
+    for found, unit in changes.generators:
+        if unit.out_of_service:
+            continue
+        if unit.setpoint_pu is None:
+            yield unit.id, abs(found.q_mvar - unit.q_mvar) / wanted.base_mva
+        else:
+            yield unit.id, abs((found.setpoint_pu or 0) - unit.setpoint_pu)
+    # Added shunts get ids of the format's own, so shunts are compared by bus.
+    excess_mvar: dict[str, float] = defaultdict(float)
+    for sign, network in ((1, written), (-1, wanted)):
+        for shunt in network.shunts:
+            excess_mvar[shunt.bus] += 0 if shunt.out_of_service else sign * shunt.b_mvar
+    for bus, mvar in excess_mvar.items():
+        yield f"the shunts at bus {bus}", abs(mvar) / wanted.base_mva
+
+
+def _series(branch: Branch) -> tuple[float, complex]:
+    """The overall ratio, and the impedance as the to bus sees it."""
+    return branch.ratio / branch.to_ratio, complex(branch.r_pu, branch.x_pu) * branch.to_ratio**2

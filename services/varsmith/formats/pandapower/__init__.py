@@ -1,0 +1,1 @@
+"""Nets that pandapower saved as JSON, meaning what they mean to its `runpp`."""

@@ -1,0 +1,103 @@
+"""An answer put into the tables of the net that it was found for."""
+
+from typing import Any
+
+from varsmith.engine.network.elements import Branch, Generator, Network, Shunt
+from varsmith.formats.changes import Changes, shunt_position, tap_position
+from varsmith.formats.files import Remarks
+from varsmith.formats.pandapower.document import Document, Row, label
+from varsmith.formats.pandapower.grid import Grid
+from varsmith.formats.pandapower.reading import to_network
+from varsmith.formats.pandapower.transformers import Transformers
+
+_SETPOINT_COLUMNS = {"svc": "set_vm_pu", "ssc": "set_vm_pu", "vsc": "control_value_ac"}
+
+
+def put_answer(document: Document, network: Network, remarks: Remarks) -> None:
+    changes = Changes(to_network(document, "", Remarks()), network)
+    editor = _Editor(document, remarks)
+    for old_bus, bus in changes.buses:
+        for column in ("min_vm_pu", "max_vm_pu"):
+            if not bus.auxiliary and getattr(bus, column) != getattr(old_bus, column):
+                editor.table("bus")[bus.id][column] = getattr(bus, column)
+    for old_unit, unit in changes.generators:
+        editor.set_unit(old_unit, unit)
+    for old_branch, branch in changes.moved_taps:
+        editor.set_tap(old_branch, branch)
+    for old_shunt, shunt in changes.switched_shunts:
+        editor.set_shunt(old_shunt, shunt)
+    for shunt in changes.added_shunts:
+        editor.add_shunt(shunt)
+    editor.save()
+
+
+class _Editor:
+    def __init__(self, document: Document, remarks: Remarks) -> None:
+        self._document, self._remarks = document, remarks
+        self._grid = Grid(document, Remarks())
+        self._transformers = Transformers(self._grid)
+        self._tables: dict[str, dict[str, dict[str, Any]]] = {}
+
+    def table(self, name: str) -> dict[str, dict[str, Any]]:
+        if name not in self._tables:
+            self._tables[name] = {label(index): row for index, row in self._document.saved(name).items()}
+        return self._tables[name]
+
+    def _row(self, element_id: str) -> tuple[Row, str]:
+        """The element's row, to be changed in place, and the part of it that the id names."""
+        table, index, part = [*element_id.split("-"), ""][:3]
+        return Row(table, index, self.table(table)[index]), part
+
+    def set_unit(self, old: Generator, new: Generator) -> None:
+        if new.setpoint_pu != old.setpoint_pu:
+            row, side = self._row(old.id)
+            row.values[f"vm_{side}_pu" if side else _SETPOINT_COLUMNS.get(row.table, "vm_pu")] = new.setpoint_pu
+        elif not new.regulates and new.q_mvar != old.q_mvar:
+            row, _ = self._row(old.id)
+            if row.table in ("sgen", "storage") and (scaling := row.number("scaling", 1)):
+                row.values["q_mvar"] = (-new.q_mvar if row.table == "storage" else new.q_mvar) / scaling
+
+    def set_tap(self, old: Branch, new: Branch) -> None:
+        row, winding = self._row(old.id)
+        if (position := tap_position(old, new)) is not None:
+            (modern,) = (other for other in self._document.rows(row.table) if other.index == row.index)
+            if control := self._transformers.control(modern):
+                row.values[f"{control.prefix}_pos"] = position
+        elif row.table in ("trafo", "trafo3w"):
+            row.values[f"vn_{winding or 'hv'}_kv"] *= new.ratio / old.ratio
+            if not winding:
+                row.values["vn_lv_kv"] *= new.to_ratio / old.to_ratio
+            self._remarks.add("OFF_STEP", "A ratio that no tap position gives is written as a rated voltage", old.id)
+
+    def set_shunt(self, old: Shunt, new: Shunt) -> None:
+        row, _ = self._row(old.id)
+        if row.table in ("ward", "xward"):
+            row.values["qz_mvar"] = -new.b_mvar
+        elif (position := shunt_position(old, new)) is not None:
+            row.values["step"] = position
+        elif row.table == "shunt":
+            row.values.update(self._single_step(new))
+            self._remarks.add("OFF_STEP", "A value that none of a shunt's steps gives is written as one step", old.id)
+
+    def add_shunt(self, shunt: Shunt) -> None:
+        table = self.table("shunt")
+        index = max(map(int, table), default=-1) + 1
+        row = {"bus": int(shunt.bus), "name": shunt.id, "in_service": not shunt.out_of_service}
+        table[str(index)] = row | self._single_step(shunt)
+
+    def _single_step(self, shunt: Shunt) -> dict[str, Any]:
+        rated = {"vn_kv": self._grid.buses[shunt.bus].nominal_kv, "p_mw": shunt.g_mw, "q_mvar": -shunt.b_mvar}
+        untabled = {"step_dependency_table": False} if self._document.major_version >= 3 else {}
+        return rated | untabled | {"step": 1, "max_step": 1}
+
+    def save(self) -> None:
+        for name, rows in self._tables.items():
+            self._document.replace(name, rows)
+        # A converter's results are kept, because the network takes its MW from them.
+        results = [name for name in self._document.table_names if name.startswith("res_")]
+        stale = [name for name in results if name not in ("res_vsc", "res_tcsc") and self._document.saved(name)]
+        for name in stale:
+            self._document.replace(name, {})
+        if stale:
+            self._document.fields["converged"] = False
+            self._remarks.add("STALE_RESULTS", "The saved results no longer hold and are cleared; call runpp")

@@ -1,0 +1,57 @@
+"""Voltage-dependent loads as `runpp` solves them.
+
+It averages the shares of a bus's loads, whatever their size, and applies the mean to all the fixed power at that
+node, generation included. The network follows it, so that an answer holds in the tool that the net comes from.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from statistics import fmean
+
+from varsmith.engine.network.elements import Load, Network
+from varsmith.formats.files import Remarks
+from varsmith.formats.nodes import representatives
+
+_SHARES = ("p_current_share", "p_impedance_share", "q_current_share", "q_impedance_share")
+_MESSAGE = "As in runpp, the mean voltage dependence of a bus's loads applies to all the fixed power there"
+
+
+def as_runpp_has_them(network: Network, remarks: Remarks) -> Network:
+    if not any(any(_shares(load).values()) for load in network.loads):
+        return network
+    live = {bus.id for bus in network.buses if not bus.out_of_service}
+    ties = [(s.from_bus, s.to_bus) for s in network.switches if not s.open and {s.from_bus, s.to_bus} <= live]
+    node_of = representatives((bus.id for bus in network.buses), ties)
+    shares = _node_shares(network, node_of)
+
+    loads = []
+    for load in network.loads:
+        wanted = shares.get(node_of[load.bus], _shares(load))
+        if not load.out_of_service and wanted != _shares(load):
+            remarks.add("ZIP_AVERAGED", _MESSAGE, load.id)
+            load = replace(load, **wanted)  # type: ignore[arg-type]
+        loads.append(load)
+    for unit in network.generators:
+        wanted = shares.get(node_of[unit.bus], {})
+        if any(wanted.values()) and not (unit.regulates or unit.out_of_service):
+            # A pair of loads that cancel at 1 p.u. adds the part of the unit's output that varies.
+            remarks.add("ZIP_AVERAGED", _MESSAGE, unit.id)
+            fixed = Load(id=f"{unit.id}-fixed", bus=unit.bus, p_mw=unit.p_mw, q_mvar=unit.q_mvar)
+            loads += [fixed, replace(fixed, id=f"{unit.id}-varying", p_mw=-unit.p_mw, q_mvar=-unit.q_mvar, **wanted)]  # type: ignore[arg-type]
+    return replace(network, loads=tuple(loads))
+
+
+def _shares(load: Load) -> dict[str, float]:
+    return {name: getattr(load, name) for name in _SHARES}
+
+
+def _node_shares(network: Network, node_of: dict[str, str]) -> dict[str, dict[str, float]]:
+    """Of buses that are coupled, the one with the highest index decides."""
+    at_bus = defaultdict(list)
+    for load in network.loads:
+        if load.id.startswith("load-") and not load.out_of_service:
+            at_bus[load.bus].append(load)
+    return {
+        node_of[bus]: {name: fmean(getattr(load, name) for load in at_bus[bus]) for name in _SHARES}
+        for bus in sorted(at_bus, key=float)
+    }

@@ -1,0 +1,39 @@
+"""The UCTE data exchange format."""
+
+import re
+from dataclasses import replace
+
+from varsmith.engine.network.elements import Network
+from varsmith.formats.files import Codec, Format, GridFile, Remarks, head
+from varsmith.formats.powsybl.library import Iidm, calling, load_text
+from varsmith.formats.powsybl.reading import to_network
+from varsmith.formats.powsybl.updating import put_answer
+from varsmith.text import decode
+
+
+def recognise(content: bytes) -> bool:
+    return bool(re.search(r"^##N\s*^##Z", head(content), re.MULTILINE))
+
+
+def read(file: GridFile, remarks: Remarks) -> Network:
+    """The library locks a tap that has no voltage target, but each one that ##R lists can be moved."""
+    network = to_network(_load(file), file.stem, remarks)
+    branches = (
+        replace(branch, tap_changer=replace(branch.tap_changer, locked=False)) if branch.tap_changer else branch
+        for branch in network.branches
+    )
+    return replace(network, branches=tuple(branches))
+
+
+def patch(original: GridFile, network: Network, remarks: Remarks) -> bytes:
+    iidm = _load(original)
+    put_answer(iidm, network, remarks)
+    with calling("write it"):
+        return iidm.save_to_string("UCTE").encode()
+
+
+def _load(file: GridFile) -> Iidm:
+    return load_text(".uct", "".join(f"{line}\n" for line in decode(file.content).split("\n") if line.strip()))
+
+
+CODEC = Codec(Format.UCTE, ".uct", recognise, read, patch)

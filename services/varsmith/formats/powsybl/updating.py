@@ -1,0 +1,91 @@
+"""An answer put into an IIDM network, for the formats that the library writes back."""
+
+from typing import Any
+
+from varsmith.engine.network.elements import Branch, Generator, Network, Shunt
+from varsmith.formats.changes import Changes, shunt_position, tap_position
+from varsmith.formats.files import Remarks
+from varsmith.formats.powsybl.library import Iidm, calling, run_power_flow
+from varsmith.formats.powsybl.model import Model, id_of
+from varsmith.formats.powsybl.reading import to_network
+
+_UNIT_TABLES = ("generators", "batteries", "static_var_compensators", "vsc_converter_stations")
+_TABLES = (*_UNIT_TABLES, "2_windings_transformers", "3_windings_transformers", "shunt_compensators")
+
+
+def put_answer(iidm: Iidm, network: Network, remarks: Remarks) -> None:
+    changes = Changes(to_network(iidm, "", Remarks()), network)
+    with calling("write the answer into it"):
+        editor = _Editor(Model(iidm, Remarks()), remarks)
+        for old_unit, unit in changes.generators:
+            editor.set_unit(old_unit, unit)
+        for old_branch, branch in changes.moved_taps:
+            editor.set_tap(old_branch, branch)
+        for old_shunt, shunt in changes.switched_shunts:
+            editor.set_shunt(old_shunt, shunt)
+        for shunt in changes.added_shunts:
+            editor.add_shunt(shunt)
+        if any((old.min_vm_pu, old.max_vm_pu) != (new.min_vm_pu, new.max_vm_pu) for old, new in changes.buses):
+            remarks.add("NOT_IN_FORMAT", "The file keeps its own voltage limits, which are by voltage level")
+        run_power_flow(iidm)  # so that the voltages and flows in the file belong to its new settings
+
+
+class _Editor:
+    def __init__(self, model: Model, remarks: Remarks) -> None:
+        self._model, self._remarks = model, remarks
+        self._records = {id_of(record): (table, record) for table in _TABLES for record in model.table(table)}
+
+    def _update(self, table: str, element: str, **values: Any) -> None:
+        getattr(self._model.iidm, f"update_{table}")(id=self._records[element][1]["id"], **values)
+
+    def set_unit(self, old: Generator, new: Generator) -> None:
+        if old == new or old.id not in self._records:
+            return
+        table, record = self._records[old.id]
+        if table in ("generators", "batteries") and new.p_mw != old.p_mw:
+            self._update(table, old.id, target_p=new.p_mw)
+        if new.q_mvar != old.q_mvar:
+            self._update(table, old.id, target_q=-new.q_mvar if table == "static_var_compensators" else new.q_mvar)
+        if new.setpoint_pu is not None and new.setpoint_pu != old.setpoint_pu:
+            target_kv = new.setpoint_pu * self._model.buses[old.regulated_bus or old.bus].nominal_kv
+            if table == "batteries":
+                self._model.iidm.update_extensions("voltageRegulation", id=record["id"], target_v=target_kv)
+            else:
+                self._update(table, old.id, target_v=target_kv)
+
+    def set_tap(self, old: Branch, new: Branch) -> None:
+        if (element := old.equipment_id or old.id) not in self._records:
+            return
+        table, record = self._records[element]
+        side = old.id[-1] if old.equipment_id else ""
+        if (position := tap_position(old, new)) is not None and side:
+            self._update(table, element, **{f"ratio_tap_position{side}": position})
+        elif position is not None:
+            self._update("ratio_tap_changers", element, tap=position)
+        else:
+            column = f"rated_u{side or 1}"
+            self._update(table, element, **{column: record[column] * new.ratio / old.ratio})
+            self._remarks.add("OFF_STEP", "A ratio that no tap position gives is written as a rated voltage", old.id)
+
+    def set_shunt(self, old: Shunt, new: Shunt) -> None:
+        if (position := shunt_position(old, new)) is None:
+            position, siemens = old.position or 1, new.b_mvar / self._model.buses[old.bus].nominal_kv ** 2
+            if self._records[old.id][1]["model_type"] == "LINEAR":
+                self._update("linear_shunt_compensator_sections", old.id, b_per_section=siemens / position)
+            else:
+                self._update("non_linear_shunt_compensator_sections", old.id, section=position, b=siemens)
+            self._remarks.add(
+                "OFF_STEP", "A value that no section gives is written by resizing the present one", old.id
+            )
+        self._update("shunt_compensators", old.id, section_count=position)
+
+    def add_shunt(self, shunt: Shunt) -> None:
+        from pandas import DataFrame
+
+        (bus,) = (record for record in self._model.table("bus_breaker_view_buses") if id_of(record) == shunt.bus)
+        kv2 = self._model.buses[shunt.bus].nominal_kv ** 2
+        place = {"voltage_level_id": bus["voltage_level_id"], "bus_id": bus["id"]}
+        element = {"id": shunt.id, "model_type": "LINEAR", "section_count": int(not shunt.out_of_service)} | place
+        section = {"id": shunt.id, "g_per_section": shunt.g_mw / kv2, "b_per_section": shunt.b_mvar / kv2}
+        frames = (DataFrame([row]).set_index("id") for row in (element, section | {"max_section_count": 1}))
+        self._model.iidm.create_shunt_compensators(*frames)
