@@ -1,0 +1,62 @@
+"""Every control as one continuous variable: its change from the present state.
+
+A setpoint or a reactive output changes in p.u., a shunt in p.u. of susceptance, and a tap in −1/ratio,
+because a transformer's admittances are exactly quadratic in that.
+"""
+
+import numpy as np
+
+from varsmith.engine.arrays import Complexes, Floats
+from varsmith.engine.network.control import Control, ControlKind
+from varsmith.engine.problem.problem import Problem
+
+UNITS_PER_RANGE = 20
+SMALLEST_UNIT = 1e-5
+
+
+class Axes:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.is_stepped = problem.is_stepped
+        ladders = [_ladder(control, problem.grid.base_mva) for control in problem.controls]
+        # The change at each step, a row for each control, padded with infinity.
+        self.ladders = np.full((len(ladders), max(map(len, ladders), default=0) + 1), np.inf)
+        for row, ladder in zip(self.ladders, ladders, strict=True):
+            row[: len(ladder)] = ladder
+        self.low, self.high = self.change(problem.low), self.change(problem.high)
+        # A change of everyday size, which makes controls of different kinds comparable.
+        self.unit = np.maximum((self.high - self.low) / UNITS_PER_RANGE, SMALLEST_UNIT)
+
+    def __len__(self) -> int:
+        return len(self.unit)
+
+    def change(self, settings: Floats) -> Floats:
+        steps = np.where(self.is_stepped, np.rint(settings), 0).astype(int)
+        return np.where(self.is_stepped, self.ladders[np.arange(len(steps)), steps], settings - self._problem.present)
+
+    def settings(self, change: Floats) -> Floats:
+        """On the nearest steps. Of two steps that are alike, the present one."""
+        problem = self._problem
+        distance = np.abs(self.ladders - change[:, None])
+        step = np.where(distance.min(axis=1) < np.abs(change), distance.argmin(axis=1), problem.present)
+        value = np.where(change == 0, problem.present, np.clip(problem.present + change, problem.low, problem.high))
+        return np.where(self.is_stepped, step, value)
+
+    def on_steps(self, change: Floats) -> Floats:
+        return self.change(self.settings(change))
+
+    def admittance_slopes(self, control: int) -> Complexes:
+        """(2, targets, …): b and c of y = present y + b u + c u², by least squares over the steps."""
+        subject = self._problem.controls[control]
+        assert subject.steps is not None
+        table = np.moveaxis(subject.steps.admittance, 1, 0)
+        u, rise = self.ladders[control, : len(table)], table - table[round(subject.present)]
+        powers = np.c_[u, u**2 * (len(np.unique(u)) > 2)]
+        return np.tensordot(np.linalg.pinv(powers), rise, 1)
+
+
+def _ladder(control: Control, base_mva: float) -> Floats:
+    if not control.steps:
+        return np.empty(0)
+    values = -1 / control.steps.values if control.kind is ControlKind.TAP else control.steps.values / base_mva
+    return values - values[round(control.present)]

@@ -1,0 +1,111 @@
+"""The judge of candidates, and the best one so far."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from varsmith.engine.arrays import Floats
+from varsmith.engine.powerflow.batch import Batch
+from varsmith.engine.problem.evaluator import DIVERGED_OUTAGE_PU, Evaluator
+from varsmith.engine.problem.found import CurvePoint, Found, StopReason
+from varsmith.engine.problem.problem import Problem
+from varsmith.engine.security.screening import Screener
+from varsmith.engine.watch import Update, Watch
+
+TIE = 1e-8  # relative: a gain this small is no reason to move
+
+
+class OutOfTime(Exception):
+    """Ends the search wherever it stands."""
+
+
+class Rank(NamedTuple):
+    """Less is better. The base case is never given up for an outage."""
+
+    violation_pu: float
+    outage_violation_pu: float
+    objective: float
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.violation_pu == self.outage_violation_pu == 0
+
+    def beats(self, other: "Rank", by: float = TIE) -> bool:
+        """By this share of the first figure in which they differ so much, and with no worse violation before it."""
+        for own, theirs in zip(self, other, strict=True):
+            if own < theirs and (np.isinf(theirs) or theirs - own > by * abs(theirs)):
+                return True
+            if own > theirs:
+                return False
+        return False
+
+
+@dataclass(frozen=True)
+class Verdict:
+    settings: Floats
+    rank: Rank
+    base_case: Batch
+    by_outage: Floats  # each one's violation
+
+
+class Record:
+    def __init__(self, problem: Problem, watch: Watch) -> None:
+        """The cap on moves is not judged but kept: settings with more never become the best."""
+        self.problem, self.watch, self.stage = problem, watch, "starting"
+        self.evaluations = 0
+        self._curve: list[CurvePoint] = []
+        self.best: Verdict | None = None
+        self.by_moves: dict[int, Verdict] = {}
+        self.start_from(problem)
+
+    def start_from(self, problem: Problem) -> None:
+        """Later power flows begin at this problem's first guess."""
+        uncapped = replace(problem.spec, moves=replace(problem.spec.moves, max_moves=None))
+        self._evaluator = Evaluator(replace(problem, spec=uncapped, outages=()))
+        self._screener = Screener(problem, problem.outages) if problem.outages else None
+
+    def keep_time(self) -> None:
+        if self.watch.time_is_up():
+            raise OutOfTime
+
+    def begin(self, stage: str) -> None:
+        self.stage = stage
+        self._report(is_answer=False)
+        self.keep_time()
+
+    def judge(self, settings: Floats, *alternatives: Floats, tolerance: float = 0.0) -> Verdict:
+        """The first alternative whose base case is feasible and within `tolerance` of theirs replaces the settings."""
+        problem, evaluator = self.problem, self._evaluator
+        if alternatives:
+            judged = evaluator.evaluate(np.array([*alternatives, settings]))
+            serves = judged.feasible & (judged.objective <= judged.objective[-1] + tolerance)
+            settings = judged.settings[serves.argmax()] if serves.any() else settings
+        judged = evaluator.evaluate(settings, with_voltages=True)
+        self.evaluations += 1 + len(alternatives)
+        by_outage: Floats | None = np.zeros(len(problem.outages))
+        if self._screener and judged.base_case.converged[0]:
+            by_outage = self._screener.violations(settings, self.watch)
+        if by_outage is None:
+            raise OutOfTime
+        violation, objective = judged.rank_key(0)
+        rank = Rank(violation, float(np.minimum(by_outage, DIVERGED_OUTAGE_PU).sum()), objective)
+        verdict = Verdict(settings, rank, judged.base_case, by_outage)
+        self._keep(verdict)
+        return verdict
+
+    def found(self, fallback: Floats, reason: StopReason) -> Found:
+        return Found(self.best.settings if self.best else fallback, self.evaluations, reason, tuple(self._curve))
+
+    def _keep(self, verdict: Verdict) -> None:
+        moves, cap = int(self.problem.is_moved(verdict.settings).sum()), self.problem.spec.moves.max_moves
+        if moves not in self.by_moves or verdict.rank < self.by_moves[moves].rank:
+            self.by_moves[moves] = verdict
+        if (cap is None or moves <= cap) and (not self.best or verdict.rank.beats(self.best.rank)):
+            self.best = verdict
+            if verdict.rank.is_feasible:
+                self._curve.append(CurvePoint(self.evaluations, verdict.rank.objective))
+            self._report(is_answer=verdict.rank.is_feasible)
+
+    def _report(self, is_answer: bool) -> None:
+        self.watch.report(Update(self.stage, self.evaluations, self.best.settings if self.best else None, is_answer))

@@ -1,0 +1,149 @@
+"""What every stage of the search works with: the continuous problem, and the judge of its answers."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from varsmith.engine.arrays import Bools, Floats
+from varsmith.engine.auto.aim import INERTIA, aim_of
+from varsmith.engine.auto.cuts import Cuts
+from varsmith.engine.auto.limits import Limits, Point, joined
+from varsmith.engine.auto.model import Model
+from varsmith.engine.auto.nlp import Nlp
+from varsmith.engine.auto.record import Record, Verdict
+from varsmith.engine.network.control import grid_at
+from varsmith.engine.powerflow.equations import Solution
+from varsmith.engine.problem.evaluator import SEARCH_FEASIBLE_PU
+
+WATCHED_LOADING = 0.7  # a rating enters the continuous problem once its branch carries this share of it
+BARELY_MOVED = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)  # in units: an interior-point method never quite writes zero
+CUT_ROUNDS = 8
+STABILITY_ROUNDS = 20
+FIRST_MOVE_LIMIT = 4.0  # in units, where the objective is only linearised
+SETTLED = 1e-5  # relative
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A judged candidate, with the solution that it came from."""
+
+    verdict: Verdict
+    point: Point
+    change: Floats
+
+
+class Search:
+    def __init__(self, record: Record, start: Verdict, seed: int, anchor: Floats) -> None:
+        """Of two equally good answers it prefers the one nearer to the `anchor`'s settings."""
+        self.record, self.problem, self.rng = record, record.problem, np.random.default_rng(seed)
+        self.model = model = Model(self.problem)
+        self.axes, self.anchor = model.axes, model.axes.change(anchor)
+        self.aim = aim_of(model, start.base_case, self.anchor)
+        self.cuts = Cuts(model, self.aim, record.watch)
+        self._is_unwatched = np.isin(self.aim.limits.row, model.rating_rows)
+        self._nlp: tuple[bytes, Nlp] | None = None
+        self._is_lost = not start.base_case.converged[0]
+        self.start = self.resume(start)
+        # The last point that kept the limits. Elsewhere prices tell of the penalty, not of the grid.
+        self.reference: Point | None = None
+
+    def resume(self, verdict: Verdict) -> Trial:
+        change, solution = self.axes.change(verdict.settings), verdict.base_case.solution(0)
+        x = self.model.state(change, solution.voltage if solution else self.problem.first_guess, self.constants(change))
+        return self._recut(Trial(verdict, Point(x), change))
+
+    def constants(self, change: Floats) -> Floats:
+        problem, settings = self.problem, self.axes.settings(change)
+        return self.model.constants(grid_at(problem.grid, problem.controls, settings), self.axes.change(settings))
+
+    def limits(self) -> Limits:
+        return joined([self.aim.limits, self.cuts.limits()])
+
+    def relax(self, change: Floats, is_free: Bools, near: Point, move_limit: float = np.inf) -> Point | None:
+        """The continuous optimum, with the controls that are not free at this change."""
+        axes, model, constants = self.axes, self.model, self.constants(change)
+        reach = (np.clip(change + way * move_limit * axes.unit, axes.low, axes.high) for way in (-1, 1))
+        low, high = (np.where(is_free, end, change) for end in reach)
+        start = replace(near if near.is_feasible else self.reference or near, x=np.r_[change, near.x[len(change) :]])
+        self._watch_ratings(near.x, constants)
+        while True:
+            self.record.keep_time()
+            limits = joined([self.aim.limits[~self._is_unwatched], self.cuts.limits()])
+            limits = limits[(limits.row >= 0) | (abs(limits.linear) @ is_free > 0)]
+            point = self._solver(limits).solve(limits, constants, low, high, start)
+            self.record.keep_time()
+            if not point or self._watch_ratings(point.x, constants) <= SEARCH_FEASIBLE_PU:
+                break
+        if point and point.is_feasible:
+            self.reference = point
+        if point and self._is_lost:
+            self._start_power_flows_at(point)
+        return point
+
+    def settle(self, change: Floats, is_free: Bools, near: Point) -> Trial | None:
+        """The best candidate with the controls that are not free at this change. Those include all stepped ones."""
+        is_linearised = bool(self.problem.objective.stability)
+        move_limit, self.cuts.caution = FIRST_MOVE_LIMIT if is_linearised else np.inf, 1.0
+        best = None
+        for _ in range(STABILITY_ROUNDS if is_linearised else CUT_ROUNDS):
+            if not (point := self.relax(change, is_free, near, move_limit)):
+                break
+            trial = self._recut(self._judge(point, is_free))
+            rank, near, change = trial.verdict.rank, point, trial.change
+            is_gain = not best or rank.beats(best.verdict.rank, SETTLED if rank.is_feasible else 0.05)
+            best = trial if not best or rank < best.verdict.rank else best
+            import os
+            if os.environ.get("V"): print("  trial", rank)
+            if is_linearised:
+                move_limit /= 1 if is_gain else 4
+                if move_limit < BARELY_MOVED[0]:
+                    break
+            elif not self.cuts.is_needed or self._agrees(trial) or not (is_gain or point.is_feasible):
+                break
+            self.cuts.caution *= 1 if rank.is_feasible else 2
+        return best
+
+    def _agrees(self, trial: Trial) -> bool:
+        """Whether the cuts told the truth: the candidate is feasible, and the slack that they left is worth nothing."""
+        if not trial.verdict.rank.is_feasible:
+            return False
+        cuts, point = self.cuts.limits(), trial.point
+        rows = self.model.program.values(point.x, self.constants(trial.change))
+        slack = np.maximum(-cuts.excess(cuts.values(rows, trial.change)), 0)
+        return bool(np.abs(point.prices_of(cuts)) @ slack < SETTLED * self.aim.size)
+
+    def _judge(self, point: Point, is_free: Bools) -> Trial:
+        axes, change = self.axes, point.x[self.model.u]
+        distance = np.where(is_free, np.abs(change - self.anchor) / axes.unit, np.inf)
+        stays = {np.flatnonzero(distance < most).tobytes(): distance < most for most in BARELY_MOVED}
+        tidier = [axes.settings(np.where(stay, self.anchor, change)) for stay in stays.values() if stay.any()]
+        tolerance = 0.1 * INERTIA * self.aim.size / self.aim.scale
+        verdict = self.record.judge(axes.settings(change), *tidier, tolerance=tolerance)
+        return Trial(verdict, point, axes.change(verdict.settings))
+
+    def _recut(self, trial: Trial) -> Trial:
+        if self.cuts.is_needed:
+            self.cuts.update(trial.verdict.settings, trial.verdict.base_case, trial.verdict.by_outage, trial.point)
+        return trial
+
+    def _solver(self, limits: Limits) -> Nlp:
+        parts = limits.row, limits.weight, limits.linear.data, limits.linear.indices, np.isfinite([limits.low, limits.high])
+        signature = b"".join(part.tobytes() for part in parts)
+        if not self._nlp or self._nlp[0] != signature:
+            self._nlp = signature, Nlp(self.model, self.aim.loss_weight, limits, self.record.watch)
+        return self._nlp[1]
+
+    def _watch_ratings(self, x: Floats, constants: Floats) -> float:
+        """Returns the largest excess over those that were not watched before."""
+        if not self._is_unwatched.any():
+            return 0.0
+        ratings = self.aim.limits[self._is_unwatched]
+        values = self.model.program.values(x, constants)[ratings.row]
+        self._is_unwatched[self._is_unwatched] = values < WATCHED_LOADING**2 * ratings.high
+        return float((values - ratings.high).max())
+
+    def _start_power_flows_at(self, point: Point) -> None:
+        """The snapshot has no solution, so its voltages are a poor first guess."""
+        solution = Solution(self.model.voltage(point.x), np.zeros(len(self.model.q), np.int8))
+        self.record.start_from(replace(self.problem, start=solution))
+        self._is_lost = False

@@ -1,0 +1,50 @@
+"""How a solved grid responds to small changes of its controls."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from varsmith.engine.arrays import Floats
+from varsmith.engine.auto.model import Model
+from varsmith.engine.network.grid import Grid
+
+
+class SingularError(Exception):
+    """The grid is at the point of voltage collapse, or a regulator has no hold on its voltage."""
+
+
+class Tangent:
+    """The power-flow equations, linearised: K Δstate + B Δcontrols = 0."""
+
+    def __init__(self, model: Model, grid: Grid, x: Floats, constants: Floats, side: NDArray[np.int8] | None = None) -> None:
+        self.jacobian = model.program.jacobian(x, constants)
+        self._controls, alive, running = len(model.u), grid.nodes.is_alive, grid.feeds.is_running
+        side = np.zeros(len(running), np.int8) if side is None else side * running
+        idle = np.r_[model.va[~alive], model.vm[~alive], model.q[~running]]
+        equations = sparse.vstack(
+            [
+                self.jacobian[model.balance_rows[np.tile(alive, 2)]],
+                model.regulation(grid, running & (side == 0))[0],
+                self.jacobian[model.saturated_rows(side)],
+                sparse.csr_array((np.ones(len(idle)), (np.arange(len(idle)), idle)), shape=(len(idle), len(x))),
+            ],
+            format="csr",
+        ).tocsc()
+        self._by_controls = equations[:, : self._controls]
+        try:
+            self._factors = splu(equations[:, self._controls :], relax=1)
+        except RuntimeError as error:
+            raise SingularError from error
+
+    def responses(self, changes: Floats) -> Floats:
+        """The change of every variable, a column for each column of changes to the controls."""
+        return np.vstack([changes, -self._factors.solve(self._by_controls @ changes)])
+
+    def multipliers(self, gradients: Floats) -> Floats:
+        """Of the equations, such that adding them to these functions leaves no gradient by the state."""
+        return -self._factors.solve(gradients[self._controls :], "T")
+
+    def sensitivities(self, gradients: Floats) -> Floats:
+        """From gradients by every variable, as columns, to gradients by the controls alone."""
+        return gradients[: self._controls] + self._by_controls.T @ self.multipliers(gradients)
