@@ -1,0 +1,125 @@
+"""The commands that solve a grid at given settings: powerflow, modal and check."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from varsmith.cli import sheets
+from varsmith.cli.errors import ExitCode, Faults
+from varsmith.cli.messages import to_json
+from varsmith.cli.outputs import Answer, OutputOptions
+from varsmith.cli.problem import NetworkArgument, ProblemOptions, whole
+from varsmith.cli.session import ServerOptions, open_session
+from varsmith.cli.setpoints import read_setpoints
+from varsmith.client import network_source
+from varsmith.report.document import Document
+from varsmith.report.evaluation import describe_check, describe_modes, describe_power_flow
+from varsmith.v1.optimize_service_pb2 import EvaluateResponse
+from varsmith.v1.state_pb2 import ModalOptions
+
+_SETPOINTS = typer.Option(
+    "--setpoints", metavar="FILE", help="CSV with the columns id and value or position, or the JSON of `solve`."
+)
+SetpointsOption = Annotated[Path | None, _SETPOINTS]
+ReactiveLimitsOption = Annotated[
+    bool,
+    typer.Option(
+        "--enforce-reactive-limits", help="A unit lets its voltage go at an MVAr limit, instead of breaking it."
+    ),
+]
+
+
+def powerflow(
+    network: NetworkArgument,
+    *,
+    setpoints: SetpointsOption = None,
+    enforce: ReactiveLimitsOption = False,
+    problem: ProblemOptions,
+    output: OutputOptions,
+    server: ServerOptions,
+) -> ExitCode:
+    """Solve the power flow: loss, voltages and broken limits."""
+    evaluated = _evaluate(network, setpoints, problem, output, server, sheets.POWER_FLOW, enforce)
+    done = evaluated.assessment.converged
+    return output.deliver(_answer(network, evaluated, describe_power_flow, sheets.POWER_FLOW, done))
+
+
+def modal(
+    network: NetworkArgument,
+    *,
+    modes: Annotated[int, typer.Option(metavar="N", help="How many of the smallest eigenvalues.")] = 5,
+    buses: Annotated[int, typer.Option(metavar="N", help="How many buses to list for each; 0 is all.")] = 10,
+    setpoints: SetpointsOption = None,
+    enforce: ReactiveLimitsOption = False,
+    problem: ProblemOptions,
+    output: OutputOptions,
+    server: ServerOptions,
+) -> ExitCode:
+    """Analyse voltage stability: eigenvalues, the weakest buses and V-Q sensitivities."""
+    wanted = ModalOptions(modes=whole(modes, "--modes", 1), buses=whole(buses, "--buses"))
+    evaluated = _evaluate(network, setpoints, problem, output, server, sheets.MODAL, enforce, wanted)
+    return output.deliver(_answer(network, evaluated, describe_modes, sheets.MODAL, evaluated.assessment.converged))
+
+
+def check(
+    network: NetworkArgument,
+    *,
+    setpoints: Annotated[Path, _SETPOINTS],
+    enforce: ReactiveLimitsOption = False,
+    problem: ProblemOptions,
+    output: OutputOptions,
+    server: ServerOptions,
+) -> ExitCode:
+    """Judge settings that someone proposes: their loss, and the limits that they break."""
+    evaluated = _evaluate(network, setpoints, problem, output, server, sheets.CHECK, enforce)
+    return output.deliver(_answer(network, evaluated, describe_check, sheets.CHECK, evaluated.assessment.feasible))
+
+
+def _evaluate(
+    network: str,
+    setpoints_file: Path | None,
+    options: ProblemOptions,
+    output: OutputOptions,
+    server: ServerOptions,
+    offered: Mapping[str, sheets.Sheet],
+    enforce: bool,
+    modal: ModalOptions | None = None,
+) -> EvaluateResponse:
+    with open_session(server, options.screening_workers(network)) as session:
+        faults = Faults()
+        with faults.gathered():
+            source = network_source(network)
+        with faults.gathered():
+            problem = options.read()
+        with faults.gathered():
+            setpoints = read_setpoints(setpoints_file) if setpoints_file else []
+        with faults.gathered():
+            output.check(offered, [Path(network), options.problem_file, setpoints_file])
+        faults.raise_any()
+        with session.doing("Solving the power flow") as client:
+            return client.evaluate(
+                source, problem=problem, setpoints=setpoints, modal=modal, enforce_reactive_limits=enforce
+            )
+
+
+def _answer(
+    network: str,
+    evaluated: EvaluateResponse,
+    describe: Callable[[str, EvaluateResponse], Document],
+    offered: Mapping[str, sheets.Sheet],
+    done: bool,
+) -> Answer:
+    code = ExitCode.DONE if done else ExitCode.NOT_FEASIBLE
+    return Answer(evaluated, describe(Path(network).name, evaluated), offered, partial(_as_json, evaluated), code)
+
+
+def _as_json(evaluated: EvaluateResponse) -> dict[str, Any]:
+    """The assessment's fields at the top, where `solve` has its own."""
+    data = to_json(evaluated)
+    state = data.pop("assessment")
+    if not evaluated.assessment.converged:
+        del state["loss_mw"], state["deviation_pu"]  # their zeros are no figures
+    return state | data

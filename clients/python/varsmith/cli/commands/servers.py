@@ -1,0 +1,19 @@
+"""The commands that become a server. Their flags and their help are the server's own."""
+
+import os
+import sys
+
+import typer
+
+SERVERS = {
+    "serve": ("varsmith.serving.supervisor", "Run a coordinator and its workers on this machine."),
+    "coordinator": ("varsmith.coordinator", "Run a coordinator alone, as in a deployment."),
+    "worker": ("varsmith.worker", "Run a worker alone, as in a deployment."),
+}
+
+
+def become(context: typer.Context) -> None:
+    """The process keeps its id, so that signals reach the server."""
+    module, _ = SERVERS[context.command.name or ""]
+    # -P: a file in the current folder must not stand in for a library.
+    os.execv(sys.executable, [sys.executable, "-P", "-m", module, *context.args])

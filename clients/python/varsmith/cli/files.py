@@ -1,0 +1,81 @@
+"""Reads the user's text files, and writes a file whole or not at all."""
+
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from varsmith.cli.errors import BadInputError, Faults
+from varsmith.text import decode
+
+_MOST_BYTES = 256 << 20
+_SPREADSHEET_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise BadInputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(content) > _MOST_BYTES:
+        raise BadInputError(f"{path}: is larger than {_MOST_BYTES >> 20} MB")
+    if content.startswith(_SPREADSHEET_MARKS):
+        raise BadInputError(f"{path}: is a workbook or an archive, not text; save a sheet as CSV")
+    return decode(content)
+
+
+def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Finds out before the work starts that its results can be written, and that they replace nothing needed."""
+    faults = Faults()
+    taken = {os.path.realpath(path): "is an input of this command" for path in inputs}
+    for path in outputs:
+        try:
+            if _is_device(path):
+                continue
+            real = os.path.realpath(path)
+            if cause := taken.get(real) or _obstacle(Path(real)):
+                faults.add(str(path), f"{cause}; choose another name")
+            taken[real] = "is named for two outputs"
+        except OSError as error:
+            faults.add(str(path), f"cannot be written: {error.strerror}")
+    faults.raise_any()
+
+
+def _obstacle(path: Path) -> str:
+    if path.is_dir():
+        return "is a folder"
+    if not path.parent.is_dir():
+        return "lies in a folder that does not exist"
+    if path.exists() and not os.access(path, os.W_OK):
+        return "is read-only"
+    tempfile.TemporaryFile(dir=path.parent).close()
+    return ""
+
+
+def _is_device(path: Path) -> bool:
+    """Such as /dev/stdout or a named pipe, which must be written to and not replaced."""
+    special = path.exists() and not (path.is_file() or path.is_dir())
+    return special or path.parent in (Path("/dev"), Path("/dev/fd"))
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """A reader sees the old file or the new one, never a part."""
+    if _is_device(path):
+        with path.open("ab") as device:
+            device.write(content)
+        return
+    path = path.resolve()
+    draft = path.with_name(f".varsmith-{secrets.token_hex(6)}")
+    try:
+        with draft.open("xb") as file:
+            if path.is_file():
+                shutil.copymode(path, draft)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

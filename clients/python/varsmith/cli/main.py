@@ -1,0 +1,71 @@
+"""The list of commands."""
+
+import io
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from varsmith.cli.commands import catalogue, evaluate, jobs, network, optimise, servers
+from varsmith.cli.running import as_command
+
+_PANELS = {
+    "Optimise": (optimise.solve, optimise.pareto, optimise.study),
+    "Analyse": (evaluate.powerflow, evaluate.modal, evaluate.check),
+    "Networks and methods": (network.inspect, network.convert, catalogue.benchmarks, catalogue.algorithms),
+}
+_JOBS = {"list": jobs.list_, "get": jobs.get, "watch": jobs.watch, "cancel": jobs.cancel, "delete": jobs.delete}
+_SERVICE = "Service"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs one command and returns its exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name may be in any script, and a terminal may not
+    try:
+        build_app()(args=arguments, prog_name="varsmith")
+    except SystemExit as end:
+        return int(end.code or 0)
+    return 0
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        epilog="Exit codes: 0 done and feasible, 1 failure, 2 bad input, 3 no feasible answer.",
+    )
+    app.callback()(_introduction)
+    for panel, commands in _PANELS.items():
+        for command in commands:
+            app.command(rich_help_panel=panel)(as_command(command))
+    for name, (_, summary) in servers.SERVERS.items():
+        untouched = {"allow_extra_args": True, "ignore_unknown_options": True, "help_option_names": []}
+        app.command(name, help=summary, context_settings=untouched, rich_help_panel=_SERVICE)(servers.become)
+    stored = typer.Typer(no_args_is_help=True, help="List, fetch, follow, cancel or delete a service's jobs.")
+    for name, action in _JOBS.items():
+        stored.command(name)(as_command(action))
+    app.add_typer(stored, name="jobs", rich_help_panel=_SERVICE)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"varsmith {metadata.version('varsmith')}")
+        raise typer.Exit
+
+
+def _introduction(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Find the generator voltages, tap positions and shunt steps that cut a grid's losses and keep its limits.
+
+    Try: varsmith solve ieee30
+    """

@@ -1,0 +1,124 @@
+"""The service that a command calls: the one at --server, or a private one that ends with the command."""
+
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated
+
+import grpc
+import typer
+
+from varsmith.cli import progress, terminal
+from varsmith.cli.errors import BadInputError
+from varsmith.cli.files import read_text
+from varsmith.client import Client, LocalService, ServiceError
+from varsmith.v1.job_pb2 import JobEvent, JobSpec
+from varsmith.v1.result_pb2 import JobResult
+
+_USUAL_START_SECONDS = 5.0
+
+
+def _option(name: str, metavar: str | None, text: str) -> object:
+    variable = "VARSMITH_" + name.removeprefix("--").replace("-", "_").upper()
+    return typer.Option(name, metavar=metavar, envvar=variable, help=text, rich_help_panel="Service")
+
+
+@dataclass(frozen=True)
+class ServerOptions:
+    server: Annotated[str | None, _option("--server", "HOST:PORT", "The coordinator to call.")] = None
+    token: Annotated[
+        str | None, _option("--token", "TOKEN", "A bearer token. Prefer the variable: others can see a flag.")
+    ] = None
+    token_file: Annotated[Path | None, _option("--token-file", "FILE", "A file that holds the token.")] = None
+    tls: Annotated[bool, _option("--tls", None, "Use TLS, trusting the usual authorities.")] = False
+    ca_file: Annotated[Path | None, _option("--ca-file", "FILE", "Use TLS, trusting this authority.")] = None
+    cert_file: Annotated[Path | None, _option("--cert-file", "FILE", "Your certificate, for mutual TLS.")] = None
+    key_file: Annotated[Path | None, _option("--key-file", "FILE", "That certificate's key.")] = None
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.", rich_help_panel="Output")] = False
+
+    def connect(self) -> Client:
+        if not self.server:
+            raise BadInputError("--server: this needs a running service; give its HOST:PORT, or set VARSMITH_SERVER")
+        if self.server.startswith(("http://", "https://", "grpc://")):
+            raise BadInputError(f"--server: give HOST:PORT, not the URL {self.server}; --tls turns on TLS")
+        return Client(
+            self.server,
+            token=read_text(self.token_file) if self.token_file else self.token,
+            tls=self.tls,
+            ca_file=self.ca_file,
+            cert_file=self.cert_file,
+            key_file=self.key_file,
+        )
+
+
+class Session:
+    def __init__(self, options: ServerOptions, private: LocalService | None, held: ExitStack) -> None:
+        self._options, self._private, self._held = options, private, held
+
+    @cached_property
+    def client(self) -> Client:
+        """Waits until a private service is ready."""
+        if not self._private:
+            return self._held.enter_context(self._options.connect())
+        with self._status() as status:
+            status("Starting a private service", True)
+            if not self._private.wait_until_warm(_USUAL_START_SECONDS):
+                status("Still starting; the first run on a machine compiles the power-flow kernel", True)
+                self._private.wait_until_warm()
+            return self._held.enter_context(self._private.__enter__().client())
+
+    @contextmanager
+    def doing(self, what: str) -> Iterator[Client]:
+        """The client, for calls that report no progress of their own."""
+        client = self.client
+        with self._status() as status:
+            status(what, True)
+            yield client
+
+    def run(self, spec: JobSpec, request_id: str | None) -> JobResult:
+        """Submits a job and follows it to its end. An interrupt cancels it."""
+        client, request_id = self.client, request_id or uuid.uuid4().hex
+        try:
+            return self.follow(client.stream(spec, request_id))
+        except KeyboardInterrupt:
+            if not self._private:
+                # The same request id names the same job, even if its first event had not arrived.
+                with suppress(ServiceError):
+                    terminal.say(f"Cancelled job {client.cancel(client.submit(spec, request_id).id).id}.")
+            raise
+
+    def follow(self, events: Iterable[JobEvent]) -> JobResult:
+        result = None
+        with self._status() as status:
+            narrator = progress.Narrator(status)
+            for event in events:
+                if not (self._private and event.sequence == 1):  # nobody could use a private job's id
+                    narrator.tell(event)
+                if event.HasField("result"):
+                    result = event.result
+        if result is None:
+            raise ServiceError(grpc.StatusCode.CANCELLED, "JOB_CANCELLED", "the job was cancelled")
+        return result
+
+    def _status(self) -> AbstractContextManager[progress.Status]:
+        return progress.status(quiet=self._options.quiet)
+
+
+@contextmanager
+def open_session(options: ServerOptions, workers: int = 1) -> Iterator[Session]:
+    """Returns at once, so that the input is read while a private service starts."""
+    with ExitStack() as held:
+        private = None if options.server else LocalService(workers, private=True)
+        if private:
+            held.callback(private.stop)
+            private.start()
+        yield Session(options, private, held)
+
+
+@contextmanager
+def remote_session(options: ServerOptions) -> Iterator[Session]:
+    with ExitStack() as held:
+        yield Session(options, None, held)

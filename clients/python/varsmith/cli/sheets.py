@@ -1,0 +1,156 @@
+"""Each result's tables as CSV. A column is named as its field in the API."""
+
+import csv
+import io
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from varsmith.report.words import printable, word
+
+# A spreadsheet runs a cell that starts with one of the first four, and `#` starts a comment in a setpoints file.
+_GUARDED = ("=", "+", "-", "@", "#", "'")
+
+_FIGURES = "feasible objective loss_mw deviation_pu min_eigenvalue violation_pu unsecured_outages moves"
+_VIOLATION = "kind id value limit excess"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    columns: str
+    # A row is some messages and dictionaries; a cell comes from the first of them that has its column.
+    rows: Callable[[Any], Iterable[Sequence[Any]]]
+    # It holds settings that someone might apply.
+    is_advice: bool = False
+
+    def write(self, result: Any) -> str:
+        text, columns = io.StringIO(), self.columns.split()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows([_cell(row, column) for column in columns] for row in self.rows(result))
+        return text.getvalue()
+
+
+def guarded(text: str) -> str:
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(_GUARDED) else text
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip().startswith(_GUARDED) else cell
+
+
+def _cell(sources: Sequence[Any], column: str) -> str:
+    for source in sources:
+        if isinstance(source, dict):
+            if column in source:
+                return _text(source[column])
+        elif field := source.DESCRIPTOR.fields_by_name.get(column):
+            value = getattr(source, column)
+            if field.has_presence and not source.HasField(column):
+                return ""
+            return word(source, column) if field.enum_type else _text(" ".join(value) if field.is_repeated else value)
+    raise KeyError(column)
+
+
+def _text(value: object) -> str:
+    return guarded(value) if isinstance(value, str) else str(value).lower()
+
+
+def _each(pick: Callable[[Any], Iterable[Any]]) -> Callable[[Any], Iterable[Sequence[Any]]]:
+    return lambda result: zip(pick(result))
+
+
+def _numbered(items: Iterable[Any], column: str) -> Iterable[tuple[dict[str, int], Any]]:
+    return (({column: number}, item) for number, item in enumerate(items, 1))
+
+
+def _state_sheets(state: Callable[[Any], Any]) -> dict[str, Sheet]:
+    """Those of the Assessment that `state` picks from a result."""
+    return {
+        "buses": Sheet(
+            "id name nominal_kv energised vm_pu va_deg min_vm_pu max_vm_pu", _each(lambda r: state(r).buses)
+        ),
+        "generators": Sheet(
+            "id name bus energised regulating p_mw q_mvar min_q_mvar max_q_mvar", _each(lambda r: state(r).generators)
+        ),
+        "branches": Sheet(
+            "id energised from_p_mw from_q_mvar to_p_mw to_q_mvar loading_percent", _each(lambda r: state(r).branches)
+        ),
+        "violations": Sheet(
+            f"{_VIOLATION} outage",
+            lambda r: (
+                ({"outage": outage}, violation)
+                for outage, case in (("", state(r)), *((outage.id, outage) for outage in state(r).outages))
+                for violation in case.violations
+            ),
+        ),
+        "outages": Sheet(
+            "id status binding min_vm_pu max_vm_pu min_eigenvalue lost_load_mw lost_generation_mw lost_buses detail",
+            _each(lambda r: state(r).outages),
+        ),
+    }
+
+
+_CONTROLS = _each(lambda result: result.controls)
+_SETTINGS = "id name kind bus present present_position value position min max moved"
+_EVALUATED = _state_sheets(lambda evaluated: evaluated.assessment)
+
+# The first of each is the default.
+DISPATCH = {
+    "setpoints": Sheet(_SETTINGS, _CONTROLS, is_advice=True),
+    "order": Sheet(
+        "step id kind from_value to_value from_position to_position loss_mw safe",
+        lambda dispatch: (
+            (number, step, {"safe": step.HasField("loss_mw") and not step.violations})
+            for number, step in _numbered(dispatch.switching_order.steps, "step")
+        ),
+        is_advice=True,
+    ),
+    "curve": Sheet(f"max_moves {_FIGURES}", lambda dispatch: ((p, p.figures) for p in dispatch.move_curve)),
+    **_state_sheets(lambda dispatch: dispatch.after),
+}
+STUDY = {
+    "summary": Sheet(
+        "label runs feasible_runs feasible_share best median mean worst standard_deviation mean_rank friedman_p_value",
+        lambda study: (
+            (entry.statistics, entry, {"mean_rank": rank}, study.rank_tests)
+            for entry, rank in zip(study.entries, study.rank_tests.mean_ranks, strict=True)
+        ),
+    ),
+    "runs": Sheet(
+        f"label seed {_FIGURES} evaluations stop_reason elapsed_seconds",
+        lambda study: ((run, run.figures, entry) for entry in study.entries for run in entry.runs),
+    ),
+    "curves": Sheet(
+        "label evaluations objective",
+        lambda study: ((point, entry) for entry in study.entries for point in entry.median_curve),
+    ),
+    "pairs": Sheet("better worse p_value holm_p_value", _each(lambda study: study.rank_tests.pairs)),
+}
+FRONT = {
+    "points": Sheet(
+        f"point {_FIGURES}",
+        lambda front: ((number, point.figures) for number, point in _numbered(front.points, "point")),
+    ),
+    "setpoints": Sheet(
+        "point id value position",
+        lambda front: (
+            (number, each) for number, point in _numbered(front.points, "point") for each in point.setpoints
+        ),
+    ),
+}
+POWER_FLOW = _EVALUATED
+CHECK = {"violations": _EVALUATED["violations"], "setpoints": Sheet(_SETTINGS, _CONTROLS)} | _EVALUATED
+MODAL = {
+    "modes": Sheet(
+        "mode eigenvalue bus participation",
+        lambda evaluated: (
+            (number, mode, {"bus": figure.bus, "participation": figure.value})
+            for number, mode in _numbered(evaluated.assessment.modal.modes, "mode")
+            for figure in mode.participations
+        ),
+    ),
+    "sensitivities": Sheet("bus value", _each(lambda evaluated: evaluated.assessment.modal.sensitivities)),
+} | _EVALUATED
+NETWORK = {"setpoints": Sheet("id name kind bus value position min max", _CONTROLS)} | _EVALUATED

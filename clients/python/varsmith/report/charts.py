@@ -1,0 +1,178 @@
+"""Each chart, drawn on the Axes that it is given. Nothing here imports matplotlib, so a terminal never waits for it."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from varsmith.report.words import printable
+from varsmith.v1 import problem_pb2, state_pb2
+from varsmith.v1.result_pb2 import CurvePoint, MovePoint, ParetoFront, Run, StudyEntry
+from varsmith.v1.state_pb2 import BusState, GeneratorState, OutageResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_BARS = 40
+# Beyond this many marks, a layer is one embedded picture instead of so many shapes.
+_MOST_SHAPES = 400
+_LONGEST_LABEL = 18
+# Okabe and Ito's colours, which stay distinct to the colour-blind.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
+_AFTER, _BROKEN, _BEFORE, _BAND = _COLOURS[0], _COLOURS[1], "#9aa3ad", "#e1f0e8"
+
+_AXES = {
+    problem_pb2.OBJECTIVE_KIND_LOSS: ("loss_mw", "Loss, MW"),
+    problem_pb2.OBJECTIVE_KIND_DEVIATION: ("deviation_pu", "Voltage deviation, p.u."),
+    problem_pb2.OBJECTIVE_KIND_STABILITY: ("min_eigenvalue", "Smallest eigenvalue (more is better)"),
+}
+
+
+def voltage_profile(buses: Sequence[BusState], before: Mapping[str, float], axes: Axes) -> None:
+    many = len(buses) > MOST_BARS
+    if many:
+        buses = sorted(buses, key=lambda bus: (-bus.nominal_kv, bus.min_vm_pu, bus.max_vm_pu, bus.vm_pu))
+    now, was = [bus.vm_pu for bus in buses], [before.get(bus.id, math.nan) for bus in buses]
+    seen = [*now, *before.values()]
+    # A limit far from every voltage would flatten the picture.
+    floor, ceiling = min(seen) - 0.1, max(seen) + 0.1
+    low = [max(bus.min_vm_pu, floor) for bus in buses]
+    high = [min(bus.max_vm_pu if bus.HasField("max_vm_pu") else ceiling, ceiling) for bus in buses]
+    edges = [k - 0.5 for k in range(len(buses) + 1)]
+    dots = _dots(len(buses))
+    axes.stairs(high, edges, baseline=low, fill=True, color=_BAND, label="Band", rasterized=dots["rasterized"])
+    if before:
+        axes.plot(was, color=_BEFORE, label="Before", **dots)
+    axes.plot(now, color=_AFTER, label="After" if before else "Voltage", **dots)
+    outside = [vm if not a - 1e-6 <= vm <= b + 1e-6 else math.nan for vm, a, b in zip(now, low, high, strict=True)]
+    if not all(map(math.isnan, outside)):
+        axes.plot(outside, color=_BROKEN, label="Outside", **dots | {"markersize": 5})
+    axes.set(ylabel="Voltage, p.u.", xlim=(edges[0], edges[-1]), ylim=(min(seen + low) - 0.01, max(seen + high) + 0.01))
+    if many:
+        _name_levels(axes, buses)
+    else:
+        _name_places(axes, [bus.id for bus in buses], "Bus")
+
+
+def _name_levels(axes: Axes, buses: Sequence[BusState]) -> None:
+    ticks, start = {}, 0
+    for kv, level in itertools.groupby(bus.nominal_kv for bus in buses):
+        count = len(list(level))
+        if kv and count > len(buses) / 25:
+            ticks[start + count / 2] = f"{kv:g} kV"
+        if start:
+            axes.axvline(start - 0.5, color=_BEFORE, linewidth=0.5)
+        start += count
+    axes.set_xticks(list(ticks), list(ticks.values()))
+    axes.set_xlabel(f"{len(buses):,} buses, by level, band and voltage")
+
+
+def reactive_reserves(units: Sequence[GeneratorState], before: Mapping[str, float], axes: Axes) -> None:
+    def percent(unit: GeneratorState, q_mvar: float) -> float:
+        return 100 * (q_mvar - unit.min_q_mvar) / (unit.max_q_mvar - unit.min_q_mvar)
+
+    units = sorted(units, key=lambda unit: -percent(unit, unit.q_mvar))
+    dots = _dots(len(units))
+    axes.bar(range(len(units)), 100, width=min(0.6, len(units) / 25), color=_BAND, label="MVAr range")
+    if before:
+        was = [percent(unit, before.get(unit.id, math.nan)) for unit in units]
+        axes.plot(was, color=_BEFORE, label="Before", **dots)
+    axes.plot(
+        [percent(unit, unit.q_mvar) for unit in units], color=_AFTER, label="After" if before else "Output", **dots
+    )
+    axes.set_ylabel("Output, % of the range")
+    _name_places(axes, [unit.id for unit in units], "Unit")
+
+
+def outage_voltages(outages: Sequence[OutageResult], axes: Axes) -> None:
+    outages = sorted(outages, key=lambda outage: outage.min_vm_pu)
+    dots = _dots(len(outages))
+    axes.plot([outage.max_vm_pu for outage in outages], color=_BEFORE, label="Highest voltage", **dots)
+    axes.plot([outage.min_vm_pu for outage in outages], color=_AFTER, label="Lowest voltage", **dots)
+    if broken := [k for k, outage in enumerate(outages) if outage.status == state_pb2.OUTAGE_STATUS_VIOLATED]:
+        lowest = [outages[k].min_vm_pu for k in broken]
+        axes.plot(broken, lowest, color=_BROKEN, label="A limit is broken", **dots | {"markersize": 5})
+    axes.set_ylabel("After the outage, p.u.")
+    if len(outages) > MOST_BARS:
+        axes.set_xlabel(f"{len(outages):,} outages, by lowest voltage")
+    else:
+        _name_places(axes, [outage.id for outage in outages], "Outage")
+
+
+def move_curve(points: Sequence[MovePoint], axes: Axes) -> None:
+    for feasible, label, style in (
+        (True, "Feasible", {"color": _AFTER, "marker": "o", "markersize": 4}),
+        (False, "Not feasible", {"color": _BROKEN, "marker": "x", "linestyle": "none"}),
+    ):
+        if shown := [point for point in points if point.figures.converged and point.figures.feasible is feasible]:
+            axes.plot([p.max_moves for p in shown], [p.figures.loss_mw for p in shown], label=label, **style)
+    axes.set(xlabel="Moves allowed", ylabel="Loss, MW")
+    axes.locator_params(axis="x", integer=True)
+
+
+def run_convergence(runs: Sequence[Run], best_seed: int, axes: Axes) -> None:
+    for run in sorted(runs, key=lambda run: run.seed == best_seed):
+        style = {"color": _AFTER, "label": f"Seed {run.seed}"} if run.seed == best_seed else {"color": _BEFORE}
+        _staircase(axes, run.curve, run.evaluations, **style)
+    axes.set(xlabel="Evaluations", ylabel="Best feasible objective")
+
+
+def study_convergence(entries: Sequence[StudyEntry], evaluations: int, axes: Axes) -> None:
+    styles = itertools.cycle(itertools.product(("-", "--", ":"), _COLOURS))
+    for entry, (dashes, colour) in zip(entries, styles, strict=False):
+        _staircase(axes, entry.median_curve, evaluations, color=colour, linestyle=dashes, label=entry.label)
+    # The first few per cent of a search are so much worse that they would hide the differences at its end.
+    late = [
+        min((point.objective for point in curve if point.evaluations <= evaluations / 20), default=curve[0].objective)
+        for curve in (entry.median_curve for entry in entries)
+    ]
+    best = min(entry.median_curve[-1].objective for entry in entries)
+    if span := max(late) - best:
+        axes.set_ylim(best - span / 20, best + span * 1.1)
+    axes.set(xlabel="Evaluations", ylabel="Median objective")
+
+
+def _staircase(axes: Axes, curve: Sequence[CurvePoint], end: int, **style: Any) -> None:
+    if curve:
+        x, y = [point.evaluations for point in curve], [point.objective for point in curve]
+        axes.step([*x, max(end, x[-1])], [*y, y[-1]], where="post", linewidth=1.4, **style)
+
+
+def box_plots(entries: Sequence[StudyEntry], axes: Axes) -> None:
+    samples = [[run.figures.objective for run in entry.runs if run.figures.feasible] for entry in entries]
+    axes.boxplot(
+        samples,
+        tick_labels=[entry.label for entry in entries],
+        patch_artist=True,
+        boxprops={"facecolor": _BAND},
+        medianprops={"color": _AFTER, "linewidth": 2},
+        flierprops={"markersize": 4},
+    )
+    axes.set_ylabel("Objective")
+
+
+def pareto_front(front: ParetoFront, axes: Axes) -> None:
+    (first, x_label), (second, y_label) = _AXES[front.first], _AXES[front.second]
+    places = [(getattr(point.figures, first), getattr(point.figures, second)) for point in front.points]
+    axes.plot(*zip(*places, strict=True), color=_AFTER, marker="o", linewidth=1, linestyle=":")
+    for number, place in enumerate(places if len(places) <= MOST_BARS else (), 1):
+        axes.annotate(str(number), place, xytext=(5, 5), textcoords="offset points")
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.margins(0.04, 0.1)
+
+
+def _dots(count: int) -> dict[str, Any]:
+    size = 5 if count <= MOST_BARS else 3.5 if count <= _MOST_SHAPES else 1.5
+    return {"linestyle": "none", "marker": "o", "markersize": size, "mew": 0, "rasterized": count > _MOST_SHAPES}
+
+
+def _name_places(axes: Axes, ids: Sequence[str], noun: str) -> None:
+    half = _LONGEST_LABEL // 2
+    labels = [
+        name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}" for name in map(printable, ids)
+    ]
+    crowded = len(labels) * (max(map(len, labels)) + 1) > 125
+    axes.set_xticks(range(len(labels)), labels, rotation=90 if crowded else 0)
+    axes.set(xlabel=noun, xlim=(-0.5, len(labels) - 0.5))

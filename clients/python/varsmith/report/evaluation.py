@@ -1,0 +1,126 @@
+"""The accounts of a grid as it is given: its power flow, its modes, proposed settings, and its contents."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from varsmith.report import state
+from varsmith.report.dispatch import control_names
+from varsmith.report.document import Document, Figure, Section, Tone, table
+from varsmith.report.words import control_unit, control_value, counted, listed, megawatts, optional, word
+from varsmith.v1.optimize_service_pb2 import EvaluateResponse, ImportNetworkResponse
+from varsmith.v1.result_pb2 import ControlSetting
+from varsmith.v1.state_pb2 import Assessment
+
+
+def describe_power_flow(name: str, evaluated: EvaluateResponse) -> Document:
+    solved = evaluated.assessment
+
+    def sections() -> Iterator[Section]:
+        yield state.voltage_profile(solved, page_only=False)
+        rows = (
+            [bus.id, bus.name, f"{bus.vm_pu:.4f}", f"{bus.va_deg:z.2f}"]
+            + [optional(bus, limit, ".3f") for limit in ("min_vm_pu", "max_vm_pu")]
+            for bus in solved.buses
+            if bus.energised
+        )
+        yield Section("Buses", table=table(("Bus", "Name", ">Voltage, p.u.", ">Angle, deg", ">Min", ">Max"), rows))
+        yield from state.reactive_reserves(solved)
+        yield from state.broken_limits(solved)
+        yield from state.outage_results(solved)
+
+    return _document(f"Power flow of {name}", solved, sections(), lead="Converged. ")
+
+
+def describe_modes(name: str, evaluated: EvaluateResponse) -> Document:
+    solved = evaluated.assessment
+
+    def sections() -> Iterator[Section]:
+        rows = (
+            [str(number), f"{mode.eigenvalue:.4f}", ", ".join(figure.bus for figure in mode.participations[:5])]
+            for number, mode in enumerate(solved.modal.modes, 1)
+        )
+        modes = table((">Mode", ">Eigenvalue", "Buses that take most part"), rows, whole=True)
+        yield Section("Modes of the reduced Jacobian", () if modes else ["None: the grid has no load bus."], modes)
+        yield from state.weakest_buses(solved, page_only=False)
+        weakest_first = sorted((o for o in solved.outages if o.modal.modes), key=lambda o: o.modal.modes[0].eigenvalue)
+        rows = (
+            [outage.id, f"{mode.eigenvalue:.4f}", ", ".join(figure.bus for figure in mode.participations[:5])]
+            for outage in weakest_first
+            for mode in outage.modal.modes[:1]
+        )
+        if after := table(("Outage", ">Eigenvalue", "Buses that take most part"), rows):
+            yield Section("The weakest mode after each outage", table=after)
+        yield from state.outage_results(solved)
+
+    return _document(f"Modal analysis of {name}", solved, sections(), lead="Converged. ")
+
+
+def describe_check(name: str, evaluated: EvaluateResponse) -> Document:
+    solved = evaluated.assessment
+
+    def sections() -> Iterator[Section]:
+        moved = [control for control in evaluated.controls if control.moved]
+        yield _controls("Controls that move", moved, proposed=True)
+        yield from state.broken_limits(solved)
+        yield state.voltage_profile(solved)
+        yield from state.reactive_reserves(solved)
+        yield from state.outage_results(solved)
+
+    return _document(f"Proposed settings for {name}", solved, sections())
+
+
+def _document(title: str, solved: Assessment, sections: Iterable[Section], lead: str = "") -> Document:
+    notices = list(state.notices(solved.notices))
+    if not solved.converged:
+        return Document(title, "The power flow does not converge.", Tone.BAD, sections=notices)
+    figures = [
+        Figure("Loss", f"{megawatts(solved.loss_mw)} MW"),
+        Figure("Voltage deviation", f"{solved.deviation_pu:,.4f} p.u."),
+    ]
+    if solved.HasField("min_eigenvalue"):
+        figures.append(Figure("Smallest eigenvalue", f"{solved.min_eigenvalue:.4f}"))
+    verdict, tone = state.limits_verdict(solved)
+    return Document(title, lead + verdict, tone, figures, [*sections, *notices])
+
+
+def _controls(title: str, controls: Iterable[ControlSetting], *, proposed: bool = False) -> Section:
+    def row(control: ControlSetting) -> list[str]:
+        present, value, low, high = (
+            control_value(control.kind, x) for x in (control.present, control.value, control.min, control.max)
+        )
+        values = (present, value if proposed else "", low, high, control_unit(control.kind))
+        return [*control_names(control), *values, optional(control, "position", "d")]
+
+    columns = ("Control", "Name", "Kind", "Bus", ">Present", ">Proposed", ">Min", ">Max", "Unit", ">Position")
+    rows = table(columns, map(row, controls), whole=not proposed)
+    return Section(title, () if rows else ["None."], rows)
+
+
+def describe_network(imported: ImportNetworkResponse, evaluated: EvaluateResponse) -> Document:
+    network, solved = imported.network, evaluated.assessment
+    kinds = Counter(word(control, "kind") for control in evaluated.controls)
+    levels = sorted({bus.nominal_kv for bus in network.buses} - {0}, reverse=True)
+    transformers = sum(branch.transformer for branch in network.branches)
+    figures = [
+        Figure("Buses", f"{len(network.buses):,}", f"at {listed(f'{kv:g}' for kv in levels)} kV" if levels else ""),
+        Figure("Branches", f"{len(network.branches):,}", f"with {counted(transformers, 'transformer')}"),
+        Figure("Generators", f"{len(network.generators):,}"),
+        Figure("Loads", f"{len(network.loads):,}"),
+        Figure("Shunts", f"{len(network.shunts):,}"),
+        Figure("Controls", f"{kinds.total():,}", ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())),
+    ]
+    branches = (
+        [branch.id, branch.name, branch.from_bus, branch.to_bus, branch.equipment_id, "out" * branch.out_of_service]
+        for branch in network.branches
+    )
+    sections = [
+        _controls("Controls", evaluated.controls),
+        Section("Branches", table=table(("Branch", "Name", "From", "To", "Trips as", "Service"), branches)),
+        *state.notices([*imported.notices, *solved.notices]),
+    ]
+    origin = f"Read as {word(imported, 'format').upper()}." if imported.format else "Built in."
+    flow = f"converges, with a loss of {megawatts(solved.loss_mw)} MW" if solved.converged else "does not converge"
+    tone = Tone.PLAIN if solved.converged else Tone.WARNING
+    return Document(
+        f"Network {network.name}", f"{origin} Its power flow {flow}.", tone, figures, sections, network.source
+    )
