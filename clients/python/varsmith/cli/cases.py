@@ -7,7 +7,7 @@ from typing import Annotated
 
 from varsmith.cli import terminal
 from varsmith.cli.errors import BadInputError, explain
-from varsmith.cli.outputs import output_option
+from varsmith.cli.flags import output_flag
 from varsmith.cli.session import Session
 from varsmith.client import ServiceError
 from varsmith.report.document import Tone
@@ -27,7 +27,7 @@ _FORMATS = {
 }
 
 WriteInfeasibleOption = Annotated[
-    bool, output_option("--write-infeasible", None, "Write settings that break limits too, for diagnosis.")
+    bool, output_flag("--write-infeasible", "Write settings that break limits too, for diagnosis.")
 ]
 
 

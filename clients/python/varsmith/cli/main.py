@@ -9,14 +9,21 @@ from typing import Annotated
 import typer
 
 from varsmith.cli.commands import catalogue, evaluate, jobs, network, optimise, servers
-from varsmith.cli.running import as_command
+from varsmith.cli.flags import flag
+from varsmith.cli.running import Command, as_command
 
-_PANELS = {
+_PANELS: dict[str, Sequence[Command]] = {
     "Optimise": (optimise.solve, optimise.pareto, optimise.study),
     "Analyse": (evaluate.powerflow, evaluate.modal, evaluate.check),
     "Networks and methods": (network.inspect, network.convert, catalogue.benchmarks, catalogue.algorithms),
 }
-_JOBS = {"list": jobs.list_, "get": jobs.get, "watch": jobs.watch, "cancel": jobs.cancel, "delete": jobs.delete}
+_JOBS: dict[str, Command] = {
+    "list": jobs.list_,
+    "get": jobs.get,
+    "watch": jobs.watch,
+    "cancel": jobs.cancel,
+    "delete": jobs.delete,
+}
 _SERVICE = "Service"
 
 
@@ -62,7 +69,7 @@ def _print_version(wanted: bool) -> None:
 
 def _introduction(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+        bool, flag("--version", "Show the version and exit.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
     """Find the generator voltages, tap positions and shunt steps that cut a grid's losses and keep its limits.

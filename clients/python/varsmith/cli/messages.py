@@ -80,6 +80,7 @@ def scalar(field: Any, value: Any) -> Any:
     """The value as the field's type. Raises a ValueError that says what it must be."""
     if field.enum_type:
         return _enum_number(field.enum_type, value)
+    convert: type
     number = type(value) in (int, float)
     if field.type == field.TYPE_STRING:
         fits, wanted, convert = type(value) in (str, int), "text in quotes", str

@@ -10,12 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from google.protobuf.message import Message
 
 from varsmith.cli import sheets, terminal
 from varsmith.cli.errors import BadInputError, ExitCode, Faults, choices, explain
 from varsmith.cli.files import check_outputs, write_whole
+from varsmith.cli.flags import output_flag
 from varsmith.cli.messages import to_json
 from varsmith.cli.sheets import Sheet
 from varsmith.client import ServiceError
@@ -29,11 +29,7 @@ _STDOUT = Path("-")
 _NAMED_TABLE = re.compile(r"([a-z]+)=(.+)")
 
 
-def output_option(name: str, metavar: str | None, text: str) -> object:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Output")
-
-
-JsonOption = Annotated[bool, output_option("--json", None, "Print the result as JSON, with the API's field names.")]
+JsonOption = Annotated[bool, output_flag("--json", "Print the result as JSON, with the API's field names.")]
 
 
 @dataclass(frozen=True)
@@ -61,12 +57,12 @@ class OutputOptions:
     as_json: JsonOption = False
     csv: Annotated[
         list[str] | None,
-        output_option("--csv", "[TABLE=]FILE", "Write the main table, or the named one, as CSV. - is stdout."),
+        output_flag("--csv [TABLE=]FILE", "Write the main table, or the named one, as CSV. - is stdout."),
     ] = None
-    report: Annotated[
-        Path | None, output_option("--report", "FILE.html", "Write one self-contained page with charts.")
-    ] = None
-    all_rows: Annotated[bool, output_option("--all-rows", None, "Print long tables in full.")] = False
+    report: Annotated[Path | None, output_flag("--report FILE.html", "Write one self-contained page with charts.")] = (
+        None
+    )
+    all_rows: Annotated[bool, output_flag("--all-rows", "Print long tables in full.")] = False
 
     def tables(self, offered: Mapping[str, Sheet]) -> list[tuple[str, Path]]:
         wanted, faults = [], Faults()

@@ -1,21 +1,20 @@
 """The problem that a command is given: a file, with flags over it."""
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from varsmith.cli.errors import BadInputError, Faults, choices
 from varsmith.cli.files import read_text
+from varsmith.cli.flags import comma_separated, problem_flag, whole
 from varsmith.cli.messages import fill, parse_document
 from varsmith.client.local import cores
 from varsmith.v1.problem_pb2 import Objective, Problem, StepRange
 
-UINT32_MAX = 2**32 - 1
 _LARGE_BYTES = 200_000  # a MATPOWER case of about 1,000 buses
 OBJECTIVES = [field.name for field in Objective.DESCRIPTOR.fields]
 
@@ -24,13 +23,11 @@ NetworkArgument = Annotated[
 ]
 
 
-def _option(name: str, metavar: str | None, text: str, **checks: Any) -> object:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Problem", **checks)
-
-
 ObjectiveOption = Annotated[
     str | None,
-    _option("--objective", "NAME", "loss (the default), deviation, stability, or weights such as loss=1,deviation=5."),
+    problem_flag(
+        "--objective NAME", "loss (the default), deviation, stability, or weights such as loss=1,deviation=5."
+    ),
 ]
 
 
@@ -40,12 +37,13 @@ class ControlOptions:
 
     problem_file: Annotated[
         Path | None,
-        _option("--problem", "FILE", "Controls, limits and objectives, in TOML or JSON. Flags override it."),
+        problem_flag("--problem FILE", "Controls, limits and objectives, in TOML or JSON. Flags override it."),
     ] = None
     taps: Annotated[
-        str | None, _option("--taps", "MIN:MAX:STEP", "Free each transformer that has no tap range, over these ratios.")
+        str | None,
+        problem_flag("--taps MIN:MAX:STEP", "Free each transformer that has no tap range, over these ratios."),
     ] = None
-    gang_taps: Annotated[bool, _option("--gang-taps", None, "Move parallel transformers together.")] = False
+    gang_taps: Annotated[bool, problem_flag("--gang-taps", "Move parallel transformers together.")] = False
 
     def read(self, objective: str | None = None) -> Problem:
         faults, problem = Faults(), Problem()
@@ -72,18 +70,18 @@ class ProblemOptions(ControlOptions):
     """What must hold, too."""
 
     voltage_band: Annotated[
-        str | None, _option("--voltage-band", "MIN:MAX", "Hold every bus within these limits, in p.u.")
+        str | None, problem_flag("--voltage-band MIN:MAX", "Hold every bus within these limits, in p.u.")
     ] = None
     outages: Annotated[
         list[str] | None,
-        _option("--outages", "ID,ID|all", "Keep the limits after the loss of each of these branches or generators."),
+        problem_flag("--outages ID,ID|all", "Keep the limits after the loss of each of these branches or generators."),
     ] = None
     min_eigenvalue: Annotated[
-        float | None, _option("--min-eigenvalue", "X", "A floor on the stability eigenvalue, after outages too.")
+        float | None, problem_flag("--min-eigenvalue X", "A floor on the stability eigenvalue, after outages too.")
     ] = None
-    max_moves: Annotated[int | None, _option("--max-moves", "N", "Change at most this many controls.")] = None
+    max_moves: Annotated[int | None, problem_flag("--max-moves N", "Change at most this many controls.")] = None
     move_cost: Annotated[
-        float | None, _option("--move-cost", "MW", "Make only the moves that gain more than this.")
+        float | None, problem_flag("--move-cost MW", "Make only the moves that gain more than this.")
     ] = None
 
     def screening_workers(self, network: str) -> int:
@@ -128,16 +126,6 @@ def read_problem(path: Path) -> Problem:
     fill(problem, data, f"{path}: problem", faults)
     faults.raise_any()
     return problem
-
-
-def comma_separated(values: Sequence[str]) -> list[str]:
-    return [name for value in values for part in value.split(",") if (name := part.strip())]
-
-
-def whole(value: int, flag: str, least: int = 0) -> int:
-    if not least <= value <= UINT32_MAX:
-        raise BadInputError(f"{flag}: is {value}, but must be from {least} to {UINT32_MAX:,}")
-    return value
 
 
 def _means_all(outage: object) -> bool:

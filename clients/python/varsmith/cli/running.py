@@ -16,13 +16,16 @@ from varsmith.cli import terminal
 from varsmith.cli.errors import BadInputError, ExitCode, exit_code, explain
 from varsmith.client import ServiceError
 
+Command = Callable[..., ExitCode]
+
 _MOST_FAULTS = 50
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
-def as_command(function: Callable[..., ExitCode]) -> Callable[..., None]:
+def as_command(function: Command) -> Callable[..., None]:
     """A parameter whose type is a dataclass stands for all of that class's fields, so commands can share options."""
-    groups, parameters = {}, []
+    groups = {}
+    parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(function).parameters.items():
         if isinstance(kind := parameter.annotation, type) and dataclasses.is_dataclass(kind):
             groups[name] = kind

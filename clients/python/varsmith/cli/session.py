@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Annotated
 
 import grpc
-import typer
 
 from varsmith.cli import progress, terminal
 from varsmith.cli.errors import BadInputError
 from varsmith.cli.files import read_text
+from varsmith.cli.flags import output_flag, service_flag
 from varsmith.client import Client, LocalService, ServiceError
 from varsmith.v1.job_pb2 import JobEvent, JobSpec
 from varsmith.v1.result_pb2 import JobResult
@@ -21,23 +21,23 @@ from varsmith.v1.result_pb2 import JobResult
 _USUAL_START_SECONDS = 5.0
 
 
-def _option(name: str, metavar: str | None, text: str) -> object:
-    variable = "VARSMITH_" + name.removeprefix("--").replace("-", "_").upper()
-    return typer.Option(name, metavar=metavar, envvar=variable, help=text, rich_help_panel="Service")
+def _option(usage: str, text: str) -> object:
+    name = usage.split()[0].removeprefix("--")
+    return service_flag(usage, text, envvar=f"VARSMITH_{name.replace('-', '_').upper()}")
 
 
 @dataclass(frozen=True)
 class ServerOptions:
-    server: Annotated[str | None, _option("--server", "HOST:PORT", "The coordinator to call.")] = None
+    server: Annotated[str | None, _option("--server HOST:PORT", "The coordinator to call.")] = None
     token: Annotated[
-        str | None, _option("--token", "TOKEN", "A bearer token. Prefer the variable: others can see a flag.")
+        str | None, _option("--token TOKEN", "A bearer token. Prefer the variable: others can see a flag.")
     ] = None
-    token_file: Annotated[Path | None, _option("--token-file", "FILE", "A file that holds the token.")] = None
-    tls: Annotated[bool, _option("--tls", None, "Use TLS, trusting the usual authorities.")] = False
-    ca_file: Annotated[Path | None, _option("--ca-file", "FILE", "Use TLS, trusting this authority.")] = None
-    cert_file: Annotated[Path | None, _option("--cert-file", "FILE", "Your certificate, for mutual TLS.")] = None
-    key_file: Annotated[Path | None, _option("--key-file", "FILE", "That certificate's key.")] = None
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.", rich_help_panel="Output")] = False
+    token_file: Annotated[Path | None, _option("--token-file FILE", "A file that holds the token.")] = None
+    tls: Annotated[bool, _option("--tls", "Use TLS, trusting the usual authorities.")] = False
+    ca_file: Annotated[Path | None, _option("--ca-file FILE", "Use TLS, trusting this authority.")] = None
+    cert_file: Annotated[Path | None, _option("--cert-file FILE", "Your certificate, for mutual TLS.")] = None
+    key_file: Annotated[Path | None, _option("--key-file FILE", "That certificate's key.")] = None
+    quiet: Annotated[bool, output_flag("--quiet -q", "Show no progress.")] = False
 
     def connect(self) -> Client:
         if not self.server:

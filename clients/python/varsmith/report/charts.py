@@ -48,7 +48,7 @@ def voltage_profile(buses: Sequence[BusState], before: Mapping[str, float], axes
     axes.plot(now, color=_AFTER, label="After" if before else "Voltage", **dots)
     outside = [vm if not a - 1e-6 <= vm <= b + 1e-6 else math.nan for vm, a, b in zip(now, low, high, strict=True)]
     if not all(map(math.isnan, outside)):
-        axes.plot(outside, color=_BROKEN, label="Outside", **dots | {"markersize": 5})
+        axes.plot(outside, color=_BROKEN, label="Outside", **_dots(len(buses), least=5))
     axes.set(ylabel="Voltage, p.u.", xlim=(edges[0], edges[-1]), ylim=(min(seen + low) - 0.01, max(seen + high) + 0.01))
     if many:
         _name_levels(axes, buses)
@@ -93,7 +93,7 @@ def outage_voltages(outages: Sequence[OutageResult], axes: Axes) -> None:
     axes.plot([outage.min_vm_pu for outage in outages], color=_AFTER, label="Lowest voltage", **dots)
     if broken := [k for k, outage in enumerate(outages) if outage.status == state_pb2.OUTAGE_STATUS_VIOLATED]:
         lowest = [outages[k].min_vm_pu for k in broken]
-        axes.plot(broken, lowest, color=_BROKEN, label="A limit is broken", **dots | {"markersize": 5})
+        axes.plot(broken, lowest, color=_BROKEN, label="A limit is broken", **_dots(len(outages), least=5))
     axes.set_ylabel("After the outage, p.u.")
     if len(outages) > MOST_BARS:
         axes.set_xlabel(f"{len(outages):,} outages, by lowest voltage")
@@ -163,8 +163,8 @@ def pareto_front(front: ParetoFront, axes: Axes) -> None:
     axes.margins(0.04, 0.1)
 
 
-def _dots(count: int) -> dict[str, Any]:
-    size = 5 if count <= MOST_BARS else 3.5 if count <= _MOST_SHAPES else 1.5
+def _dots(count: int, least: float = 1.5) -> dict[str, Any]:
+    size = max(least, 5 if count <= MOST_BARS else 3.5 if count <= _MOST_SHAPES else 0)
     return {"linestyle": "none", "marker": "o", "markersize": size, "mew": 0, "rasterized": count > _MOST_SHAPES}
 
 

@@ -5,13 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from varsmith.cli import sheets
 from varsmith.cli.errors import ExitCode, Faults
+from varsmith.cli.flags import flag, whole
 from varsmith.cli.messages import to_json
 from varsmith.cli.outputs import Answer, OutputOptions
-from varsmith.cli.problem import NetworkArgument, ProblemOptions, whole
+from varsmith.cli.problem import NetworkArgument, ProblemOptions
 from varsmith.cli.session import ServerOptions, open_session
 from varsmith.cli.setpoints import read_setpoints
 from varsmith.client import network_source
@@ -20,15 +19,11 @@ from varsmith.report.evaluation import describe_check, describe_modes, describe_
 from varsmith.v1.optimize_service_pb2 import EvaluateResponse
 from varsmith.v1.state_pb2 import ModalOptions
 
-_SETPOINTS = typer.Option(
-    "--setpoints", metavar="FILE", help="CSV with the columns id and value or position, or the JSON of `solve`."
-)
+_SETPOINTS = flag("--setpoints FILE", "CSV with the columns id and value or position, or the JSON of `solve`.")
 SetpointsOption = Annotated[Path | None, _SETPOINTS]
 ReactiveLimitsOption = Annotated[
     bool,
-    typer.Option(
-        "--enforce-reactive-limits", help="A unit lets its voltage go at an MVAr limit, instead of breaking it."
-    ),
+    flag("--enforce-reactive-limits", "A unit lets its voltage go at an MVAr limit, instead of breaking it."),
 ]
 
 
@@ -50,8 +45,8 @@ def powerflow(
 def modal(
     network: NetworkArgument,
     *,
-    modes: Annotated[int, typer.Option(metavar="N", help="How many of the smallest eigenvalues.")] = 5,
-    buses: Annotated[int, typer.Option(metavar="N", help="How many buses to list for each; 0 is all.")] = 10,
+    modes: Annotated[int, flag("--modes N", "How many of the smallest eigenvalues.")] = 5,
+    buses: Annotated[int, flag("--buses N", "How many buses to list for each; 0 is all.")] = 10,
     setpoints: SetpointsOption = None,
     enforce: ReactiveLimitsOption = False,
     problem: ProblemOptions,

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from itertools import islice
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from varsmith.cli import terminal
 from varsmith.cli.errors import BadInputError, ExitCode, choices, exit_code, explain
+from varsmith.cli.flags import comma_separated, flag, whole
 from varsmith.cli.messages import to_json
 from varsmith.cli.outputs import SHEETS, JsonOption, OutputOptions, job_answer, print_json
-from varsmith.cli.problem import comma_separated, whole
 from varsmith.cli.session import ServerOptions, remote_session
 from varsmith.client import Client, ServiceError
 from varsmith.report.document import Section, table
@@ -19,7 +19,7 @@ from varsmith.v1 import job_pb2
 from varsmith.v1.job_pb2 import Job, JobState
 
 _RESULTS = {job_pb2.JOB_KIND_STUDY: "study", job_pb2.JOB_KIND_PARETO: "pareto_front"}
-_STATES = {name: JobState.Value(JobState.Name(number)) for number, name in enum_words(JobState.DESCRIPTOR).items()}
+_STATES: dict[str, Any] = {name: number for number, name in enum_words(JobState.DESCRIPTOR).items()}
 
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="A job's id.")]
 JobIds = Annotated[list[str], typer.Argument(metavar="JOB...", help="Their ids.")]
@@ -27,10 +27,8 @@ JobIds = Annotated[list[str], typer.Argument(metavar="JOB...", help="Their ids."
 
 def list_(
     *,
-    states: Annotated[
-        list[str] | None, typer.Option("--state", metavar="STATE,STATE", help=f"Only these: {', '.join(_STATES)}.")
-    ] = None,
-    limit: Annotated[int, typer.Option(metavar="N", help="The most jobs to list; 0 is all.")] = 50,
+    states: Annotated[list[str] | None, flag("--state STATE,STATE", f"Only these: {', '.join(_STATES)}.")] = None,
+    limit: Annotated[int, flag("--limit N", "The most jobs to list; 0 is all.")] = 50,
     as_json: JsonOption = False,
     server: ServerOptions,
 ) -> ExitCode:

@@ -3,66 +3,56 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-import typer
+from typing import Annotated, Literal
 
 from varsmith.cli import parameters
 from varsmith.cli.cases import CaseWriter, WriteInfeasibleOption
 from varsmith.cli.errors import BadInputError, ExitCode, Faults, choices
+from varsmith.cli.flags import comma_separated, output_flag, problem_flag, search_flag, service_flag, whole
 from varsmith.cli.messages import to_json
-from varsmith.cli.outputs import SHEETS, File, OutputOptions, job_answer, output_option, print_json
-from varsmith.cli.problem import OBJECTIVES, NetworkArgument, ObjectiveOption, ProblemOptions, comma_separated, whole
+from varsmith.cli.outputs import SHEETS, File, OutputOptions, job_answer, print_json
+from varsmith.cli.problem import OBJECTIVES, NetworkArgument, ObjectiveOption, ProblemOptions
 from varsmith.cli.session import ServerOptions, Session, open_session
 from varsmith.client import network_source
 from varsmith.client.local import cores
-from varsmith.v1.job_pb2 import JobSpec, ParetoSpec, Priority
+from varsmith.v1.job_pb2 import JobSpec, ParetoSpec
 
 _PAPERS = "afp,isfl,hfpchs,eabc,akha"
 
 
-def _search(*names: str, metavar: str | None = None, help: str, **more: Any) -> object:
-    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Search", **more)
-
-
-def _job(name: str, metavar: str | None, text: str, **more: Any) -> object:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Service", **more)
-
-
-AlgorithmOption = Annotated[str, _search("--algorithm", metavar="NAME", help="`varsmith algorithms` lists them.")]
+AlgorithmOption = Annotated[str, search_flag("--algorithm NAME", "`varsmith algorithms` lists them.")]
 
 
 @dataclass(frozen=True)
 class JobOptions:
     assignments: Annotated[
         list[str] | None,
-        _search(
-            "--param", metavar="NAME=VALUE", help="Set a parameter; afp.leaps=5 sets it for afp alone. Repeatable."
-        ),
+        search_flag("--param NAME=VALUE", "Set a parameter; afp.leaps=5 sets it for afp alone. Repeatable."),
     ] = None
-    polish: Annotated[bool, _search("--polish", help="Refine a population algorithm's answer as auto would.")] = False
-    runs: Annotated[
-        int | None, _search("--runs", metavar="N", help="Searches, each with the next seed: 1, or 30 in a study.")
-    ] = None
-    seed: Annotated[int, _search("--seed", metavar="N", help="The first run's seed.")] = 0
+    polish: Annotated[bool, search_flag("--polish", "Refine a population algorithm's answer as auto would.")] = False
+    runs: Annotated[int | None, search_flag("--runs N", "Searches, each with the next seed: 1, or 30 in a study.")] = (
+        None
+    )
+    seed: Annotated[int, search_flag("--seed N", "The first run's seed.")] = 0
     max_evaluations: Annotated[
         int | None,
-        _search("--max-evaluations", metavar="N", help="Power flows in each run of a population algorithm: 50,000."),
+        search_flag("--max-evaluations N", "Power flows in each run of a population algorithm: 50,000."),
     ] = None
     time_limit: Annotated[
         float | None,
-        _search("--time-limit", metavar="SECONDS", help="Then take the best so far. In a study or a front, per run."),
+        search_flag("--time-limit SECONDS", "Then take the best so far. In a study or a front, per run."),
     ] = None
     workers: Annotated[
-        int | None, _job("--workers", "N", "Workers of the private service: as many as help, up to one a core.")
+        int | None, service_flag("--workers N", "Workers of the private service: as many as help, up to one a core.")
     ] = None
-    detach: Annotated[bool, _job("--detach", None, "Submit the job to --server, print its id and leave.")] = False
+    detach: Annotated[bool, service_flag("--detach", "Submit the job to --server, print its id and leave.")] = False
     priority: Annotated[
-        Literal["low", "normal", "high"] | None, _job("--priority", None, "normal, or low for a study or a front.")
+        Literal["low", "normal", "high"] | None,
+        service_flag("--priority low|normal|high", "normal, or low for a study or a front."),
     ] = None
-    label: Annotated[str, _job("--label", "TEXT", "Your own note, shown in `jobs list`.", show_default=False)] = ""
+    label: Annotated[str, service_flag("--label TEXT", "Your own note, shown in `jobs list`.", show_default=False)] = ""
     request_id: Annotated[
-        str | None, _job("--request-id", "TEXT", "Makes a retry safe: the same id returns the same job.")
+        str | None, service_flag("--request-id TEXT", "Makes a retry safe: the same id returns the same job.")
     ] = None
 
 
@@ -86,9 +76,8 @@ class _Request:
     def spec(self, session: Session, names: list[str], objective: str | None, case: Path | None = None) -> JobSpec:
         """Raises every fault that shows without reading the grid."""
         job, faults = self.job, Faults()
-        spec = JobSpec(polish=job.polish, time_limit_seconds=job.time_limit, label=job.label)
-        if job.priority:
-            spec.priority = Priority.Value(f"PRIORITY_{job.priority.upper()}")
+        priority = job.priority and f"PRIORITY_{job.priority.upper()}"
+        spec = JobSpec(polish=job.polish, time_limit_seconds=job.time_limit, priority=priority, label=job.label)
         for field, least in (("runs", 1), ("seed", 0), ("max_evaluations", 1)):
             with faults.gathered():
                 if (value := getattr(job, field)) is not None:
@@ -140,15 +129,15 @@ def solve(
     algorithm: AlgorithmOption = "auto",
     job: JobOptions,
     bound: Annotated[
-        bool | None, _search("--bound/--no-bound", help="Add a lower bound on loss, and the gap. On with --report.")
+        bool | None, search_flag("--bound/--no-bound", "Add a lower bound on loss, and the gap. On with --report.")
     ] = None,
     switching_order: Annotated[
         bool | None,
-        _search("--switching-order/--no-switching-order", help="Put the moves in a safe order. On with --report."),
+        search_flag("--switching-order/--no-order", "Put the moves in a safe order. On with --report."),
     ] = None,
-    move_curve: Annotated[bool, _search("--move-curve", help="Add the least loss for each number of moves.")] = False,
+    move_curve: Annotated[bool, search_flag("--move-curve", "Add the least loss for each number of moves.")] = False,
     write_case: Annotated[
-        Path | None, output_option("--write-case", "FILE", "Write the network with the answer applied.")
+        Path | None, output_flag("--write-case FILE", "Write the network with the answer applied.")
     ] = None,
     write_infeasible: WriteInfeasibleOption = False,
     output: OutputOptions,
@@ -171,12 +160,11 @@ def pareto(
     network: NetworkArgument,
     *,
     objectives: Annotated[
-        str,
-        typer.Option(metavar="NAME,NAME", help="Two of loss, deviation and stability.", rich_help_panel="Problem"),
+        str, problem_flag("--objectives NAME,NAME", "Two of loss, deviation and stability.")
     ] = "loss,deviation",
     problem: ProblemOptions,
     algorithm: AlgorithmOption = "auto",
-    points: Annotated[int, _search("--points", metavar="N", help="Weightings to solve, both ends included.")] = 11,
+    points: Annotated[int, search_flag("--points N", "Weightings to solve, both ends included.")] = 11,
     job: JobOptions,
     output: OutputOptions,
     server: ServerOptions,
@@ -205,11 +193,9 @@ def study(
     problem: ProblemOptions,
     algorithms: Annotated[
         list[str] | None,
-        _search(
-            "--algorithms",
-            "--algorithm",
-            metavar="NAME,NAME|all",
-            help="all: every population algorithm. One that is named twice is also afp#2 in --param.",
+        search_flag(
+            "--algorithms --algorithm NAME,NAME|all",
+            "all: every population algorithm. One that is named twice is also afp#2 in --param.",
             show_default=_PAPERS,
         ),
     ] = None,

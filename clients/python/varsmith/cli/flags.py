@@ -1,0 +1,34 @@
+"""What the commands' flags have in common: their panels in the help, and lists and counts as values."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import typer
+
+from varsmith.cli.errors import BadInputError
+
+_UINT32_MAX = 2**32 - 1
+
+
+def flag(usage: str, text: str, panel: str | None = None, **more: Any) -> object:
+    """`usage` is as in the help: "--seed N", or "--quiet -q" for a switch."""
+    names = [word for word in usage.split() if word.startswith("-")]
+    metavar = "".join(word for word in usage.split() if word not in names)
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, **more)
+
+
+problem_flag = partial(flag, panel="Problem")
+search_flag = partial(flag, panel="Search")
+service_flag = partial(flag, panel="Service")
+output_flag = partial(flag, panel="Output")
+
+
+def comma_separated(values: Sequence[str]) -> list[str]:
+    return [name for value in values for part in value.split(",") if (name := part.strip())]
+
+
+def whole(value: int, name: str, least: int = 0) -> int:
+    if not least <= value <= _UINT32_MAX:
+        raise BadInputError(f"{name}: is {value}, but must be from {least} to {_UINT32_MAX:,}")
+    return value
