@@ -12,17 +12,16 @@ from varsmith.engine.network.grid import Grid
 from varsmith.engine.network.outage import Outage, grid_after
 from varsmith.engine.powerflow import kernel
 from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, is_holding, tight_tolerance, unscheduled_power
+from varsmith.engine.powerflow.factors import index
 from varsmith.engine.powerflow.lanes import lane_array
-from varsmith.engine.powerflow.layout import Layout, Model, by_rank, index, lay_out, shared_node_data, table_column
-from varsmith.engine.powerflow.newton import State
+from varsmith.engine.powerflow.layout import Layout, Model, by_rank, lay_out, shared_node_data, table_column
 from varsmith.engine.powerflow.pivoting import solve_with_pivoting
+from varsmith.engine.powerflow.state import new_state
 from varsmith.engine.powerflow.tally import TALLY
 from varsmith.engine.powerflow.variations import plan_devices, plan_edits
 
 BASE_CASE = -1
 TOLERANCE_PU = 1e-8
-# A single-precision Jacobian loses the small admittances beside one of this size.
-SINGLE_PRECISION_LIMIT_PU = 2e5
 
 
 @dataclass(frozen=True)
@@ -195,16 +194,9 @@ def _workspace(layout: Layout, grid: Grid, controls: Sequence[Control], outages:
     table = lane_array(len(base))
     table[:] = base[:, None]
     nodes = shared_node_data(layout, grid)
-    stiff = np.abs(grid.branches.admittance).max(initial=0) > SINGLE_PRECISION_LIMIT_PU
-    precision = np.float64 if stiff else np.float32
-    feeds, regulators = len(grid.feeds.node), len(grid.regulators.node)
-    state = State(
-        *(lane_array(size) for size in (layout.size,) * 6 + (feeds, feeds, regulators, regulators)),
-        *(lane_array(size, precision) for size in (layout.size, layout.size, 4 * layout.blocks)),
-    )
     return kernel.Workspace(
         model=Model(table, rows, layout.admittance, nodes, layout.feeds, layout.remotes, layout.meters),
-        state=state,
+        state=new_state(layout, grid),
         plan=layout.elimination,
         base=base,
         devices=plan_devices(layout, rows, grid, controls),

@@ -13,7 +13,8 @@ from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.factors import Elimination, Index
 from varsmith.engine.powerflow.lanes import WIDTH, compiled, load, store, where
 from varsmith.engine.powerflow.layout import Model
-from varsmith.engine.powerflow.newton import State, newton
+from varsmith.engine.powerflow.newton import newton
+from varsmith.engine.powerflow.state import State
 from varsmith.engine.powerflow.variations import Devices, Edits
 
 CONVERGED, LOSS, DEVIATION, VIOLATION, WORST_VIOLATION, EIGENVALUE, FIGURES = range(7)

@@ -26,6 +26,8 @@ Mask = Any
 
 # No reference counts, as nothing is allocated; and numpy's rules for division.
 compiled = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# For what is called once per node: passing the kernel's many arrays would cost more than its work.
+inlined = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
 
 def lane_array(rows: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:

@@ -6,13 +6,14 @@ outage comes down to changing some of its rows.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.network.grid import Grid
-from varsmith.engine.powerflow.factors import Elimination, Index, block_count, block_of, plan_elimination
+from varsmith.engine.powerflow.factors import Elimination, Index, block_of, index, plan_elimination
 from varsmith.engine.powerflow.ordering import order, remote_vertices
 
 
@@ -22,8 +23,8 @@ class Admittance(NamedTuple):
     first: Index
     column: Index
     block: Index  # of the Jacobian, for each entry
-    diagonal: Index  # of the Jacobian, for each rank
-    fill: Index  # the Jacobian's other blocks
+    first_fill: Index
+    fill: Index  # the Jacobian's other blocks, by rows
 
 
 class Nodes(NamedTuple):
@@ -40,6 +41,7 @@ class Feeds(NamedTuple):
     held: Index  # the node that its regulator holds
     is_remote: Bools
     block: Index  # if remote: (its node, its regulator's vertex)
+    at_rank: Ints  # the feed there, or −1
 
 
 class Remotes(NamedTuple):
@@ -47,6 +49,7 @@ class Remotes(NamedTuple):
     vertex: Index
     held: Index
     block: Index  # (its vertex, the node that it holds)
+    at_rank: Ints  # the remote regulator whose vertex that is, or −1
 
 
 class Meters(NamedTuple):
@@ -101,7 +104,6 @@ class Layout:
 
     rank: Ints  # by node
     size: int  # ranks, with the remote regulators'
-    blocks: int
     elimination: Elimination
     admittance: Admittance
     feeds: Feeds
@@ -112,20 +114,23 @@ class Layout:
     meter_of: Ints  # (m, 2); −1 at an end without one
 
 
-def index(values: Ints) -> Index:
-    return np.ascontiguousarray(values, np.uint32)
+def _places(ranks: Ints, size: int) -> Ints:
+    places = np.full(size, -1)
+    places[ranks] = np.arange(len(ranks))
+    return places
 
 
 def lay_out(grid: Grid) -> Layout:
     ordering = order(grid)
     size, rank = len(ordering.rank), ordering.rank[: len(grid.nodes)]
-    ends, every = rank[grid.branches.ends], np.arange(size)
+    plan, ends = plan_elimination(ordering), rank[grid.branches.ends]
+    blocks = partial(block_of, plan.first, plan.column)
     branch_keys = ends[:, [0, 0, 1, 1]] * size + ends[:, [0, 1, 0, 1]]
     keys = np.unique(np.r_[branch_keys.ravel(), rank * size + rank])
     row, column = np.divmod(keys, size)
-    block = block_of(ordering, row, column)
-    fill = np.setdiff1d(np.arange(block_count(ordering)), block)
-    admittance = (np.searchsorted(row, np.arange(size + 1)), column, block, block_of(ordering, every, every), fill)
+    block = blocks(row, column)
+    fill = np.setdiff1d(np.arange(len(plan.column)), block)
+    admittance = (np.searchsorted(row, np.arange(size + 1)), column, block, np.searchsorted(fill, plan.first), fill)
 
     regulators, feeds = grid.regulators, grid.feeds
     held = rank[regulators.node]
@@ -135,17 +140,20 @@ def lay_out(grid: Grid) -> Layout:
     return Layout(
         rank=rank,
         size=size,
-        blocks=block_count(ordering),
-        elimination=plan_elimination(ordering),
+        elimination=plan,
         admittance=Admittance(*map(index, admittance)),
         feeds=Feeds(
             node=index(rank[feeds.node]),
             regulator=index(feeds.regulator),
             held=index(held[feeds.regulator]),
             is_remote=regulators.is_remote[feeds.regulator],
-            block=index(block_of(ordering, rank[feeds.node], vertex[feeds.regulator])),
+            block=index(blocks(rank[feeds.node], vertex[feeds.regulator])),
+            at_rank=_places(rank[feeds.node], size),
         ),
-        remotes=Remotes(*map(index, (remote, vertex[remote], held[remote], block_of(ordering, vertex, held)[remote]))),
+        remotes=Remotes(
+            *map(index, (remote, vertex[remote], held[remote], blocks(vertex, held)[remote])),
+            at_rank=_places(vertex[remote], size),
+        ),
         meters=Meters(
             near=index(ends[metered]),
             far=index(ends[:, ::-1][metered]),

@@ -4,16 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from varsmith.engine.powerflow.factors import Elimination, factorise, substitute
-from varsmith.engine.powerflow.lanes import Lanes, Mask, any_lane, compiled, larger, like, load, sqrt, store, where
+from varsmith.engine.powerflow.factors import Elimination, backward, forward
+from varsmith.engine.powerflow.jacobian import linearise
+from varsmith.engine.powerflow.lanes import (
+    Lanes,
+    Mask,
+    any_lane,
+    compiled,
+    inlined,
+    larger,
+    like,
+    load,
+    sqrt,
+    store,
+    where,
+)
 from varsmith.engine.powerflow.layout import Model
-from varsmith.engine.powerflow.newton import State, jacobian, reactive_limits, unscheduled
+from varsmith.engine.powerflow.newton import reactive_limits, unscheduled
+from varsmith.engine.powerflow.state import State
 
 MAX_INVERSE_ITERATIONS = 200
 EIGENVALUE_TOLERANCE = 1e-6  # on its relative change
 
 
-@compiled
+@inlined
 def metered_current(m: Model, s: State, k: int) -> tuple[Lanes, Lanes]:
     re = im = like(s.e, 0)
     for row, node in ((2 * k, m.meters.near[k]), (2 * k + 1, m.meters.far[k])):
@@ -51,7 +65,7 @@ def beyond(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
     return larger(larger(value - high, low - value), 0)
 
 
-@compiled
+@inlined
 def overload(m: Model, s: State, k: int) -> Lanes:
     re, im = metered_current(m, s, k)
     vm = load(s.vm, m.meters.near[k])
@@ -92,8 +106,7 @@ def min_eigenvalue(m: Model, s: State, plan: Elimination, mode_shape: Any, conve
     for k in range(len(m.feeds.node)):
         holds = ((load(s.side, k) == 0) | repaired) & (load(m.table, m.rows.running + k) > 0)
         store(s.vm_is_free, m.feeds.node[k], where(holds, 0, load(m.table, m.rows.alive + m.feeds.node[k])))
-    jacobian(m, s)
-    factorise(plan, s.J)
+    linearise(m, s, plan, converged, False)
     for i in range(len(s.e)):
         store(mode_shape, i, load(s.vm_is_free, i))
     eigenvalue, moving = like(s.e, 0), converged
@@ -101,10 +114,11 @@ def min_eigenvalue(m: Model, s: State, plan: Elimination, mode_shape: Any, conve
         for i in range(len(s.e)):
             store(s.x, i, 0)
             store(s.y, i, load(mode_shape, i))
-        substitute(plan, s.J, s.x, s.y)
+        forward(plan, s.J, s.x, s.y)
+        backward(plan, s.J, s.x, s.y)
         along = square = like(s.e, 0)
         for i in range(len(s.e)):
-            image = like(s.e, load(s.y, i)) * load(s.vm, i) * load(s.vm_is_free, i)
+            image = like(s.e, load(s.y, i) * load(s.vm_is_free, i)) * load(s.vm, i)
             along, square = along + image * load(mode_shape, i), square + image * image
             store(mode_shape, i, image)
         scale = 1 / sqrt(square)

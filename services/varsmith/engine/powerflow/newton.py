@@ -1,20 +1,19 @@
 """Newton-Raphson on 16 candidates at once; `equations` states what is solved.
 
-Voltages are rectangular, V = e + jf, with the magnitude kept beside them. The unknowns of a node are
-Δθ and ΔV/V, which gives the Jacobian 2×2 blocks on the pattern of Y. A node whose angle or magnitude
-is held keeps its block, with an identity row, so that every lane has the same pattern whatever its
-units and branches do. Mismatches are double precision and alone decide convergence; the Jacobian
-only steers, so it may be single.
+Voltages are rectangular, with the magnitude kept beside them. Mismatches are double precision and
+alone decide convergence; the Jacobian only steers, so it may be single, and an old one may serve.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from varsmith.engine.powerflow.equations import SWITCHING_MARGIN_PU, ReactiveLimits
-from varsmith.engine.powerflow.factors import Elimination, factorise, load_block, store_block, substitute
-from varsmith.engine.powerflow.lanes import Lanes, Mask, any_lane, compiled, larger, like, load, store, where
+from varsmith.engine.powerflow.factors import Elimination, backward, forward
+from varsmith.engine.powerflow.jacobian import linearise
+from varsmith.engine.powerflow.lanes import Lanes, Mask, any_lane, compiled, inlined, larger, like, load, store, where
 from varsmith.engine.powerflow.layout import Model
+from varsmith.engine.powerflow.state import State, is_holding
 
 MAX_ITERATIONS = 12  # since the start, or since a feed last saturated
 MAX_STEP = 0.4  # of ΔV/V; a longer step is shortened
@@ -22,24 +21,6 @@ HOPELESS_MISMATCH = 1e6
 # In a repair, limits are tested this early, which saves converging once for each round of switching.
 EARLY_MISMATCH = 0.5
 LAST_RELEASE = 6  # After this iteration no feed returns to its setpoint, so that none can cycle.
-
-
-class State(NamedTuple):
-    """Arrays of lanes."""
-
-    e: Any  # by rank
-    f: Any
-    vm: Any
-    P: Any  # by rank: the power into the grid
-    Q: Any
-    vm_is_free: Any  # by rank: 1 or 0
-    side: Any  # by feed: +1 at its upper limit, −1 at its lower, 0 holding its voltage
-    made: Any  # by feed: its reactive power
-    pooled: Any  # by regulator, if remote: the reactive power that its feeds divide
-    holders: Any  # by regulator, if remote: how many of its feeds hold
-    x: Any  # by rank: the P mismatch, and after the solve Δθ
-    y: Any  # by rank: the Q mismatch, and after the solve ΔV/V
-    J: Any
 
 
 @compiled
@@ -56,7 +37,7 @@ def injections(m: Model, s: State) -> None:
         store(s.Q, i, f * re - e * im)
 
 
-@compiled
+@inlined
 def unscheduled(m: Model, s: State, i: int) -> tuple[Lanes, Lanes]:
     """The generation that node i needs beyond its schedule."""
     vm, share = load(s.vm, i), m.nodes.zip[i]
@@ -65,17 +46,12 @@ def unscheduled(m: Model, s: State, i: int) -> tuple[Lanes, Lanes]:
     return P, Q
 
 
-@compiled
+@inlined
 def reactive_limits(m: Model, s: State, k: int) -> tuple[Lanes, Lanes]:
     vm = load(s.vm, m.feeds.node[k])
     low = load(m.table, m.rows.min_q + k) + load(m.table, m.rows.min_b + k) * vm * vm
     high = load(m.table, m.rows.max_q + k) + load(m.table, m.rows.max_b + k) * vm * vm
     return low, high
-
-
-@compiled
-def is_holding(m: Model, s: State, k: int) -> Mask:
-    return (load(s.side, k) == 0) & (load(m.table, m.rows.running + k) > 0)
 
 
 @compiled
@@ -112,47 +88,6 @@ def mismatch(m: Model, s: State) -> Lanes:
         size = larger(abs(load(s.x, i)), abs(load(s.y, i)))
         worst, total = larger(size, worst), total + load(s.x, i) + load(s.y, i)
     return like(s.e, where(total == total, worst, np.nan))
-
-
-@compiled
-def jacobian(m: Model, s: State) -> None:
-    """With a + jb = V_i conj(Y_ij V_j), block (i, j) is [[b, a], [−a, b]]; the diagonal adds [[−Q, P], [P, Q]]."""
-    J = s.J
-    for block in m.Y.fill:
-        store_block(J, np.int64(block), 0, 0, 0, 0)
-    for i in range(len(s.e)):
-        p_row = like(J, load(m.table, m.rows.alive + i) * m.nodes.angle_is_free[i])
-        q_row = like(J, load(s.vm_is_free, i))
-        ei, fi = like(J, load(s.e, i)), like(J, load(s.f, i))
-        for k in range(m.Y.first[i], m.Y.first[i + 1]):
-            G, B = like(J, load(m.table, m.rows.G + k)), like(J, load(m.table, m.rows.B + k))
-            e, f = like(J, load(s.e, m.Y.column[k])), like(J, load(s.f, m.Y.column[k]))
-            re, im = G * e - B * f, G * f + B * e
-            a, b = ei * re + fi * im, fi * re - ei * im
-            store_block(J, np.int64(m.Y.block[k]), p_row * b, p_row * a, -q_row * a, q_row * b)
-        P, Q, vm, share = like(J, load(s.P, i)), like(J, load(s.Q, i)), like(J, load(s.vm, i)), m.nodes.zip[i]
-        p_slope, q_slope = vm * (share[0] + 2 * share[2] * vm), vm * (share[1] + 2 * share[3] * vm)
-        diagonal = np.int64(m.Y.diagonal[i])
-        a, b, c, d = load_block(J, diagonal)
-        a, d = a - p_row * Q + (1 - p_row), d + q_row * (Q + q_slope) + (1 - q_row)
-        store_block(J, diagonal, a, b + p_row * (P + p_slope), c + q_row * P, d)
-
-
-@compiled
-def add_regulation(m: Model, s: State) -> None:
-    """The Jacobian's terms for a compensator at its limit, and for remote control. All are ∂Q/∂V entries."""
-    for k in range(len(m.feeds.node)):
-        i, side = m.feeds.node[k], load(s.side, k)
-        b = where(side > 0, load(m.table, m.rows.max_b + k), where(side < 0, load(m.table, m.rows.min_b + k), 0))
-        entry = 4 * np.int64(m.Y.diagonal[i]) + 3
-        store(s.J, entry, load(s.J, entry) - like(s.J, 2 * b * load(s.vm, i) * load(s.vm, i)))
-        if m.feeds.is_remote[k]:
-            share = where(is_holding(m, s, k), load(m.table, m.rows.share + k), 0)
-            store(s.J, 4 * np.int64(m.feeds.block[k]) + 3, -share)
-    for k in range(len(m.remotes.regulator)):
-        active = where(load(s.holders, m.remotes.regulator[k]) > 0, 1, 0)
-        store(s.J, 4 * np.int64(m.remotes.block[k]) + 3, active)
-        store(s.J, 4 * np.int64(m.Y.diagonal[m.remotes.vertex[k]]) + 3, 1 - active)
 
 
 @compiled
@@ -202,24 +137,28 @@ def newton(m: Model, s: State, plan: Elimination, mode: int, may_saturate: Any, 
     allowance = like(s.e, MAX_ITERATIONS)
     moving = allowance > 0
     converged = ~moving
-    iteration = 0
+    iteration, before = 0, like(s.e, 0)
     while True:
         injections(m, s)
         worst = mismatch(m, s)
+        # With the old Jacobian a step gains about what the last one did. Keep it if two such steps will do.
+        gain = 2 * worst / before
+        anew = ~(worst * gain * gain < tolerance)
         if mode != ReactiveLimits.IGNORE:
             ready = moving & (worst <= (EARLY_MISMATCH if repairs and iteration > 0 else tolerance))
             if any_lane(ready):
                 changed = switch_feeds(m, s, may_saturate, ready, repairs and iteration <= LAST_RELEASE)
                 if any_lane(changed):
-                    worst = mismatch(m, s)
+                    worst, anew = mismatch(m, s), anew | changed
                     allowance = where(changed, iteration + MAX_ITERATIONS, allowance)
         converged |= moving & (worst <= tolerance)
         moving &= ~converged & (worst < HOPELESS_MISMATCH) & (allowance > iteration)
         if not any_lane(moving):
             return converged
-        jacobian(m, s)
-        add_regulation(m, s)
-        factorise(plan, s.J)
-        substitute(plan, s.J, s.x, s.y)
+        if any_lane(anew & moving):
+            linearise(m, s, plan, anew, True)
+        else:
+            forward(plan, s.J, s.x, s.y)
+        backward(plan, s.J, s.x, s.y)
         advance(m, s, moving)
-        iteration += 1
+        iteration, before = iteration + 1, worst

@@ -16,13 +16,11 @@ from varsmith.engine.network.grid import Grid
 class Ordering:
     """The Jacobian's vertices are the nodes, then one for the reactive power of each remote regulator.
 
-    A vertex's rank is its place in the elimination. When rank k is eliminated, its neighbours
-    are the ranks later[first[k]:first[k + 1]].
+    A vertex's rank is its place in the elimination.
     """
 
     rank: Ints
-    first: Ints
-    later: Ints
+    links: tuple[Ints, Ints]  # the ranks of each block above the diagonal, fill included
 
 
 def remote_vertices(grid: Grid) -> Ints:
@@ -35,12 +33,24 @@ def order(grid: Grid) -> Ordering:
     neighbours: list[set[int]] = [set() for _ in range(len(grid.nodes) + int(grid.regulators.is_remote.sum()))]
     _link(neighbours, grid.branches.ends.tolist())
     waits_for = _add_remote_regulators(grid, neighbours)
-    sequence = _eliminate(neighbours, waits_for)
-    rank = np.argsort(sequence)
-    sizes = np.array([len(neighbours[vertex]) for vertex in sequence])
-    later = rank[np.fromiter(chain.from_iterable(neighbours[vertex] for vertex in sequence), np.int64)]
-    by_pivot = np.lexsort((later, np.repeat(np.arange(len(sizes)), sizes)))
-    return Ordering(rank, np.r_[0, np.cumsum(sizes)], later[by_pivot])
+    rank = np.argsort(_postorder(_eliminate(neighbours, waits_for), neighbours))
+    later = np.fromiter(chain.from_iterable(neighbours), np.int64)
+    return Ordering(rank, (np.repeat(rank, list(map(len, neighbours))), rank[later]))
+
+
+def _postorder(sequence: list[int], neighbours: list[set[int]]) -> list[int]:
+    """An order with the same fill in which each subtree of the elimination lies together, for the cache's sake."""
+    turn = np.argsort(sequence).tolist()
+    children: list[list[int]] = [[] for _ in sequence]
+    pending = [vertex for vertex in sequence if not neighbours[vertex]]
+    for vertex in sequence:
+        if neighbours[vertex]:
+            children[min(neighbours[vertex], key=turn.__getitem__)].append(vertex)
+    from_last = []
+    while pending:
+        from_last.append(pending.pop())
+        pending += reversed(children[from_last[-1]])
+    return from_last[::-1]
 
 
 def _link(neighbours: list[set[int]], pairs: Iterable[Iterable[int]]) -> None:

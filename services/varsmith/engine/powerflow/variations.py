@@ -10,8 +10,8 @@ from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
 from varsmith.engine.network.control import Control, ControlKind
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.network.outage import Outage, grid_after
-from varsmith.engine.powerflow.factors import Index
-from varsmith.engine.powerflow.layout import Layout, Rows, index, injection_rows
+from varsmith.engine.powerflow.factors import Index, index
+from varsmith.engine.powerflow.layout import Layout, Rows, injection_rows
 
 
 class Devices(NamedTuple):

@@ -1,0 +1,47 @@
+"""The kernel's working memory."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from varsmith.engine.network.grid import Grid
+from varsmith.engine.powerflow.lanes import Mask, inlined, lane_array, load
+from varsmith.engine.powerflow.layout import Layout, Model
+
+# A single-precision Jacobian loses the small admittances beside one of this size.
+SINGLE_PRECISION_LIMIT_PU = 2e5
+
+
+class State(NamedTuple):
+    """Arrays of lanes, by rank unless said."""
+
+    e: Any  # V = e + jf
+    f: Any
+    vm: Any
+    P: Any  # the power into the grid
+    Q: Any
+    side: Any  # by feed: +1 at its upper limit, −1 at its lower, 0 holding its voltage
+    made: Any  # by feed: its reactive power
+    pooled: Any  # by regulator, if remote: the reactive power that its feeds divide
+    holders: Any  # by regulator, if remote: how many of its feeds hold
+    # The rest only steers, so it may be in single precision.
+    e0: Any  # the voltage at which the Jacobian is taken
+    f0: Any
+    vm0: Any
+    vm_is_free: Any  # 1 or 0
+    x: Any  # the P mismatch, and after the solve Δθ
+    y: Any  # the Q mismatch, and after the solve ΔV/V
+    J: Any  # four rows for each block
+
+
+def new_state(layout: Layout, grid: Grid) -> State:
+    is_stiff = np.abs(grid.branches.admittance).max(initial=0) > SINGLE_PRECISION_LIMIT_PU
+    ranks, feeds, regulators = layout.size, len(grid.feeds.node), len(grid.regulators.node)
+    exact = (ranks,) * 5 + (feeds, feeds, regulators, regulators)
+    steering = (ranks,) * 6 + (4 * len(layout.elimination.column),)
+    return State(*map(lane_array, exact), *(lane_array(n, np.float64 if is_stiff else np.float32) for n in steering))
+
+
+@inlined
+def is_holding(m: Model, s: State, feed: int) -> Mask:
+    return (load(s.side, feed) == 0) & (load(m.table, m.rows.running + feed) > 0)
