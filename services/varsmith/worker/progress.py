@@ -41,11 +41,9 @@ class Reporter:
             now = time.monotonic()
             self._due = now + max(INTERVAL_SECONDS, (now - began) / SHARE_OF_TIME)
 
-    def finish(self, run: result_pb2.Run) -> None:
-        self._emit(self._progress(stage="finished", evaluations=run.evaluations, best=run.figures, finished=True))
-
     def _message(self, update: Update) -> result_pb2.Progress:
-        progress = self._progress(stage=update.stage, evaluations=update.evaluations)
+        progress = result_pb2.Progress(stage=update.stage, evaluations=update.evaluations)
+        progress.MergeFrom(self._template)
         if self._unsent_answer is not None:
             setpoints = setpoints_of(self._problem, self._unsent_answer)
             self._unsent_answer, self._has_answered = None, True
@@ -57,11 +55,6 @@ class Reporter:
         else:
             return progress
         progress.best.CopyFrom(to_message(result_pb2.Figures, figures))
-        return progress
-
-    def _progress(self, **fields: object) -> result_pb2.Progress:
-        progress = result_pb2.Progress(**fields)  # type: ignore[arg-type]
-        progress.MergeFrom(self._template)
         return progress
 
     @cached_property

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from varsmith.engine.security.contingencies import outage_ids
-from varsmith.engine.security.screening import screen
 
 from varsmith import formats
 from varsmith.engine.analysis.results import ModalOptions, OutageResult
@@ -20,6 +18,8 @@ from varsmith.engine.errors import Fault, InputError
 from varsmith.engine.network.validate import validate
 from varsmith.engine.problem.setpoints import apply_setpoints
 from varsmith.engine.problem.spec import Setpoint
+from varsmith.engine.security.contingencies import outage_ids
+from varsmith.engine.security.screening import screen
 from varsmith.engine.solve import Search, search
 from varsmith.engine.watch import Watch
 from varsmith.v1 import network_pb2, problem_pb2, result_pb2, state_pb2
@@ -110,9 +110,7 @@ def _search(task: tasks.SearchTask, context: Context) -> tasks.SearchResult:
     )
     template = result_pb2.Progress(algorithm=name, max_evaluations=how.max_evaluations if parameters else 0)
     reporter = Reporter(problem, template, context.emit)
-    result = to_message(tasks.SearchResult, search(problem, how, replace(context.watch, report=reporter)))
-    reporter.finish(result.run)
-    return result
+    return to_message(tasks.SearchResult, search(problem, how, replace(context.watch, report=reporter)))
 
 
 def _screen(task: tasks.ScreenTask, context: Context) -> tasks.ScreenResult:

@@ -51,7 +51,9 @@ class SolverServiceServicer:
 
     def RunTask(self, request, context):
         """Streams progress, then one result. A worker without a free slot refuses with UNAVAILABLE
-        before it sends anything. Cancelling the call stops the task.
+        before it sends anything; one that accepts sends the metadata `varsmith-worker` at once.
+        The health name "varsmith.v1.SolverService/free-slot" is SERVING while a slot is free.
+        Cancelling the call stops the task.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

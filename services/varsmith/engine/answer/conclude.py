@@ -4,14 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from varsmith.engine.auto.remedies import find_remedies
-from varsmith.engine.security.screening import screen
-from varsmith.engine.security.switching import switching_order
 
-from varsmith.engine.analysis.results import Assessment, OutageResult, OutageStatus
+from varsmith.engine.analysis.modal import modal_analysis
+from varsmith.engine.analysis.results import Assessment, ModalOptions, OutageResult, OutageStatus
 from varsmith.engine.analysis.verify import confirm
 from varsmith.engine.answer.check import Checked, check
 from varsmith.engine.answer.results import Dispatch, Outcome, SearchResult
+from varsmith.engine.auto.remedies import find_remedies
 from varsmith.engine.errors import Notice, VerificationError, listed
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.elements import Branch, Generator
@@ -21,6 +20,8 @@ from varsmith.engine.problem.adapt import Settable, with_elements
 from varsmith.engine.problem.found import StopReason
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.setpoints import describe_controls
+from varsmith.engine.security.screening import screen
+from varsmith.engine.security.switching import switching_order
 from varsmith.engine.watch import Watch
 
 OUTAGE_AGREEMENT_PU = 1e-5
@@ -45,6 +46,8 @@ def conclude(
             _confirm_outage(answer, outage)
 
     before, after = check(problem, ()).assessment(), answer.assessment(outages)
+    if answer.solution:
+        after = replace(after, modal=modal_analysis(answer.grid, answer.solution, ModalOptions(), unhurried))
     figures, outcome = answer.figures(with_eigenvalue=True), _outcome(after)
     remedies = find_remedies(problem, answer.settings, watch) if outcome is Outcome.NOT_OVERCOME else ()
     wants_order = with_switching_order and figures.feasible

@@ -166,7 +166,7 @@ def _cause(setpoint: Setpoint, element: Settable) -> str:
         return ""
     table = {} if isinstance(element, Generator) else value_at_each_position(element)
     if not table:
-        return "it has no positions; give a value alone" if value is None else ""
+        return "it has no positions; give a value alone"
     if position not in table:
         return f"it has no position {position}; its positions are {min(table)} to {max(table)}"
     expected = state_of(element)[0] if position == state_of(element)[1] else table[position]
