@@ -32,7 +32,9 @@ class Postgres(ExitStack):
 
     def start(self):
         host, port = self._address.split(":")
-        self._run("pg_ctl", "start", "--wait", "--log=log", f"--options=-h {host} -p {port} -k {self._folder}")
+        # The machine survives these crashes, so nothing need wait for the disk.
+        options = f"-h {host} -p {port} -k {self._folder} -c fsync=off"
+        self._run("pg_ctl", "start", "--wait", "--log=log", f"--options={options}")
 
     def crash(self):
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")

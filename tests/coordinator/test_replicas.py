@@ -34,7 +34,8 @@ def test_any_replica_watches_and_cancels_any_job(replicas, worker):
         other.cancel(until_progress(events)[0].job.id)
         assert list(events)[-1].job.state == job_pb2.JOB_STATE_CANCELLED
     eventually(lambda: worker.metric("varsmith_worker_busy_slots") == 0)
-    eventually(lambda: replicas[0].metric("varsmith_jobs_total", outcome="cancelled") == 1)
+    eventually(lambda: replicas[0].metric("varsmith_unfinished_jobs") == 0)
+    assert sum(replica.metric("varsmith_jobs_total", outcome="cancelled") for replica in replicas) == 1
 
 
 def test_one_request_id_at_two_replicas_is_one_job(replicas, worker):

@@ -139,7 +139,7 @@ def test_many_outages_are_screened_in_parts_and_kept_in_order(client):
 
 
 def test_stalled_watchers_slow_nobody_and_cost_little_memory(client, coordinator):
-    spec = scripted({"steps": 400, "pause": 0.004, "answer_bytes": 50_000})
+    spec = scripted({"steps": 500, "pause": 0.003, "answer_bytes": 20_000})
     job = client.submit(spec)
     options = [("grpc.http2.bdp_probe", 0), ("grpc.use_local_subchannel_pool", 1)]
     with grpc.insecure_channel(coordinator.address, options) as channel:
@@ -151,7 +151,8 @@ def test_stalled_watchers_slow_nobody_and_cost_little_memory(client, coordinator
             assert [next(watcher).event.sequence for _ in range(3)] == [1, 2, 3]
         assert result_of(client, scripted()).dispatch.feasible
         growth = coordinator.metric("process_resident_memory_bytes") - before
-        assert growth < len(crowd) * sum(event.ByteSize() for event in events) / 10
+        # Each holds one batch of a hundred events, in base64, however long the stream is.
+        assert growth < len(crowd) * 200 * 20_000 < len(crowd) * sum(event.ByteSize() for event in events)
         assert [response.event for response in stalled] == events
 
 

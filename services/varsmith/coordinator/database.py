@@ -79,6 +79,7 @@ class Postgres:
         while not await self._connect():
             await asyncio.sleep(_BEAT_SECONDS)
         await _launch(self._url, self._replica, threads=8)
+        sqlalchemy.event.listen(sqlalchemy.Engine, "do_connect", _connect_patiently)
         self._set_up(True)
 
     async def keep(self) -> None:
@@ -124,6 +125,14 @@ class Postgres:
     def _set_up(self, is_up: bool) -> None:
         self.is_up = is_up
         metrics.DATABASE_UP.set(is_up)
+
+
+def _connect_patiently(dialect: Any, record: Any, arguments: Any, keywords: Any) -> Any:
+    """DBOS would try again ever more rarely, and so sleep on for up to a minute and a half after an outage."""
+    while True:
+        with suppress(dialect.loaded_dbapi.OperationalError):
+            return dialect.connect(*arguments, **keywords)
+        time.sleep(_BEAT_SECONDS)
 
 
 def database(url: str, scratch: Path | None) -> Sqlite | Postgres:

@@ -57,14 +57,11 @@ class Execution:
             outcome = await solving
             self._journal.ended(outcome if isinstance(outcome, JobError) else None)
             await writing
-        except dbos_errors.DBOSWorkflowCancelledError:
-            self._count("cancelled")
-            raise
         finally:
             writing.cancel()
             solving.cancel()
             await asyncio.gather(writing, solving, return_exceptions=True)
-        self._count(_outcome_label(outcome))
+        count_end(self._job, _outcome_label(outcome))
         return outcome if isinstance(outcome, JobResult) else None
 
     async def _solve(self) -> JobResult | JobError:
@@ -124,11 +121,12 @@ class Execution:
         progress.run, progress.runs, progress.worker = run, self._all_searches, worker
         self._journal.progress(progress)
 
-    def _count(self, outcome: str) -> None:
-        kind, seconds = metrics.KINDS[self._job.kind], time.time() - self._job.create_time.ToNanoseconds() / 1e9
-        metrics.JOBS.labels(kind, outcome).inc()
-        metrics.JOB_SECONDS.labels(kind).observe(seconds)
-        log.info("job ended", extra={"outcome": outcome, "seconds": round(seconds, 3)})
+
+def count_end(job: Job, outcome: str) -> None:
+    kind, seconds = metrics.KINDS[job.kind], time.time() - job.create_time.ToNanoseconds() / 1e9
+    metrics.JOBS.labels(kind, outcome).inc()
+    metrics.JOB_SECONDS.labels(kind).observe(seconds)
+    log.info("job ended", extra={"job_id": job.id, "outcome": outcome, "seconds": round(seconds, 3)})
 
 
 def _outcome_label(outcome: JobResult | JobError) -> str:

@@ -16,11 +16,11 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from varsmith.client.errors import ServiceError
 from varsmith.coordinator import journal, specs, store
-from varsmith.coordinator.execution import Execution
+from varsmith.coordinator.execution import Execution, count_end
 from varsmith.coordinator.line import Ticket
 from varsmith.coordinator.pool import Pool
 from varsmith.serving import logs, status
-from varsmith.v1.job_pb2 import Job, JobEvent, JobSpec
+from varsmith.v1.job_pb2 import JOB_STATE_CANCELLED, Job, JobEvent, JobSpec
 from varsmith.v1.result_pb2 import JobResult
 
 log = logging.getLogger(__name__)
@@ -80,7 +80,10 @@ class Jobs:
         if execution := self._executions.get(job_id):
             execution.cancel()
         self._notify(job_id)
-        return (await store.get(caller, job_id)).job
+        job = (await store.get(caller, job_id)).job
+        if job.state == JOB_STATE_CANCELLED:
+            count_end(job, "cancelled")
+        return job
 
     async def delete(self, caller: str, job_id: str) -> None:
         if not (await store.get(caller, job_id)).has_ended:

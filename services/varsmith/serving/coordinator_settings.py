@@ -5,7 +5,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from varsmith.serving.settings import ServerSettings, address, amount, count, is_loopback, readable_file, setting
+from varsmith.serving.settings import (
+    ServerSettings,
+    WorkerTokenSettings,
+    address,
+    amount,
+    count,
+    is_loopback,
+    readable_file,
+    setting,
+)
 
 
 def _addresses(text: str) -> tuple[str, ...]:
@@ -52,7 +61,7 @@ class FrontSettings(ServerSettings):
 
 
 @dataclass(frozen=True)
-class CoordinatorSettings(FrontSettings):
+class CoordinatorSettings(FrontSettings, WorkerTokenSettings):
     worker_addresses: tuple[str, ...] = setting(
         ("127.0.0.1:50052",), _addresses, "HOST:PORT,...", "the workers; a DNS name stands for all of its addresses"
     )

@@ -11,7 +11,7 @@ from typing import Any
 import grpc
 
 from varsmith.client.errors import ServiceError
-from varsmith.serving.settings import ServerSettings, SettingsError
+from varsmith.serving.settings import ServerSettings, SettingsError, WorkerTokenSettings
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ def caller_tokens(text: str | None, file: Path | None) -> dict[str, str]:
     return tokens
 
 
-def worker_token(settings: ServerSettings) -> str | None:
+def worker_token(settings: WorkerTokenSettings) -> str | None:
     token = _read(settings.worker_token_file).strip() if settings.worker_token_file else settings.worker_token
     if token is not None and not _TOKEN.fullmatch(token):
         raise SettingsError("the worker token must be one word of ASCII")

@@ -54,7 +54,7 @@ class Server:
         log.info("listening", extra={"address": self._address, "metrics": metrics})
 
     def announce_ready(self) -> None:
-        log.info("ready")
+        log.info("ready", extra={"address": self._address})
         process.started(self._settings)
 
     async def until_terminated(self, *duties: Coroutine[Any, Any, None]) -> None:

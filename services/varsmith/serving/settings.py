@@ -109,8 +109,6 @@ class ServerSettings:
     tls_cert: Path | None = setting(None, readable_file, "FILE", "serve TLS with this PEM certificate chain")
     tls_key: Path | None = setting(None, readable_file, "FILE", "the key of --tls-cert")
     tls_client_ca: Path | None = setting(None, readable_file, "FILE", "admit only certificates that this CA signed")
-    worker_token: str | None = setting(None, str, "TOKEN", "the secret between coordinators and workers")
-    worker_token_file: Path | None = setting(None, readable_file, "FILE", "a file that holds that secret")
     insecure: bool = setting(False, switch, "", "allow traffic beyond loopback without TLS and authentication")
     drain_seconds: float = setting(25.0, amount, "SECONDS", "how long work may go on after SIGTERM")
     log_level: str = setting("info", _log_level, "LEVEL", "debug, info, warning or error")
@@ -120,7 +118,7 @@ class ServerSettings:
 
     def has_tokens(self) -> bool:
         """Whether callers of this server need a token."""
-        return bool(self.worker_token or self.worker_token_file)
+        raise NotImplementedError
 
     def faults(self) -> list[str]:
         """What is wrong with these settings taken together."""
@@ -136,6 +134,15 @@ class ServerSettings:
                 "give --tls-cert and --tls-key, with tokens or --tls-client-ca, or else --insecure"
             )
         return faults
+
+
+@dataclass(frozen=True)
+class WorkerTokenSettings(ServerSettings):
+    worker_token: str | None = setting(None, str, "TOKEN", "the secret between coordinators and workers")
+    worker_token_file: Path | None = setting(None, readable_file, "FILE", "a file that holds that secret")
+
+    def has_tokens(self) -> bool:
+        return bool(self.worker_token or self.worker_token_file)
 
 
 def parse(kind: type[S], command: str, description: str, arguments: Sequence[str] | None = None) -> S:

@@ -23,9 +23,7 @@ def _variables(settings: FrontSettings, names: list[str]) -> dict[str, str]:
 
 
 def _service(settings: ServeSettings) -> LocalService:
-    # The link to the workers is LocalService's own affair.
-    own = ("worker_token", "worker_token_file", "supervised", "scratch")
-    passed_on = [field.name for field in dataclasses.fields(FrontSettings) if field.name not in own]
+    passed_on = [field.name for field in dataclasses.fields(FrontSettings)]
     worker_metrics = "off" if settings.metrics_listen == "off" else "auto"
     return LocalService(
         settings.workers,

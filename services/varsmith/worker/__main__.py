@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from varsmith.serving import process
-from varsmith.serving.settings import ServerSettings, address, amount, count, parse, setting
+from varsmith.serving.settings import WorkerTokenSettings, address, amount, count, parse, setting
 
 if TYPE_CHECKING:
     from varsmith.worker.server import Engine
@@ -21,7 +21,7 @@ _THREAD_VARIABLES = (
 
 
 @dataclass(frozen=True)
-class WorkerSettings(ServerSettings):
+class WorkerSettings(WorkerTokenSettings):
     listen: str = setting("127.0.0.1:50052", address, "HOST:PORT", "where coordinators reach this worker")
     slots: int = setting(1, count, "N", "tasks at a time; more processes serve better than more slots")
     connection_age_seconds: float = setting(

@@ -25,7 +25,7 @@ from varsmith.serving import logs, process, status
 from varsmith.serving.health import FREE_SLOT, Health
 from varsmith.serving.security import Gate, worker_token
 from varsmith.serving.server import ACCEPTED_KEY, Server
-from varsmith.serving.settings import ServerSettings
+from varsmith.serving.settings import WorkerTokenSettings
 from varsmith.v1.job_pb2 import Fault
 from varsmith.v1.optimize_service_pb2 import ListAlgorithmsResponse
 from varsmith.v1.result_pb2 import Progress
@@ -138,7 +138,7 @@ def _as_status(error: BaseException) -> ServiceError:
     if isinstance(error, errors.MissingExtraError):
         return ServiceError(grpc.StatusCode.FAILED_PRECONDITION, error.reason, str(error))
     if isinstance(error, errors.CancelledError):
-        return ServiceError(grpc.StatusCode.CANCELLED, error.reason, "the task was cancelled")
+        return ServiceError(grpc.StatusCode.CANCELLED, "TASK_CANCELLED", "the task was cancelled")
     log.error("task failed", exc_info=error)
     if isinstance(error, errors.EngineError):
         return ServiceError(grpc.StatusCode.INTERNAL, error.reason, str(error))
@@ -220,7 +220,7 @@ class SolverService:
 
 
 async def serve(
-    settings: ServerSettings, slots: int, connection_age_seconds: float, load_engine: Callable[[], Engine]
+    settings: WorkerTokenSettings, slots: int, connection_age_seconds: float, load_engine: Callable[[], Engine]
 ) -> None:
     """Listen first and warm up second, so that coordinators are connected when the first slot opens."""
     service = SolverService(slots)

@@ -10,7 +10,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 import grpc
 
 from varsmith.client import calls, jobs
-from varsmith.client.connection import Connection, Retries
+from varsmith.client.connection import CANCEL_SECONDS, Connection, Retries
 from varsmith.client.errors import ServiceError
 from varsmith.client.methods import documented_as
 from varsmith.v1.job_pb2 import Job, JobEvent, JobSpec, JobState
@@ -18,8 +18,6 @@ from varsmith.v1.optimize_service_pb2_grpc import OptimizeServiceStub
 
 P = ParamSpec("P")
 T = TypeVar("T")
-
-_CANCEL_SECONDS = 5.0
 
 
 def _call(describe: Callable[P, calls.Call[T]]) -> Callable[Concatenate["AsyncClient", P], Coroutine[Any, Any, T]]:
@@ -123,7 +121,7 @@ class AsyncClient(Connection):
                 order.take(event)
         except asyncio.CancelledError:
             with suppress(ServiceError, TimeoutError):
-                async with asyncio.timeout(_CANCEL_SECONDS):
+                async with asyncio.timeout(CANCEL_SECONDS):
                     await self.cancel(cursor.job_id or (await self._send(order.lookup())).id)
             raise
         return order.answer()

@@ -1,6 +1,7 @@
 """The client for ordinary, blocking code."""
 
 import itertools
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -10,7 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 import grpc
 
 from varsmith.client import calls, jobs
-from varsmith.client.connection import Connection, Retries
+from varsmith.client.connection import CANCEL_SECONDS, Connection, Retries
 from varsmith.client.errors import ServiceError
 from varsmith.client.methods import documented_as
 from varsmith.v1.job_pb2 import Job, JobEvent, JobSpec, JobState
@@ -84,8 +85,8 @@ class Client(Connection):
     def _stub(self) -> Any:
         return OptimizeServiceStub(self._channel)
 
-    def _send(self, call: calls.Call[T]) -> T:
-        retries = Retries(self)
+    def _send(self, call: calls.Call[T], at_most_seconds: float = math.inf) -> T:
+        retries = Retries(self, at_most_seconds)
         for attempt in itertools.count():
             try:
                 response = getattr(self._stub, call.method)(call.request, metadata=self._metadata)
@@ -119,6 +120,7 @@ class Client(Connection):
                 order.take(event)
         except KeyboardInterrupt:
             with suppress(ServiceError):
-                self.cancel(cursor.job_id or self._send(order.lookup()).id)
+                job_id = cursor.job_id or self._send(order.lookup(), CANCEL_SECONDS).id
+                self._send(calls.cancel(job_id), CANCEL_SECONDS)
             raise
         return order.answer()

@@ -1,5 +1,6 @@
 """How a client reaches a coordinator, and how long it keeps trying."""
 
+import math
 import os
 import random
 import time
@@ -9,6 +10,9 @@ import grpc
 
 from varsmith.client.errors import ServiceError
 from varsmith.client.sources import read_file
+
+# How long an interrupted caller waits for its job to be cancelled.
+CANCEL_SECONDS = 3.0
 
 File = str | os.PathLike[str] | None
 
@@ -67,7 +71,8 @@ class Connection:
 class Retries:
     """The attempts of one call."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, at_most_seconds: float = math.inf) -> None:
+        self._at_most_seconds = at_most_seconds
         self._connection = connection
         self._failing_since: float | None = None
 
@@ -83,7 +88,7 @@ class Retries:
             raise error from None
         self._failing_since = self._failing_since or time.monotonic()
         waited = time.monotonic() - self._failing_since
-        if waited >= self._connection._patience_seconds:
+        if waited >= min(self._connection._patience_seconds, self._at_most_seconds):
             message = f"no service at {self._connection.address}: {error.message}"
             raise ServiceError(grpc.StatusCode.UNAVAILABLE, error.reason, message) from None
         return min(0.02 + waited / 2, 1.0) * random.uniform(0.5, 1.0)

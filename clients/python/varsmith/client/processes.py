@@ -1,15 +1,16 @@
 """A server as a child process that is kept alive."""
 
+import signal
 import socket
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import IO
 
-_PAUSE_BEFORE_RESTART_SECONDS = 0.2
+# Before a restart. The second is for a server that died before it was ready again.
+_PAUSE_SECONDS, _LONG_PAUSE_SECONDS = 0.1, 5.0
 
 
 def reserve_address(held: ExitStack) -> str:
@@ -41,7 +42,7 @@ class ServerProcess:
         self._environment = environment
         self._stderr = stderr
         self._lock = threading.Lock()
-        self._stopping = False
+        self._stopping = threading.Event()
         self._process = self._spawn()
         self._keeper = threading.Thread(target=self._keep, name=module, daemon=True)
         self._keeper.start()
@@ -52,7 +53,7 @@ class ServerProcess:
 
     def stop(self, *, drain: bool) -> None:
         with self._lock:
-            self._stopping = True
+            self._stopping.set()
             (self._process.terminate if drain else self._process.kill)()
 
     def join(self) -> None:
@@ -71,15 +72,19 @@ class ServerProcess:
 
     def _keep(self) -> None:
         while True:
+            pause = _LONG_PAUSE_SECONDS
             with suppress(OSError), self._process as process:
                 for line in process.stdout or ():
                     if line.strip() == b"ready":
+                        pause = _PAUSE_SECONDS
                         self.settled.set()
-            if not self._stopping and self.settled.is_set():
-                time.sleep(_PAUSE_BEFORE_RESTART_SECONDS)
+            # Killed from outside, as when memory runs out, it may well start the next time.
+            is_hopeless = not self.settled.is_set() and process.returncode != -signal.SIGKILL
+            if not is_hopeless:
+                self._stopping.wait(pause)
             with self._lock:
-                if self._stopping or not self.settled.is_set():
-                    self.failure = None if self._stopping else process.returncode
+                if is_hopeless or self._stopping.is_set():
+                    self.failure = None if self._stopping.is_set() else process.returncode
                     self.settled.set()
                     return
                 self._process = self._spawn()
