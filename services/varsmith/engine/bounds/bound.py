@@ -1,0 +1,70 @@
+"""A loss that no feasible settings go below."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from varsmith.engine.arrays import Ints
+from varsmith.engine.bounds.cliques import cliques
+from varsmith.engine.bounds.relaxation import relax
+from varsmith.engine.problem.problem import Problem
+from varsmith.engine.watch import Watch
+
+# The semidefinite relaxation is tried up to this size. That of the PEGASE grid of 1,354 buses is 2.1 million.
+MOST_ENTRIES = 3_000_000
+
+
+class Relaxation(Enum):
+    SEMIDEFINITE = auto()
+    CONE = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bound:
+    """As in result.proto."""
+
+    relaxation: Relaxation
+    lower_bound_mw: float | None = None
+    proven_infeasible: bool = False
+    detail: str = ""
+    elapsed_seconds: float = 0.0
+
+
+def lower_bound(problem: Problem, watch: Watch = Watch()) -> Bound:
+    """The cone relaxation comes first, as it is quick and stands if the semidefinite one does not end in time."""
+    started = time.monotonic()
+    relaxation, (least, detail) = Relaxation.CONE, _solve(problem, [], watch)
+    if least != math.inf and not watch.time_is_up() and _entries(found := cliques(problem.grid)) <= MOST_ENTRIES:
+        # Without loops there are no cliques, and the two relaxations are the same.
+        tighter, detail = _solve(problem, found, watch) if found else (least, detail)
+        if tighter is not None:
+            relaxation, least = Relaxation.SEMIDEFINITE, tighter if least is None else max(least, tighter)
+    if least == math.inf:
+        detail = "No settings keep the limits of the base case."
+    return Bound(
+        relaxation=relaxation,
+        lower_bound_mw=None if least is None or least == math.inf else least * problem.grid.base_mva,
+        proven_infeasible=least == math.inf,
+        detail=detail,
+        elapsed_seconds=time.monotonic() - started,
+    )
+
+
+def _solve(problem: Problem, members: Sequence[Ints], watch: Watch) -> tuple[float | None, str]:
+    """The least loss in p.u., or why none is proven."""
+    name = f"The {'semidefinite' if members else 'cone'} relaxation"
+    if not watch.time_is_up():
+        program, loss = relax(problem, members)
+        proof = program.minimise(loss, watch)
+        if proof.least is not None:
+            return proof.least, ""
+        if not watch.time_is_up():
+            return None, f"{name} did not converge (the solver's status is {proof.status})."
+    return None, f"{name} did not end within the time limit."
+
+
+def _entries(members: Sequence[Ints]) -> int:
+    """In the solver's linear system, where a clique of k nodes is a dense block of k (2k + 1) rows."""
+    return sum((len(nodes) * (2 * len(nodes) + 1)) ** 2 for nodes in members)
