@@ -33,7 +33,7 @@ class Execution:
 
     def __init__(self, job: Job, spec: JobSpec, pool: Pool, ticket: Ticket, on_event: Callable[[], None]) -> None:
         self._job, self._spec, self._pool, self._ticket = job, spec, pool, ticket
-        self._journal = Journal(job, on_event)
+        self.journal = Journal(job, on_event)
         self._searches, self._all_searches = 0, specs.searches(spec)
         # When a worker took the first task, as a Unix time.
         self._started: float | None = None
@@ -45,7 +45,7 @@ class Execution:
 
     async def run(self) -> JobResult | None:
         """None for a job that fails; its error is then in the journal."""
-        writing = asyncio.create_task(DBOS.reserve_step().run_async(_step("journal"), self._journal.write))
+        writing = asyncio.create_task(DBOS.reserve_step().run_async(_step("journal"), self.journal.write))
         solving = asyncio.create_task(self._solve())
         any_end: list[asyncio.Future[Any]] = [writing, solving, self._cancelled]
         try:
@@ -55,7 +55,7 @@ class Execution:
             if writing.done():
                 writing.result()
             outcome = await solving
-            self._journal.ended(outcome if isinstance(outcome, JobError) else None)
+            self.journal.ended(outcome if isinstance(outcome, JobError) else None)
             await writing
         finally:
             writing.cancel()
@@ -67,7 +67,7 @@ class Execution:
     async def _solve(self) -> JobResult | JobError:
         try:
             prepared = await plans.prepare(self._spec, self._run_tasks)
-            self._journal.started(prepared.network)
+            self.journal.started(prepared.network)
             result = await plans.solve(self._spec, prepared, self._run_tasks)
         except ServiceError as error:
             return status.to_job_error(error)
@@ -119,7 +119,7 @@ class Execution:
 
     def _report(self, progress: Progress, run: int, worker: str) -> None:
         progress.run, progress.runs, progress.worker = run, self._all_searches, worker
-        self._journal.progress(progress)
+        self.journal.progress(progress)
 
 
 def count_end(job: Job, outcome: str) -> None:

@@ -62,14 +62,12 @@ class Jobs:
             yield JobEvent(sequence=sequence, job=record.submitted)
         # The last events are numbered by counting the stored ones, so the count starts from the first.
         async for event in self._stored_events(job_id):
-            event.sequence = sequence = sequence + 1
-            if sequence > after:
-                yield event
+            if (sequence := sequence + 1) > after:
+                yield _numbered(event, sequence)
         ended = await store.get(caller, job_id, with_result=True)
         for event in [*([JobEvent(result=ended.result)] if ended.result is not None else []), JobEvent(job=ended.job)]:
-            event.sequence = sequence = sequence + 1
-            if sequence > after:
-                yield event
+            if (sequence := sequence + 1) > after:
+                yield _numbered(event, sequence)
         if ended.job.HasField("error"):
             raise status.from_job_error(ended.job.error)
 
@@ -165,10 +163,27 @@ class Jobs:
                 raise store.not_found(job_id) from None
             except dbos_errors.DBOSStreamTimeoutError:
                 pass
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_POLL_LOCAL_SECONDS if job_id in self._executions else _POLL_REMOTE_SECONDS):
-                    await news.wait()
+            while await self._heard(job_id, news):
+                news = self._news.setdefault(job_id, asyncio.Event())
+                execution = self._executions.get(job_id)
+                if (recent := execution.journal.recent(offset) if execution else None) is None:
+                    break
+                for event in recent:
+                    offset += 1
+                    yield event
+
+    async def _heard(self, job_id: str, news: asyncio.Event) -> bool:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_POLL_LOCAL_SECONDS if job_id in self._executions else _POLL_REMOTE_SECONDS):
+                await news.wait()
+        return news.is_set()
 
     def _notify(self, job_id: str) -> None:
         if news := self._news.pop(job_id, None):
             news.set()
+
+
+def _numbered(event: JobEvent, sequence: int) -> JobEvent:
+    copy = JobEvent(sequence=sequence)
+    copy.MergeFrom(event)
+    return copy

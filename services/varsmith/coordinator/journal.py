@@ -15,8 +15,9 @@ from varsmith.v1.job_pb2 import JOB_STATE_RUNNING, Job, JobError, JobEvent
 from varsmith.v1.result_pb2 import Progress
 
 _STREAM = "events"
-# Mere counts are stored ten times a second at first, and ever more rarely: about 2,500 in an hour, 13,000 in a day.
-_PAUSE_SECONDS, _PAUSE_GROWTH_SECONDS = 0.1, 0.001
+# Mere counts are stored five times a second at first, and ever more rarely: 1,800 in an hour, 9,000 in a day.
+_PAUSE_SECONDS, _PAUSE_GROWTH_SECONDS = 0.2, 0.002
+_RECENT = 32
 
 
 async def read(job_id: str, offset: int) -> AsyncIterator[JobEvent]:
@@ -37,6 +38,7 @@ class Journal:
         self._latest: dict[int, JobEvent] = {}
         self._news = asyncio.Event()
         self._count = 0
+        self._recent: deque[JobEvent] = deque(maxlen=_RECENT)
         self._is_running = False
         self._runs: dict[int, _StoredRun] = {}
 
@@ -60,6 +62,11 @@ class Journal:
             self._job.error.CopyFrom(error)
         self._news.set()
 
+    def recent(self, offset: int) -> list[JobEvent] | None:
+        """The stored events from here on, if memory still has them all. This spares watchers the database."""
+        behind = self._count - offset
+        return list(self._recent)[len(self._recent) - behind :] if 0 <= behind <= len(self._recent) else None
+
     async def write(self) -> None:
         while True:
             try:
@@ -72,6 +79,7 @@ class Journal:
         with suppress(dbos_errors.DBOSStreamTimeoutError):
             async for event in read(self._job.id, self._count):
                 self._remember(event)
+        self._on_written()
 
     async def _write_until_ended(self) -> None:
         due = 0.0
@@ -108,6 +116,7 @@ class Journal:
 
     def _remember(self, event: JobEvent) -> None:
         self._count += 1
+        self._recent.append(event)
         if event.HasField("job"):
             self._is_running = True
         else:
