@@ -3,6 +3,7 @@
 import json
 import tomllib
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 from google.protobuf import json_format
@@ -18,24 +19,26 @@ def to_json(message: Message) -> dict[str, Any]:
     )
 
 
-def is_json(text: str) -> bool:
-    """A TOML file may start with a bracket too, but a table's name follows it."""
+def is_json(text: str, name: str) -> bool:
+    """TOML may start with a bracket too, but a table's name follows it."""
     start = "".join(text.lstrip()[:200].split())
-    return start.startswith(("{", "[{", "[]"))
+    return start.startswith(("{", "[{", "[]")) or name.lower().endswith(".json")
 
 
 def parse_document(text: str, name: str) -> Any:
-    """JSON or TOML, told apart by content."""
+    """JSON or TOML."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
             raise ValueError(f"the key {Counter(key for key, _ in pairs).most_common(1)[0][0]!r} is given twice")
         return found
 
+    if not text.strip():
+        raise BadInputError(f"{name}: is empty")
     try:
-        return json.loads(text, object_pairs_hook=without_repeats) if is_json(text) else tomllib.loads(text)
+        return json.loads(text, object_pairs_hook=without_repeats) if is_json(text, name) else tomllib.loads(text)
     except ValueError as error:
-        raise BadInputError(f"{name}: is not valid {'JSON' if is_json(text) else 'TOML'}: {error}") from None
+        raise BadInputError(f"{name}: is not valid {'JSON' if is_json(text, name) else 'TOML'}: {error}") from None
     except RecursionError:
         raise BadInputError(f"{name}: is nested too deeply") from None
 
@@ -80,6 +83,8 @@ def scalar(field: Any, value: Any) -> Any:
     """The value as the field's type. Raises a ValueError that says what it must be."""
     if field.enum_type:
         return _enum_number(field.enum_type, value)
+    if isinstance(value, str) and field.type != field.TYPE_STRING:
+        value = _unquoted(value)
     convert: type
     number = type(value) in (int, float)
     if field.type == field.TYPE_STRING:
@@ -95,6 +100,12 @@ def scalar(field: Any, value: Any) -> Any:
     if not fits:
         raise ValueError(f"must be {wanted}, not {_shown(value)}")
     return convert(value)
+
+
+def _unquoted(text: str) -> Any:
+    with suppress(ValueError):
+        return float(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def _enum_number(enum: Any, value: Any) -> int:

@@ -2,8 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import Any
 
 from varsmith.cli.errors import BadInputError, Faults, choices
 from varsmith.cli.messages import scalar
@@ -68,15 +66,9 @@ def _assign(assignment: str, labelled: dict[str, Algorithm], catalogue: Catalogu
         raise BadInputError(f"--param {key}: is no parameter of {', '.join(methods)}; there are {offered}")
     for parameters in takers:
         try:
-            setattr(parameters, name, scalar(parameters.DESCRIPTOR.fields_by_name[name], _typed(text)))
+            setattr(parameters, name, scalar(parameters.DESCRIPTOR.fields_by_name[name], text))
         except ValueError as error:
             info = next((info for info in ranges() if info.name == name), None)
             whole = "a whole number from " if "whole" in str(error) else ""
             cause = f"is {text!r}, but must be {whole}{allowed(info)}" if info else error
             raise BadInputError(f"--param {key}: {cause}") from None
-
-
-def _typed(text: str) -> Any:
-    with suppress(ValueError):
-        return float(text)
-    return {"true": True, "false": False}.get(text.lower(), text)

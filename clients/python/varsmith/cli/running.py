@@ -54,6 +54,9 @@ def _run(action: Callable[[], ExitCode]) -> int:
     except BadInputError as error:
         _complain(list(error.args))
         return ExitCode.BAD_INPUT
+    except UnicodeEncodeError as error:
+        _complain([f"{error.object[:80]}: is not valid UTF-8"])
+        return ExitCode.BAD_INPUT
     except ServiceError as error:
         _complain(explain(error))
         return exit_code(error)

@@ -25,7 +25,7 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 def read_setpoints(path: Path) -> list[Setpoint]:
     text, faults, setpoints = read_text(path), Faults(), []
     first_for: dict[str, Setpoint] = {}
-    for where, entry in (_json_entries if is_json(text) else _csv_entries)(text, str(path), faults):
+    for where, entry in (_json_entries if is_json(text, str(path)) else _csv_entries)(text, str(path), faults):
         fill(setpoint := Setpoint(), entry, where, faults)
         if not isinstance(entry, dict):
             continue
@@ -49,6 +49,8 @@ def _json_entries(text: str, name: str, faults: Faults) -> Iterator[tuple[str, A
         data = data["setpoints"]
     if isinstance(data, dict):
         return ((f"{name}: {key}", {"id": key, "value": value}) for key, value in data.items())
+    if not isinstance(data, list):
+        raise BadInputError(f"{name}: holds no setpoints, only {data!r:.40}")
     return ((f"{name}: setpoints[{place}]", entry) for place, entry in enumerate(data))
 
 

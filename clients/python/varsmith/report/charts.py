@@ -75,6 +75,7 @@ def reactive_reserves(units: Sequence[GeneratorState], before: Mapping[str, floa
 
     units = sorted(units, key=lambda unit: -percent(unit, unit.q_mvar))
     dots = _dots(len(units))
+    axes.use_sticky_edges = False
     axes.bar(range(len(units)), 100, width=min(0.6, len(units) / 25), color=_BAND, label="MVAr range")
     if before:
         was = [percent(unit, before.get(unit.id, math.nan)) for unit in units]

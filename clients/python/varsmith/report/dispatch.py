@@ -135,7 +135,7 @@ def _switching_order(dispatch: Dispatch) -> Section:
     order, controls = dispatch.switching_order, {control.id: control for control in dispatch.controls}
 
     def harm(step: SwitchingStep) -> str:
-        return listed(map(violation_phrase, step.violations), 3) if step.HasField("loss_mw") else "it diverges"
+        return violation_phrase(step.violations, 3) if step.HasField("loss_mw") else "it diverges"
 
     def row(number: int, step: SwitchingStep) -> list[str]:
         values = (control_value(step.kind, value) for value in (step.from_value, step.to_value))
@@ -148,8 +148,8 @@ def _switching_order(dispatch: Dispatch) -> Section:
     if order.safe:
         note = "Each state on the way was solved: no step breaks a limit that held or worsens a broken one."
     else:
-        unsafe = (f"step {number} ({step.id}): {harm(step)}" for number, step in steps if harm(step))
-        note = f"No safe order was found. This one reaches the answer, but not safely at {listed(unsafe, 2)}."
+        unsafe = [f"step {number} on {step.id} ({harm(step)})" for number, step in steps if harm(step)]
+        note = f"No safe order was found. This one reaches the answer, but is unsafe at {listed(unsafe, 1)}."
     if len(steps) > dispatch.moves:
         note += " A control that appears more than once moves in parts."
     columns = (">Step", "Control", "Name", "Kind", "Bus", ">From", ">To", "Unit", "Position", ">Loss, MW", "Unsafe")

@@ -129,7 +129,7 @@ def outage_results(state: Assessment) -> Iterator[Section]:
 
 
 def _consequence(outage: OutageResult) -> str:
-    parts = [listed(map(violation_phrase, outage.violations))]
+    parts = [violation_phrase(outage.violations)]
     if outage.lost_buses:
         parts.append(
             f"cuts off bus {listed(outage.lost_buses, 3)} with {outage.lost_load_mw:,.1f} MW of load "

@@ -1,7 +1,8 @@
 """Numbers, names and enum values as text."""
 
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from varsmith.v1 import problem_pb2, state_pb2
@@ -80,7 +81,12 @@ def violation_cells(violation: state_pb2.Violation) -> list[str]:
     return [f"{noun} {violation.id}".strip(), *numbers, unit]
 
 
-def violation_phrase(violation: state_pb2.Violation) -> str:
-    """Such as "bus 30 at 0.9312 p.u. (limit 0.9500)"."""
-    where, value, limit, _, unit = violation_cells(violation)
-    return f"{where} at {f'{value} {unit}'.strip()} (limit {limit})"
+def violation_phrase(violations: Sequence[state_pb2.Violation], most: int = 12) -> str:
+    """Such as "below 0.95 p.u.: bus 30 at 0.9312, bus 29 at 0.9420"."""
+    by_limit: dict[str, list[str]] = defaultdict(list)
+    for violation in violations[:most]:
+        where, value, _, _, unit = violation_cells(violation)
+        side = "below" if violation.value < violation.limit else "above"
+        by_limit[f"{side} {violation.limit:z.5g} {unit}".strip()].append(f"{where} at {value}")
+    phrases = [f"{limit}: {', '.join(places)}" for limit, places in by_limit.items()]
+    return "; ".join(phrases + [f"and {len(violations) - most:,} more"] * (len(violations) > most))

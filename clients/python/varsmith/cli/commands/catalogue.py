@@ -39,9 +39,11 @@ def _parameters(info: AlgorithmInfo) -> Section:
     defaults = getattr(info.defaults, info.name)
 
     def default(name: str) -> str:
-        value = getattr(defaults, name)
-        if defaults.DESCRIPTOR.fields_by_name[name].enum_type:
+        if not (field := defaults.DESCRIPTOR.fields_by_name.get(name)):
+            return "unknown to this version"
+        if field.enum_type:
             return word(defaults, name)
+        value = getattr(defaults, name)
         return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
     rows = table(

@@ -19,7 +19,7 @@ from varsmith.cli.setpoints import read_setpoints
 from varsmith.client import network_source
 from varsmith.report.document import Tone
 from varsmith.report.evaluation import describe_network
-from varsmith.report.words import listed, violation_phrase
+from varsmith.report.words import violation_phrase
 from varsmith.v1.optimize_service_pb2 import EvaluateResponse, ImportNetworkResponse
 
 
@@ -60,8 +60,8 @@ def convert(
             terminal.say(notice.message, Tone.WARNING)
         unfit = bool(setpoints) and (not state.converged or bool(state.violations))
         if unfit:
-            cause = listed(map(violation_phrase, state.violations)) or "the power flow does not converge"
-            terminal.say(f"With these settings: {cause}.", Tone.BAD)
+            cause = violation_phrase(state.violations) or "the power flow does not converge"
+            terminal.say(f"These settings are not feasible; {cause}.", Tone.BAD)
         if unfit and not write_infeasible:
             withhold(target)
         else:
