@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+import shutil
 from pathlib import Path
 
 import pandapower as pp
@@ -107,3 +108,11 @@ def test_the_listings_name_every_algorithm_its_ranges_and_the_benchmarks(varsmit
     assert all(f"  {name} " in varsmith("algorithms").out for name in ("auto", "akha"))
     assert re.search(r"global_step_probability +0\.\d+ +0 to 1", varsmith("algorithms", *names).out)
     assert "ieee118" in varsmith("benchmarks").out
+
+
+def test_a_folder_of_cgmes_profiles_is_one_network(varsmith):
+    import pypowsybl
+
+    pypowsybl.network.create_ieee14().save("model.zip", "CGMES")
+    shutil.unpack_archive("model.zip", "model")
+    assert varsmith("powerflow model --json").json["loss_mw"] == pytest.approx(13.393, abs=1e-3)

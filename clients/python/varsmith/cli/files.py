@@ -1,5 +1,6 @@
-"""Reads the user's text files, and writes a file whole or not at all."""
+"""Reads the user's files, and writes a file whole or not at all."""
 
+import io
 import os
 import secrets
 import shutil
@@ -8,7 +9,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from varsmith.cli.errors import BadInputError, Faults
+from varsmith.client import network_source
+from varsmith.client.sources import read_file
 from varsmith.text import decode
+from varsmith.v1.network_pb2 import NetworkFile, NetworkSource
 
 _MOST_BYTES = 256 << 20
 _SPREADSHEET_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -25,6 +29,23 @@ def read_text(path: Path) -> str:
     if content.startswith(_SPREADSHEET_MARKS):
         raise BadInputError(f"{path}: is a workbook or an archive, not text; save a sheet as CSV")
     return decode(content)
+
+
+def read_network(network: str) -> NetworkSource:
+    """A file, a benchmark, or a folder with the profiles of a CGMES model, which is sent as one archive."""
+    if not network:
+        raise BadInputError("NETWORK: is empty; name a grid file, or a benchmark such as ieee30")
+    folder = Path(network)
+    profiles = sorted(folder.glob("*.[xX][mM][lL]"))
+    if not profiles:
+        return network_source(network)
+    import zipfile
+
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for profile in profiles:
+            # Without its date, so that a repeated request is the same request.
+            archive.writestr(zipfile.ZipInfo(profile.name), read_file(profile), zipfile.ZIP_DEFLATED)
+    return network_source(NetworkFile(name=f"{folder.resolve().name}.zip", content=content.getvalue()))
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:

@@ -1,9 +1,10 @@
 """The list of commands."""
 
 import io
+import os
 import sys
 from collections.abc import Sequence
-from importlib import metadata
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -29,8 +30,10 @@ _SERVICE = "Service"
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs one command and returns its exit code."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # it was closed before the start
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
+        if isinstance(stream := getattr(sys, name), io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name may be in any script, and a terminal may not
     try:
         build_app()(args=arguments, prog_name="varsmith")
@@ -63,6 +66,8 @@ def build_app() -> typer.Typer:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib import metadata
+
         print(f"varsmith {metadata.version('varsmith')}")
         raise typer.Exit
 

@@ -57,6 +57,7 @@ class ServerOptions:
 class Session:
     def __init__(self, options: ServerOptions, private: LocalService | None, held: ExitStack) -> None:
         self._options, self._private, self._held = options, private, held
+        self._job_id = ""
 
     @cached_property
     def client(self) -> Client:
@@ -68,7 +69,7 @@ class Session:
             if not self._private.wait_until_warm(_USUAL_START_SECONDS):
                 status("Still starting; the first run on a machine compiles the power-flow kernel", True)
                 self._private.wait_until_warm()
-            return self._held.enter_context(self._private.__enter__().client())
+            return self._held.enter_context(self._held.enter_context(self._private).client())
 
     @contextmanager
     def doing(self, what: str) -> Iterator[Client]:
@@ -89,12 +90,17 @@ class Session:
                 with suppress(ServiceError):
                     terminal.say(f"Cancelled job {client.cancel(client.submit(spec, request_id).id).id}.")
             raise
+        except ServiceError as error:
+            if error.code == grpc.StatusCode.UNAVAILABLE and self._job_id and not self._private:
+                terminal.say(f"The job is not lost: `varsmith jobs watch {self._job_id}` follows it again.")
+            raise
 
     def follow(self, events: Iterable[JobEvent]) -> JobResult:
         result = None
         with self._status() as status:
             narrator = progress.Narrator(status)
             for event in events:
+                self._job_id = self._job_id or event.job.id
                 if not (self._private and event.sequence == 1):  # nobody could use a private job's id
                     narrator.tell(event)
                 if event.HasField("result"):

@@ -15,7 +15,7 @@ from varsmith.v1.state_pb2 import BusState, GeneratorState, OutageResult
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_BARS = 40
+_MOST_LABELS = 40
 # Beyond this many marks, a layer is one embedded picture instead of so many shapes.
 _MOST_SHAPES = 400
 _LONGEST_LABEL = 18
@@ -31,7 +31,7 @@ _AXES = {
 
 
 def voltage_profile(buses: Sequence[BusState], before: Mapping[str, float], axes: Axes) -> None:
-    many = len(buses) > MOST_BARS
+    many = len(buses) > _MOST_LABELS
     if many:
         buses = sorted(buses, key=lambda bus: (-bus.nominal_kv, bus.min_vm_pu, bus.max_vm_pu, bus.vm_pu))
     now, was = [bus.vm_pu for bus in buses], [before.get(bus.id, math.nan) for bus in buses]
@@ -73,18 +73,18 @@ def reactive_reserves(units: Sequence[GeneratorState], before: Mapping[str, floa
     def percent(unit: GeneratorState, q_mvar: float) -> float:
         return 100 * (q_mvar - unit.min_q_mvar) / (unit.max_q_mvar - unit.min_q_mvar)
 
+    def shown(unit: GeneratorState, q_mvar: float) -> float:
+        return min(max(percent(unit, q_mvar), -25), 125)
+
     units = sorted(units, key=lambda unit: -percent(unit, unit.q_mvar))
     dots = _dots(len(units))
-    axes.use_sticky_edges = False
-    axes.bar(range(len(units)), 100, width=min(0.6, len(units) / 25), color=_BAND, label="MVAr range")
+    axes.axhspan(0, 100, color=_BAND, label="MVAr range")
     if before:
-        was = [percent(unit, before.get(unit.id, math.nan)) for unit in units]
-        axes.plot(was, color=_BEFORE, label="Before", **dots)
-    axes.plot(
-        [percent(unit, unit.q_mvar) for unit in units], color=_AFTER, label="After" if before else "Output", **dots
-    )
+        axes.plot([shown(unit, before.get(unit.id, math.nan)) for unit in units], color=_BEFORE, label="Before", **dots)
+    axes.plot([shown(unit, unit.q_mvar) for unit in units], color=_AFTER, label="After" if before else "Output", **dots)
     axes.set_ylabel("Output, % of the range")
-    _name_places(axes, [unit.id for unit in units], "Unit")
+    axes.set_yticks([-25, 0, 25, 50, 75, 100, 125], ["≤ −25", "0", "25", "50", "75", "100", "≥ 125"])
+    _name_places(axes, [unit.id for unit in units], "Unit", "output")
 
 
 def outage_voltages(outages: Sequence[OutageResult], axes: Axes) -> None:
@@ -96,10 +96,7 @@ def outage_voltages(outages: Sequence[OutageResult], axes: Axes) -> None:
         lowest = [outages[k].min_vm_pu for k in broken]
         axes.plot(broken, lowest, color=_BROKEN, label="A limit is broken", **_dots(len(outages), least=5))
     axes.set_ylabel("After the outage, p.u.")
-    if len(outages) > MOST_BARS:
-        axes.set_xlabel(f"{len(outages):,} outages, by lowest voltage")
-    else:
-        _name_places(axes, [outage.id for outage in outages], "Outage")
+    _name_places(axes, [outage.id for outage in outages], "Outage", "lowest voltage")
 
 
 def move_curve(points: Sequence[MovePoint], axes: Axes) -> None:
@@ -158,18 +155,21 @@ def pareto_front(front: ParetoFront, axes: Axes) -> None:
     (first, x_label), (second, y_label) = _AXES[front.first], _AXES[front.second]
     places = [(getattr(point.figures, first), getattr(point.figures, second)) for point in front.points]
     axes.plot(*zip(*places, strict=True), color=_AFTER, marker="o", linewidth=1, linestyle=":")
-    for number, place in enumerate(places if len(places) <= MOST_BARS else (), 1):
+    for number, place in enumerate(places if len(places) <= _MOST_LABELS else (), 1):
         axes.annotate(str(number), place, xytext=(5, 5), textcoords="offset points")
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.margins(0.04, 0.1)
 
 
 def _dots(count: int, least: float = 1.5) -> dict[str, Any]:
-    size = max(least, 5 if count <= MOST_BARS else 3.5 if count <= _MOST_SHAPES else 0)
+    size = max(least, 5 if count <= _MOST_LABELS else 3.5 if count <= _MOST_SHAPES else 0)
     return {"linestyle": "none", "marker": "o", "markersize": size, "mew": 0, "rasterized": count > _MOST_SHAPES}
 
 
-def _name_places(axes: Axes, ids: Sequence[str], noun: str) -> None:
+def _name_places(axes: Axes, ids: Sequence[str], noun: str, order: str = "") -> None:
+    if len(ids) > _MOST_LABELS:
+        axes.set_xlabel(f"{len(ids):,} {noun.lower()}s, by {order}")
+        return
     half = _LONGEST_LABEL // 2
     labels = [
         name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}" for name in map(printable, ids)

@@ -73,7 +73,7 @@ def voltage_profile(state: Assessment, before: Assessment | None = None, *, page
 
 
 def reactive_reserves(state: Assessment, before: Assessment | None = None) -> Iterator[Section]:
-    units = sorted(_limited_units(state), key=_share_in_reserve)
+    units = _limited_units(state)
     if not units:
         return
     earlier = _limited_units(before) if before else []
@@ -85,13 +85,11 @@ def reactive_reserves(state: Assessment, before: Assessment | None = None) -> It
         return [name, f"{sum(unit.q_mvar for unit in group):z,.1f}", f"{sum(up):,.1f}", f"{sum(down):,.1f}", *spent]
 
     columns = ("", ">Output, MVAr", ">Room to raise", ">Room to lower", ">Units at upper limit", ">At lower limit")
-    shown = units[: charts.MOST_BARS]
-    note = f"{counted(len(units), 'regulating unit')} with MVAr limits."
     yield Section(
         "Reactive reserves",
-        [note + (f" The chart has the {len(shown)} that are nearest to one." if len(shown) < len(units) else "")],
+        [f"Of {counted(len(units), 'regulating unit')} with MVAr limits."],
         table(columns, [row("Before", earlier), row("After", units)] if earlier else [row("", units)]),
-        partial(charts.reactive_reserves, shown, {unit.id: unit.q_mvar for unit in earlier}),
+        partial(charts.reactive_reserves, units, {unit.id: unit.q_mvar for unit in earlier}),
         page_only=True,
     )
 
@@ -99,10 +97,6 @@ def reactive_reserves(state: Assessment, before: Assessment | None = None) -> It
 def _limited_units(state: Assessment) -> list[GeneratorState]:
     limited = (unit for unit in state.generators if unit.HasField("min_q_mvar") and unit.HasField("max_q_mvar"))
     return [unit for unit in limited if unit.energised and unit.regulating and unit.min_q_mvar < unit.max_q_mvar]
-
-
-def _share_in_reserve(unit: GeneratorState) -> float:
-    return min(unit.max_q_mvar - unit.q_mvar, unit.q_mvar - unit.min_q_mvar) / (unit.max_q_mvar - unit.min_q_mvar)
 
 
 def outage_results(state: Assessment) -> Iterator[Section]:

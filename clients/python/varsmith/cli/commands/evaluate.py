@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 from varsmith.cli import sheets
 from varsmith.cli.errors import ExitCode, Faults
+from varsmith.cli.files import read_network
 from varsmith.cli.flags import flag, whole
 from varsmith.cli.messages import to_json
 from varsmith.cli.outputs import Answer, OutputOptions
 from varsmith.cli.problem import NetworkArgument, ProblemOptions
 from varsmith.cli.session import ServerOptions, open_session
 from varsmith.cli.setpoints import read_setpoints
-from varsmith.client import network_source
 from varsmith.report.document import Document
 from varsmith.report.evaluation import describe_check, describe_modes, describe_power_flow
 from varsmith.v1.optimize_service_pb2 import EvaluateResponse
@@ -86,7 +86,7 @@ def _evaluate(
     with open_session(server, options.screening_workers(network)) as session:
         faults = Faults()
         with faults.gathered():
-            source = network_source(network)
+            source = read_network(network)
         with faults.gathered():
             problem = options.read()
         with faults.gathered():

@@ -10,13 +10,12 @@ from varsmith.cli import sheets, terminal
 from varsmith.cli.cases import CaseWriter, WriteInfeasibleOption
 from varsmith.cli.commands.evaluate import SetpointsOption
 from varsmith.cli.errors import ExitCode
-from varsmith.cli.files import check_outputs
+from varsmith.cli.files import check_outputs, read_network
 from varsmith.cli.messages import to_json
 from varsmith.cli.outputs import Answer, File, OutputOptions, withhold, write
 from varsmith.cli.problem import ControlOptions, NetworkArgument
 from varsmith.cli.session import ServerOptions, open_session
 from varsmith.cli.setpoints import read_setpoints
-from varsmith.client import network_source
 from varsmith.report.document import Tone
 from varsmith.report.evaluation import describe_network
 from varsmith.report.words import violation_phrase
@@ -28,7 +27,7 @@ def inspect(
 ) -> ExitCode:
     """Show how a network is read: its size, its controls and branches by id, and what was assumed."""
     with open_session(server) as session:
-        source, asked = network_source(network), problem.read()
+        source, asked = read_network(network), problem.read()
         output.check(sheets.NETWORK, [Path(network), problem.problem_file])
         with session.doing("Reading the network") as client:
             imported, evaluated = client.import_network(source), client.evaluate(source, problem=asked)
@@ -51,7 +50,7 @@ def convert(
 ) -> ExitCode:
     """Write a network in another format, or with settings applied."""
     with open_session(server) as session:
-        writer = CaseWriter(session, network_source(network), problem.read(), target)
+        writer = CaseWriter(session, read_network(network), problem.read(), target)
         setpoints = read_setpoints(setpoints_file) if setpoints_file else []
         check_outputs([target], filter(None, [Path(network), problem.problem_file, setpoints_file]))
         with session.doing("Reading the network") as client:

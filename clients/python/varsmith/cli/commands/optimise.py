@@ -8,12 +8,12 @@ from typing import Annotated, Literal
 from varsmith.cli import parameters
 from varsmith.cli.cases import CaseWriter, WriteInfeasibleOption
 from varsmith.cli.errors import BadInputError, ExitCode, Faults, choices
+from varsmith.cli.files import read_network
 from varsmith.cli.flags import comma_separated, output_flag, problem_flag, search_flag, service_flag, whole
 from varsmith.cli.messages import to_json
 from varsmith.cli.outputs import SHEETS, File, OutputOptions, job_answer, print_json
 from varsmith.cli.problem import OBJECTIVES, NetworkArgument, ObjectiveOption, ProblemOptions
 from varsmith.cli.session import ServerOptions, Session, open_session
-from varsmith.client import network_source
 from varsmith.client.local import cores
 from varsmith.v1.job_pb2 import JobSpec, ParetoSpec
 
@@ -83,7 +83,7 @@ class _Request:
                 if (value := getattr(job, field)) is not None:
                     setattr(spec, field, whole(value, f"--{field.replace('_', '-')}", least))
         with faults.gathered():
-            spec.network.CopyFrom(network_source(self.network))
+            spec.network.CopyFrom(read_network(self.network))
         with faults.gathered():
             spec.problem.CopyFrom(self.problem.read(objective))
         with faults.gathered():
