@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from varsmith.formats import limits
 from varsmith.formats.files import UnreadableError
 
-MAX_STATEMENTS = 100_000
+MAX_STATEMENTS = 10_000
 
 # A quote that follows a value transposes it; any other opens a string.
 STRING = r"""(?<![\w.)\]}'])'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""

@@ -39,13 +39,13 @@ class Row:
         value = self.values.get(column)
         if value is not None and not isinstance(value, int | float):
             raise RowError(f"{column} is {value!r:.40}, not true or false")
-        return default if value is None or math.isnan(value) else bool(value)
+        return default if value is None or value != value else bool(value)
 
     def optional(self, column: str) -> float | None:
         value = self.values.get(column)
         try:
             number = math.nan if value is None else float(value)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise RowError(f"{column} is {value!r:.40}, not a number") from None
         return number if math.isfinite(number) else None
 

@@ -37,7 +37,7 @@ def with_answer(profiles: list[GridFile], iidm: Iidm, network: Network, remarks:
     if values:
         message = "The answer is in the SSH profile. An SV profile keeps its old flows, and all keep their model ids"
         remarks.add("STALE_RESULTS", message)
-    wanted = {(_mrid(subject), name): value for (subject, name), value in values.items()}
+    wanted = {(mrid(subject), name): value for (subject, name), value in values.items()}
     return [GridFile(profile.name, _replaced(profile.content, wanted)) for profile in profiles]
 
 
@@ -45,8 +45,8 @@ def _related(iidm: Iidm) -> dict[str, dict[str, str]]:
     """For each element, the mRIDs of the CIM objects that the library folded into it."""
     related: dict[str, dict[str, str]] = defaultdict(dict)
     for frame in (iidm.get_elements_properties()[["key", "value"]], iidm.get_aliases()[["alias_type", "alias"]]):
-        for element, kind, mrid in frame.itertuples():
-            related[element][kind.removeprefix("CGMES.")] = mrid
+        for element, kind, other in frame.itertuples():
+            related[element][kind.removeprefix("CGMES.")] = other
     return related
 
 
@@ -70,7 +70,7 @@ def _unit_values(old: Generator, new: Generator, related: dict[str, str], held_k
     return values
 
 
-def _mrid(reference: str) -> str:
+def mrid(reference: str) -> str:
     return reference.removeprefix("urn:uuid:").removeprefix("#").removeprefix("_")
 
 
@@ -108,5 +108,5 @@ class _Properties:
         if self._depth == 2 and self._parser.CurrentByteIndex > self._text_start:
             self._spans.append((tag.rpartition(":")[2], self._text_start, self._parser.CurrentByteIndex))
         elif self._depth == 1:
-            self.found += [((_mrid(self._subject), name), start, end) for name, start, end in self._spans]
+            self.found += [((mrid(self._subject), name), start, end) for name, start, end in self._spans]
             self._spans.clear()

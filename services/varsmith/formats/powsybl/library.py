@@ -2,11 +2,13 @@
 
 import io
 import logging
+import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from varsmith.engine.errors import MissingExtraError
+from varsmith.engine.errors import MissingExtraError, listed
 from varsmith.formats.files import UnreadableError
 
 # A pypowsybl Network, and a row of one of its tables.
@@ -14,9 +16,30 @@ Iidm = Any
 Record = dict[str, Any]
 
 
+_LOG = logging.getLogger("powsybl")
+# What the library logs around the causes of a failure.
+_NO_CAUSE = re.compile(r"Validation (warnings|errors)|Location of boundaries|Data extension|extra dependencies")
+
+
+class _Warnings(logging.Handler):
+    """What the library logs during one call, where it names the elements that its errors do not."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._thread = threading.get_ident()
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = str(record.msg).partition("\n")[0][:200]
+        if record.thread == self._thread and record.levelno == logging.WARNING and not _NO_CAUSE.search(message):
+            self.messages.append(message)
+
+
 def pypowsybl() -> Any:
-    # It logs, on import, the optional parts that it lacks.
-    logging.getLogger("powsybl").setLevel(logging.CRITICAL)
+    if _LOG.propagate:
+        _LOG.addHandler(logging.NullHandler())
+        _LOG.setLevel(logging.WARNING)
+        _LOG.propagate = False
     try:
         import pypowsybl
     except ImportError as error:
@@ -27,11 +50,15 @@ def pypowsybl() -> Any:
 
 @contextmanager
 def calling(purpose: str) -> Iterator[Any]:
-    library = pypowsybl()
+    library, warnings = pypowsybl(), _Warnings()
+    _LOG.addHandler(warnings)
     try:
         yield library
     except library.PyPowsyblError as error:
-        raise UnreadableError(f"pypowsybl cannot {purpose}: {' '.join(str(error).split())[:500]}") from error
+        details = f" ({listed(warnings.messages, most=4)})" if warnings.messages else ""
+        raise UnreadableError(f"pypowsybl cannot {purpose}: {' '.join(str(error).split())[:500]}{details}") from error
+    finally:
+        _LOG.removeHandler(warnings)
 
 
 def load_text(suffix: str, text: str) -> Iidm:

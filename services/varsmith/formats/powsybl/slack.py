@@ -28,7 +28,8 @@ def with_slacks(network: Network, model: Model, in_every_island: bool) -> Networ
     lacking = {
         island: units
         for island, units in candidates.items()
-        if not any(unit.id in slacks for unit in units) and (in_every_island or island in map(island_of.get, named))
+        if not any(unit.id in slacks for unit in units)
+        and (in_every_island or not named or island in map(island_of.get, named))
     }
     balances = _balances(model, island_of) if lacking else {}
     bus_of = {record["bus_id"]: id_of(record) for record in records}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from varsmith.formats import limits
 from varsmith.formats.files import Remarks, UnreadableError
 from varsmith.formats.powsybl.psse.records import Line, Raw, Record
 
@@ -14,6 +15,7 @@ _WITHHELD = ("system", "switching device", "impedance correction", "multi-termin
 def for_library(raw: Raw, remarks: Remarks) -> str:
     if faults := list(_faults(raw)):
         raise UnreadableError(*faults)
+    _limit_steps(raw)
     _remark_on_the_rest(raw, remarks)
     rigid = rigid_swing_units(raw)
     lines = [f"0,{raw.header.number('SBASE', 100)},{raw.version},0,0,60.0", "", ""]
@@ -56,6 +58,23 @@ def _faults(raw: Raw) -> Iterator[str]:
         for record in raw[section]:
             for bus in {record.first.bus(end) for end in "IJK"} - known - {0}:
                 yield record.first.fault(f"{record.id} stands at bus {bus}, which is not among the buses")
+
+
+def shunt_blocks(line: Line, version: int) -> Iterator[tuple[int, float]]:
+    """The number of steps and the MVAr of each, for the blocks in service."""
+    numbers, width = line.rest(), 3 if version == 35 else 2
+    for *status, count, mvar in zip(*(numbers[offset::width] for offset in range(width)), strict=False):
+        if count > 0 and mvar and all(status):
+            yield int(count), mvar
+
+
+def _limit_steps(raw: Raw) -> None:
+    for record in raw["switched shunt"]:
+        steps = sum(count for count, _ in shunt_blocks(record.first, raw.version))
+        limits.at_most(steps, limits.MAX_STEPS, f"shunt steps on {record.id}")
+    for record in raw["transformer"]:
+        for winding, line in record.windings.items():
+            limits.at_most(line.number("NTP"), limits.MAX_STEPS, f"tap positions on {winding}")
 
 
 def _remark_on_the_rest(raw: Raw, remarks: Remarks) -> None:

@@ -39,6 +39,7 @@ _FIELDS = {
     "induction machine": "I ID STAT",
 }
 _TEXT_FIELDS = ("NAME", "ID", "RMIDNT")
+_WHOLE_FIELDS = frozenset(("I", "J", "K", "IDE", "STATUS", "STAT", "IREG", "CW", "CZ", "CM", "COD", "NTP", "TAB"))
 _COLUMNS = {
     (kind, version): {
         name.lstrip("+"): column
@@ -87,7 +88,9 @@ class Line:
     def check(self) -> None:
         for name, text in zip(self.columns, self.fields, strict=False):
             if text and name not in _TEXT_FIELDS:
-                self._number(text.strip("'\""), name)
+                number = self._number(text.strip("'\""), name)
+                if name in _WHOLE_FIELDS and not number.is_integer():
+                    raise UnreadableError(self.fault(f"{name} is {text}, which is no whole number"))
 
     def _number(self, text: str, name: str) -> float:
         try:
@@ -207,7 +210,7 @@ class Raw:
 def _version(header: Line) -> int:
     version = int(header.number("REV"))
     if version not in VERSIONS:
-        stated = f"version {version}" if version else "a version below 31, which states no number"
+        stated = f"version {version}" if version else "version 30 or older, which states no number"
         cure = "versions 32, 33 and 35 can be read, so save it as one of those"
         raise UnreadableError(header.fault(f"this is PSS/E RAW {stated}; {cure}"))
     if header.number("IC"):

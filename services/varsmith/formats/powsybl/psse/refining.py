@@ -9,14 +9,14 @@ from itertools import accumulate
 import numpy as np
 
 from varsmith.engine.network.elements import Branch, Bus, Generator, Load, Network, Shunt, ShuntStep
-from varsmith.formats import limits
 from varsmith.formats.files import Remarks, UnreadableError
-from varsmith.formats.powsybl.psse.preparing import ISOLATED, voltage_dependent_demand
+from varsmith.formats.powsybl.psse.preparing import ISOLATED, shunt_blocks, voltage_dependent_demand
 from varsmith.formats.powsybl.psse.records import Line, Raw, Record
 from varsmith.formats.steps import as_fixed, with_tap_range
 
 _LOCKED, _CONTINUOUS = 0, 2
 _CONTINUOUS_STEPS = 101
+_MOST_COMBINATIONS = 1_000
 _PHASE_CONTROLS = (3, 5)
 DIFFERS = "DIFFERS_FROM_PYPOWSYBL"
 
@@ -123,7 +123,6 @@ class Windings:
         count, (low, high) = int(line.number("NTP", 33)), sorted((line.number("RMI", 0.9), line.number("RMA", 1.1)))
         if abs(line.number("COD")) not in (1, 2) or count < 2 or not 0 < low < high:
             return []
-        limits.at_most(count, limits.MAX_STEPS, f"tap positions on {branch}")
         return np.linspace(low, high, count).tolist()
 
     def refined(self, branch: Branch) -> Branch:
@@ -180,13 +179,7 @@ def _switched(shunt: Shunt, line: Line, version: int, remarks: Remarks) -> Shunt
 
 def _shunt_values(line: Line, version: int) -> list[float]:
     """Reactors, or else capacitors, are switched on in the order of their blocks. With ADJM = 1 any set can be on."""
-    numbers, width = line.rest(), 3 if version == 35 else 2
-    sections: list[float] = []
-    for *status, count, mvar in zip(*(numbers[offset::width] for offset in range(width)), strict=False):
-        if not (count and mvar):
-            break
-        limits.at_most(len(sections) + abs(count), limits.MAX_STEPS, f"shunt steps in line {line.place + 1}")
-        sections += [mvar] * int(count) * all(status)
+    sections = [mvar for count, mvar in shunt_blocks(line, version) for _ in range(count)]
     values = {
         0.0,
         *accumulate(mvar for mvar in sections if mvar < 0),
@@ -197,7 +190,7 @@ def _shunt_values(line: Line, version: int) -> list[float]:
     elif line.number("ADJM") == 1:
         sums = {0.0}
         for mvar in sections:
-            if len(sums := sums | {round(total + mvar, 6) for total in sums}) > _CONTINUOUS_STEPS * 10:
+            if len(sums := sums | {round(total + mvar, 6) for total in sums}) > _MOST_COMBINATIONS:
                 break
         values |= sums
     return sorted({round(value, 6) + 0.0 for value in values})

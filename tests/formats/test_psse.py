@@ -1,0 +1,202 @@
+import re
+from dataclasses import replace
+
+import pypowsybl.network
+import pytest
+
+from tests.formats.peers import (
+    assert_agrees,
+    by_id,
+    changed,
+    edited,
+    iidm_file,
+    loaded_iidm,
+    network_of,
+    noticed,
+    refusal,
+    run_ac,
+    solved,
+    text_file,
+    with_controls_moved,
+)
+from tests.formats.samples import PSSE
+from varsmith.engine.analysis.state import assess_network
+from varsmith.engine.network.elements import Shunt
+from varsmith.formats import read, write
+
+SHUNT = "47, 1, 0, 1, 1.05, 0.98, 0, 100.0,' ', 5.0, 2, 5.0, 1, 12.0"
+TOWN_LOAD = "60.0, 25.0, 0, 0, 0, 0"
+
+
+def read_edited(*edits):
+    return read(text_file(edited(PSSE, *edits)))
+
+
+def peer(file, **options):
+    return run_ac(loaded_iidm(file, ".raw"), **options)
+
+
+def with_section(name, records):
+    return f"0 / END OF {name}", f"{records}\n0 / END OF {name}"
+
+
+def version_35():
+    return iidm_file(pypowsybl.network.create_four_substations_node_breaker_network(), "PSS/E").content.decode()
+
+
+@pytest.mark.parametrize("text", [lambda: PSSE, version_35], ids=["33", "35 with substations, HVDC and a STATCOM"])
+def test_pypowsybl_agrees_on_the_file_and_on_the_answer_written_into_it(text):
+    original = text_file(text())
+    network = network_of(original)
+    answer = with_controls_moved(network)
+
+    assert_agrees(network, peer(original))
+    assert_agrees(answer, peer(write(answer, original).file))
+
+
+@pytest.mark.parametrize(
+    "respell",
+    [
+        lambda text: text.replace(",", " "),
+        lambda text: text.replace(",", "\t"),
+        lambda text: text.replace("'", '"'),
+        lambda text: "@!IC, SBASE\n" + text.replace("0 / END OF LOAD DATA\n", "0\n\n@! I, ID\n / a comment\n"),
+        lambda text: text.replace("10, 35,", "10, -35,").replace("1, 1, 1, 30.0", "1,,, 30.0"),
+        lambda text: text.partition("0 / END OF GNE")[0],
+    ],
+)
+def test_any_spelling_gives_the_same_network_and_takes_an_answer(respell):
+    original = text_file(respell(PSSE))
+    network = network_of(original)
+    assert network == network_of(text_file(PSSE))
+
+    answer = with_controls_moved(network)
+    assert_close(network_of(write(answer, original).file), answer)
+
+
+def assert_close(one, other):
+    assert assess_network(one).loss_mw == pytest.approx(assess_network(other).loss_mw, rel=1e-9)
+
+
+def test_an_answer_replaces_its_own_fields_and_nothing_else():
+    network = network_of(text_file(PSSE))
+    tapped = network.branches[3].at_step(network.branches[3].tap_changer.steps[12])
+    answer = replace(network, branches=(*network.branches[:3], tapped))
+    answer = changed(changed(answer, "shunts", "B47-SwSH1", b_mvar=22.0), "buses", "B47", max_vm_pu=1.04)
+    answer = replace(answer, shunts=(*answer.shunts, Shunt(id="bank", bus="B20", b_mvar=3.0)))
+
+    edits = ("215.6", "224.4", "' ', 5.0", "' ', 22.0", "1.06", "1.04", *with_section("FIXED", "20, 'Z0', 1, 0.0, 3.0"))
+    assert write(answer, text_file(PSSE)).file.content.decode() == edited(PSSE, *edits)
+
+
+def test_voltage_limits_are_the_normal_ones_of_each_bus():
+    town = by_id(network_of(text_file(PSSE)).buses)["B47"]
+    assert (town.min_vm_pu, town.max_vm_pu) == (0.96, 1.06)
+
+
+@pytest.mark.parametrize(
+    ("edits", "position", "locked"),
+    [
+        (("215.6", "216.0"), None, False),
+        (("0, 0, 1, 47", "0, 0, -1, 47"), 9, True),
+        (("0, 0, 1, 47", "0, 0, 2, 47"), 9, False),
+        (("220.0, 0.0, 150.0", "220.0, 30.0, 150.0"), 9, False),
+    ],
+    ids=["between steps", "adjustment off", "reactive control", "with a fixed shift"],
+)
+def test_a_tap_has_the_files_steps(edits, position, locked):
+    changer = read_edited(*edits).network.branches[3].tap_changer
+    assert (len(changer.steps), changer.position, changer.locked) == (21, position, locked)
+
+
+def test_a_winding_without_a_control_mode_is_fixed():
+    assert read_edited("0, 0, 1, 47", "0, 0, 0, 47").network.branches[3].tap_changer is None
+
+
+def test_an_impedance_follows_its_correction_table():
+    imported = read_edited("21, 0, 0, 0", "21, 7, 0, 0", *with_section("IMPEDANCE", "7, 0.9, 1.2, 1.0, 1.0, 1.1, 0.9"))
+    branch, plain = imported.network.branches[3], network_of(text_file(PSSE)).branches[3]
+
+    assert branch.x_pu == pytest.approx(1.04 * plain.x_pu)
+    assert [step.x_pu / plain.x_pu for step in branch.tap_changer.steps[::10]] == pytest.approx([1.2, 1, 0.9])
+    assert noticed(imported.notices, "DIFFERS_FROM_PYPOWSYBL") == {branch.id}
+
+
+@pytest.mark.parametrize(
+    ("modes", "blocks", "values", "locked"),
+    [
+        ("1, 0", "0.0, 1, -10.0, 2, -4.0, 1, 15.0", [-18, -14, -10, 0, 15], False),
+        ("1, 1", "0.0, 1, -10.0, 1, 4.0, 1, 15.0", [-10, -6, 0, 4, 5, 9, 15, 19], False),
+        ("0, 0", "0.0, 1, 4.0", [0, 4], True),
+        ("2, 0", "0.0, 1, -50.0, 1, 50.0", list(range(-50, 51)), False),
+        ("0, 0", "7.0", [], False),
+    ],
+    ids=["in order", "in any combination", "locked", "continuous", "no blocks"],
+)
+def test_a_switched_shunt_has_the_values_that_its_blocks_give(modes, blocks, values, locked):
+    shunt = by_id(read_edited(SHUNT, f"47, {modes}, 1, 1.05, 0.98, 0, 100.0,' ', {blocks}").network.shunts)["B47-SwSH1"]
+    assert ([step.b_mvar for step in shunt.steps], shunt.locked) == (values, locked)
+    assert shunt.b_mvar == float(blocks.split(",")[0])
+
+
+def test_loads_vary_with_the_voltage():
+    imported = read_edited(TOWN_LOAD, "30.0, 5.0, 10.0, 8.0, 20.0, -12.0")
+    state = assess_network(imported.network)
+    v, feed = by_id(state.buses)["B47"].vm_pu, by_id(state.branches)["T-35-47-1"]
+
+    assert -feed.to_p_mw == pytest.approx(30 + 10 * v + 20 * v**2)
+    assert -feed.to_q_mvar == pytest.approx(5 + 8 * v + 12 * v**2 - 5 * v**2)
+    assert noticed(imported.notices, "DIFFERS_FROM_PYPOWSYBL") == {"B47-L1"}
+
+
+def test_a_swing_unit_without_a_range_starts_as_in_pypowsybl_if_the_case_was_solved():
+    q_mvar = round(solved(network_of(text_file(PSSE))).generators[0].q_mvar)
+    original = text_file(edited(PSSE, "51.0, 0.0, 120.0, -80.0", f"51.0, {q_mvar}, 0.0, 0.0"))
+    network = network_of(original)
+    answer = with_controls_moved(network)
+    assert_agrees(network, peer(original))
+    assert_agrees(answer, peer(write(answer, original).file))
+
+    unsolved = read_edited("51.0, 0.0, 120.0, -80.0", "51.0, 90.0, 0.0, 0.0").network.generators[0]
+    assert (unsolved.setpoint_pu, unsolved.max_q_mvar) == (pytest.approx(1.02), None)
+
+
+def test_plants_share_a_remote_bus_by_their_percentages():
+    edits = ("1.02, 0, 100.0", "1.0, 35, 100.0", "1.01, 0, 100.0", "1.0, 35, 100.0", "100.0, 300.0", "25.0, 300.0")
+    first, second = assess_network(read_edited(*edits).network).generators
+    assert second.q_mvar == pytest.approx(4 * first.q_mvar)
+
+
+def test_a_system_switching_device_joins_its_buses():
+    text = iidm_file(pypowsybl.network.create_ieee14(), "PSS/E").content.decode()
+    text = re.sub(
+        r"(?=^0 / END OF SYSTEM SWITCHING)", f"12,14,'@1',0.0001,{'0,' * 12}1,1,1,2,'TIE'\n", text, flags=re.M
+    )
+    voltages = {bus.id: bus.vm_pu for bus in assess_network(network_of(text_file(text))).buses}
+    assert voltages["B12"] == pytest.approx(voltages["B14"], abs=1e-4)
+
+
+def test_records_with_one_id_are_all_kept():
+    network = read_edited(*with_section("LOAD", f"47,'1 ', 1, 1, 1, {TOWN_LOAD}, 1, 1")).network
+    assert [load.id for load in network.loads if load.bus == "B47"] == ["B47-L1", "B47-L1#2"]
+
+
+def test_what_is_left_out_is_named():
+    series = "'UPFC', 10, 20, 1, 30.0, 0.0, 1.0, 9999, 9999, 0.9, 1.1, 1.0, 0.0, 0.05, 100.0, 1, 0, 0, 0, 0,' '"
+    imported = read_edited(*with_section("FACTS", series), *with_section("INDUCTION", "47,'1', 1"))
+    assert noticed(imported.notices, "NOT_MODELLED") == {"FACTS device UPFC", "induction machine at bus 47"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("20, 35,", "20, 36,", "line 19: L-20-36-1 stands at bus 36, which is not among the buses"),
+        ("0.015, 0.07", "0.015, O.07", "line 19: X is `O.07`, which is no number"),
+        ("47,'TOWN'", "35,'TOWN'", "line 7: bus 35 is there twice"),
+        ("0, 100.0, 33", "1, 100.0, 33", "IC = 1 marks changes to another case"),
+        ("0.003, 0.1,", "0.003, 0.0,", "Transformer: 35 47 1 Unexpected X12"),
+        (PSSE[PSSE.index("20, 35,") :], "", "is the file cut short?"),
+    ],
+)
+def test_a_fault_is_named_with_its_place(old, new, message):
+    assert message in refusal(text_file(edited(PSSE, old, new)))
