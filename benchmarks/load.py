@@ -7,7 +7,6 @@ Exits with 1 if a job is lost, doubled or changed, or if the coordinator's memor
 
 import argparse
 import asyncio
-import itertools
 import os
 import secrets
 import signal
@@ -17,7 +16,7 @@ import tempfile
 import time
 import urllib.request
 from collections import Counter, defaultdict
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -32,8 +31,8 @@ MAX_MEMORY_GROWTH = 0.10
 
 
 class Load:
-    def __init__(self, service, jobs):
-        self.service, self.jobs = service, jobs
+    def __init__(self, service, jobs, kill_every):
+        self.service, self.jobs, self.kill_every = service, jobs, kill_every
         self.label = secrets.token_hex(4)
         self.numbers = iter(range(jobs))
         self.latencies, self.memory_mb, self.faults = [], [], []
@@ -50,22 +49,24 @@ class Load:
         spec.seed, request_id = number % SEEDS, f"{self.label}-{number}"
         began = time.monotonic()
         events = [event async for event in client.stream(spec, request_id)]
-        self.latencies.append(time.monotonic() - began)
+        latency = time.monotonic() - began
         if [event.sequence for event in events] != list(range(1, len(events) + 1)):
             self.faults.append(f"job {number}: its stream misses or repeats an event")
         if sum(event.progress.finished for event in events) != 1:
             self.faults.append(f"job {number}: its run did not finish exactly once")
         if (await client.submit(spec, request_id)).id != events[0].job.id:
             self.faults.append(f"job {number}: sending it again made a second job")
+        self.latencies.append(latency)
         self.answers[spec.seed].add(events[-2].result.dispatch.loss_mw)
+        if len(self.latencies) % self.kill_every == 0:
+            self.kill_a_worker()
         if len(self.latencies) % max(self.jobs // 5, 1) == 0:
             self.memory_mb.append(resident_mb(self.service.coordinator_pid))
 
-    async def kill_workers(self, every_seconds):
-        for turn in itertools.count():
-            await asyncio.sleep(every_seconds)
-            pids = self.service.worker_pids
-            os.kill(pids[turn % len(pids)], signal.SIGKILL)
+    def kill_a_worker(self):
+        pids = self.service.worker_pids
+        with suppress(ProcessLookupError):
+            os.kill(pids[self.kills % len(pids)], signal.SIGKILL)
             self.kills += 1
 
     def audit(self):
@@ -92,10 +93,8 @@ def metric(address, name):
 
 
 async def drive(load, options):
-    killer = asyncio.create_task(load.kill_workers(options.kill_every))
     async with asyncio.timeout(options.give_up_after):
         await asyncio.gather(*(load.client() for _ in range(options.clients)))
-    killer.cancel()
 
 
 def main():
@@ -103,7 +102,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=1_000)
     parser.add_argument("--clients", type=int, default=50)
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--kill-every", type=float, default=15, metavar="SECONDS")
+    parser.add_argument("--kill-every", type=int, default=90, metavar="JOBS")
     parser.add_argument("--give-up-after", type=float, default=1_800, metavar="SECONDS")
     parser.add_argument("--database", metavar="URL", help="default: a durable SQLite file in a temporary folder")
     options = parser.parse_args()
@@ -113,7 +112,7 @@ def main():
         environment = {"VARSMITH_METRICS_LISTEN": metrics}
         service = LocalService(options.workers, private=True, database=database, coordinator_environment=environment)
         stack.enter_context(service).wait_until_warm()
-        load, cpu_before = Load(service, options.jobs), metric(metrics, "process_cpu_seconds_total")
+        load, cpu_before = Load(service, options.jobs, options.kill_every), metric(metrics, "process_cpu_seconds_total")
         began = time.monotonic()
         asyncio.run(drive(load, options))
         seconds, cpu_seconds = time.monotonic() - began, metric(metrics, "process_cpu_seconds_total") - cpu_before

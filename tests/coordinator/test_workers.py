@@ -1,6 +1,11 @@
 """Workers come, go, hang and die."""
 
 import signal
+import socket
+import socketserver
+import struct
+import sys
+import threading
 
 import grpc
 import pytest
@@ -72,7 +77,7 @@ def test_a_task_that_kills_workers_fails_its_job_and_spares_the_rest(cluster):
     eventually(lambda: sum(worker.process.poll() is None for worker in workers) == 1)
 
 
-def test_a_job_waits_for_the_first_worker_behind_a_dns_name_and_its_clock_with_it(cluster):
+def test_a_job_waits_for_the_first_worker_and_its_clock_with_it(cluster):
     address = cluster.address()
     coordinator = cluster.coordinator([address.replace("127.0.0.1", "localhost")])
     with coordinator.client() as client:
@@ -88,3 +93,40 @@ def test_tasks_outlive_their_connections_age(cluster):
     with coordinator.client() as client:
         assert dispatch_of(client.stream(lasting(0.8, runs=2))).evaluations == 32
     assert coordinator.metric("varsmith_task_retries_total") == 0
+
+
+class NameServer(socketserver.BaseRequestHandler):
+    """Answers each question for IPv4 addresses with `server.hosts`."""
+
+    def handle(self):
+        query, reply_socket = self.request
+        question = query[12 : query.index(0, 12) + 5]
+        hosts = self.server.hosts if question[-4:-2] == b"\0\1" else []
+        records = [struct.pack(">HHHIH", 0xC00C, 1, 1, 0, 4) + socket.inet_aton(host) for host in hosts]
+        header = query[:2] + struct.pack(">5H", 0x8180, 1, len(records), 0, 0)
+        reply_socket.sendto(b"".join([header, question, *records]), self.client_address)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs several loopback addresses")
+def test_workers_are_found_by_dns_as_they_come_and_go(cluster):
+    names = cluster.enter_context(socketserver.UDPServer(("127.0.0.1", 0), NameServer))
+    names.hosts = []
+    threading.Thread(target=names.serve_forever).start()
+    cluster.callback(names.shutdown)
+    port = cluster.address().rpartition(":")[2]
+    target = f"dns://127.0.0.1:{names.server_address[1]}/workers.test:{port}"
+    coordinator = cluster.coordinator([target], "--insecure")
+    first, second = (cluster.worker("--connection-age-seconds", 1, address=f"127.0.0.{n}:{port}") for n in (2, 3))
+
+    def workers_of_a_job():
+        runs = dispatch_of(client.stream(lasting(0.1, runs=4))).runs
+        return [worker for worker in (first, second) if any(ran_on(run, worker) for run in runs)]
+
+    with coordinator.client() as client:
+        eventually(lambda: "no worker answers" in coordinator.log())
+        names.hosts = ["127.0.0.2"]
+        assert workers_of_a_job() == [first]
+        names.hosts = ["127.0.0.2", "127.0.0.3"]
+        eventually(lambda: workers_of_a_job() == [first, second])
+        first.kill()
+        assert workers_of_a_job() == [second]

@@ -140,3 +140,20 @@ def test_a_faulty_token_is_named_by_its_line_alone(text):
     with pytest.raises(SettingsError, match="line 1") as raised:
         caller_tokens(text, None)
     assert "hunter2" not in str(raised.value)
+
+
+def test_a_coordinator_that_workers_refuse_takes_up_its_renewed_certificate(cluster, pem, worker, tmp_path):
+    def install(name):
+        for suffix in ("crt", "key"):
+            shutil.copy(pem / f"{name}.{suffix}", tmp_path / f"coordinator.{suffix}")
+
+    shutil.copy(pem / "ca.crt", tmp_path)
+    install("rogue")
+    coordinator = cluster.coordinator([worker.ready()], *towards_workers(tmp_path), VARSMITH_WORKER_TOKEN="link-secret")
+    with coordinator.client(retry_seconds=0) as client:
+        job = client.submit(scripted())
+        with pytest.raises(ServiceError) as raised:
+            client.evaluate(scripted().network)
+        assert raised.value.reason == "NO_WORKERS"
+        install("coordinator")
+        assert list(client.watch(job.id))[-1].job.state == job_pb2.JOB_STATE_SUCCEEDED

@@ -26,6 +26,15 @@ _SILENCE_SECONDS = 10
 # Time for a living replica to take its lock again after the database restarts.
 _GRACE_SECONDS = 3.0
 
+# Without these, a connection to a database whose machine has vanished hangs for a quarter of an hour.
+_LIBPQ: dict[str, Any] = {
+    "application_name": "varsmith",
+    "connect_timeout": 5,
+    "keepalives_idle": 5,
+    "keepalives_interval": 5,
+    "tcp_user_timeout": 15_000,
+}
+
 _UNLOCKED_REPLICAS = """
     SELECT executor_id
     FROM (SELECT DISTINCT executor_id FROM dbos.workflow_status WHERE status = 'PENDING') AS replicas
@@ -57,7 +66,7 @@ class Sqlite:
         pragma = f"PRAGMA synchronous = {'OFF' if self._is_scratch else 'FULL'}"
         sqlalchemy.event.listen(sqlalchemy.Pool, "connect", lambda connection, _: connection.execute(pragma))
         # SQLite has one writer at a time, and makes the others sleep: they do better to queue for one thread.
-        await _launch(f"sqlite:///{self._path}", "only", threads=1)
+        await _launch(f"sqlite:///{self._path}", "only", threads=1, pool_pre_ping=False)
         self.is_up = True
 
     async def keep(self) -> None:
@@ -78,7 +87,7 @@ class Postgres:
         """Waits for a server that is not up yet."""
         while not await self._connect():
             await asyncio.sleep(_BEAT_SECONDS)
-        await _launch(self._url, self._replica, threads=8)
+        await _launch(self._url, self._replica, threads=8, connect_args=dict(_LIBPQ))
         sqlalchemy.event.listen(sqlalchemy.Engine, "do_connect", _connect_patiently)
         self._set_up(True)
 
@@ -101,7 +110,7 @@ class Postgres:
         import psycopg
 
         try:
-            self._session = await psycopg.AsyncConnection.connect(self._url, autocommit=True, connect_timeout=5)
+            self._session = await psycopg.AsyncConnection.connect(self._url, autocommit=True, **_LIBPQ)
             await self._session.execute(f"SET idle_session_timeout = '{_SILENCE_SECONDS}s'")
             await self._session.execute("SELECT pg_advisory_lock(hashtextextended(%s, 0))", [self._replica])
         except psycopg.OperationalError as error:
@@ -141,7 +150,7 @@ def database(url: str, scratch: Path | None) -> Sqlite | Postgres:
     return Sqlite(url, is_scratch=bool(scratch and Path(url.removeprefix("sqlite:///")).parent == scratch))
 
 
-async def _launch(url: str, executor: str, threads: int) -> None:
+async def _launch(url: str, executor: str, threads: int, **engine: Any) -> None:
     _quieten_dbos()
     config = DBOSConfig(
         name="varsmith",
@@ -153,7 +162,7 @@ async def _launch(url: str, executor: str, threads: int) -> None:
         max_executor_threads=threads,
         use_listen_notify=False,
         # A statement's parameters hold grids, and errors would quote them.
-        db_engine_kwargs={"hide_parameters": True, "pool_pre_ping": url.startswith("postgresql:")},
+        db_engine_kwargs={"hide_parameters": True, **engine},
     )
     DBOS(config=config)
     # Within the running loop, so that recovered jobs run on it too.

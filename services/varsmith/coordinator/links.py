@@ -2,8 +2,10 @@
 
 import json
 import logging
+import time
 from contextlib import suppress
 from typing import Any
+from weakref import WeakSet
 
 import grpc
 
@@ -36,6 +38,7 @@ _OPTIONS = (
     ("grpc.http2.max_pings_without_data", 0),
 )
 _PROBE_SECONDS = 10.0
+_STUCK_SECONDS = 8.0
 
 
 class Link:
@@ -43,43 +46,62 @@ class Link:
         self._address = address
         self._settings = settings
         self._metadata = self._read_metadata()
-        self._idle_workers = self._channel({"healthCheckConfig": {"serviceName": FREE_SLOT}})
-        self._tasks = SolverServiceStub(self._idle_workers)
-        self._any_worker = SolverServiceStub(self._channel({}))
+        self._connect()
+        self._calls: WeakSet[Any] = WeakSet()
+        self._trouble = ""
+        self._last_sign_of_life = time.monotonic()
         self.reachable = False
         self.catalogue: ListAlgorithmsResponse | None = None
-        self._trouble = ""
 
     async def until_free(self) -> None:
         while (state := self._idle_workers.get_state(try_to_connect=True)) != grpc.ChannelConnectivity.READY:
             await self._idle_workers.wait_for_state_change(state)
 
     def run_task(self, request: RunTaskRequest) -> Any:
-        return self._tasks.RunTask(request, metadata=self._metadata)
+        call = SolverServiceStub(self._idle_workers).RunTask(request, metadata=self._metadata)
+        self._calls.add(call)
+        return call
 
     async def probe(self) -> None:
         """Learn whether a worker answers, and say once why not."""
-        self._idle_workers.get_state(try_to_connect=True)
-        with suppress(SettingsError):  # The token's file may be in the middle of a change.
+        with suppress(SettingsError):  # A file may be in the middle of a change.
             self._metadata = self._read_metadata()
+            await self._start_afresh_if_stuck()
+        self._idle_workers.get_state(try_to_connect=True)
+        describe = SolverServiceStub(self._any_worker).Describe
+        call = describe(DescribeRequest(), metadata=self._metadata, timeout=_PROBE_SECONDS)
+        self._calls.add(call)
         try:
-            described = await self._any_worker.Describe(
-                DescribeRequest(), metadata=self._metadata, timeout=_PROBE_SECONDS
-            )
-            self.catalogue, trouble = described.catalogue, ""
+            self.catalogue, trouble = (await call).catalogue, ""
         except grpc.RpcError as failure:
             error = ServiceError.from_rpc(failure)
             trouble = "" if error.reason == "WORKER_WARMING" else error.reason
             if trouble and trouble != self._trouble:
                 log.warning("no worker answers", extra={"address": self._address, "cause": error.message})
         self.reachable, self._trouble = not trouble, trouble
+        if self.reachable:
+            self._last_sign_of_life = time.monotonic()
+
+    async def _start_afresh_if_stuck(self) -> None:
+        """An old channel waits up to two minutes before it looks up a missing name again, and keeps its certificate."""
+        is_stuck = self._trouble and time.monotonic() - self._last_sign_of_life > _STUCK_SECONDS
+        if is_stuck and all(call.done() for call in self._calls):
+            old = self._idle_workers, self._any_worker
+            self._connect()
+            self._last_sign_of_life = time.monotonic()
+            for channel in old:
+                await channel.close()
+
+    def _connect(self) -> None:
+        idle_only = {"healthCheckConfig": {"serviceName": FREE_SLOT}}
+        self._idle_workers, self._any_worker = self._channel(idle_only), self._channel({})
 
     def _read_metadata(self) -> tuple[tuple[str, str], ...]:
         token = worker_token(self._settings)
         return ((LONG_STATUS_KEY, "1"), *([("authorization", f"Bearer {token}")] if token else []))
 
     def _channel(self, config: dict[str, Any]) -> grpc.aio.Channel:
-        settings, target = self._settings, f"dns:///{self._address}"
+        settings, target = self._settings, self._address if "://" in self._address else f"dns:///{self._address}"
         balancing = json.dumps({"loadBalancingConfig": [{"round_robin": {}}], **config})
         options = [*_OPTIONS, ("grpc.service_config", balancing)]
         if not settings.worker_ca:

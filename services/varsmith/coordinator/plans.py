@@ -78,7 +78,7 @@ async def _dispatch(spec: JobSpec, prepared: PrepareResult, run: RunTasks) -> Di
 
 def _add_bound(dispatch: Dispatch, bound: result_pb2.Bound) -> None:
     dispatch.bound.CopyFrom(bound)
-    if bound.proven_infeasible and dispatch.outcome in (result_pb2.OUTCOME_NOT_OVERCOME, result_pb2.OUTCOME_DIVERGED):
+    if bound.proven_infeasible and dispatch.outcome == result_pb2.OUTCOME_NOT_OVERCOME:
         dispatch.outcome = result_pb2.OUTCOME_PROVEN_INFEASIBLE
     if bound.HasField("lower_bound_mw"):
         dispatch.lower_bound_mw = bound.lower_bound_mw

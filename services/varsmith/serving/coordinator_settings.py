@@ -2,6 +2,7 @@
 
 # ruff: noqa: RUF009  (`setting` returns a dataclasses.field)
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +19,11 @@ from varsmith.serving.settings import (
 
 
 def _addresses(text: str) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(address(part.strip().removeprefix("dns:///")) for part in text.strip(", ").split(",")))
+    """Each is HOST:PORT, or gRPC's dns://NAMESERVER/HOST:PORT."""
+    entries = [part.strip() for part in text.strip(", ").split(",")]
+    for entry in entries:
+        address(re.sub(r"^dns://[^/]*/", "", entry))
+    return tuple(dict.fromkeys(entry.removeprefix("dns:///") for entry in entries))
 
 
 def _database(text: str) -> str:

@@ -232,6 +232,7 @@ async def serve(
     await server.start(first_metrics_port=9465)
 
     async def warm_up() -> None:
+        log.info("warming up; the first time on a machine, this compiles the kernel")
         service.open(await asyncio.to_thread(load_engine))
         server.announce_ready()
 
