@@ -1,10 +1,40 @@
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from collections.abc import Iterable as _Iterable, Mapping as _Mapping
 from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class LeapDraw(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    LEAP_DRAW_UNSPECIFIED: _ClassVar[LeapDraw]
+    LEAP_DRAW_PER_LEAP: _ClassVar[LeapDraw]
+    LEAP_DRAW_PER_CONTROL: _ClassVar[LeapDraw]
+
+class NewFrogs(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    NEW_FROGS_UNSPECIFIED: _ClassVar[NewFrogs]
+    NEW_FROGS_ANYWHERE: _ClassVar[NewFrogs]
+    NEW_FROGS_NEARBY: _ClassVar[NewFrogs]
+
+class AccelerationSchedule(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    ACCELERATION_SCHEDULE_UNSPECIFIED: _ClassVar[AccelerationSchedule]
+    ACCELERATION_SCHEDULE_CONSTANT: _ClassVar[AccelerationSchedule]
+    ACCELERATION_SCHEDULE_LINEAR: _ClassVar[AccelerationSchedule]
+    ACCELERATION_SCHEDULE_NONLINEAR: _ClassVar[AccelerationSchedule]
+LEAP_DRAW_UNSPECIFIED: LeapDraw
+LEAP_DRAW_PER_LEAP: LeapDraw
+LEAP_DRAW_PER_CONTROL: LeapDraw
+NEW_FROGS_UNSPECIFIED: NewFrogs
+NEW_FROGS_ANYWHERE: NewFrogs
+NEW_FROGS_NEARBY: NewFrogs
+ACCELERATION_SCHEDULE_UNSPECIFIED: AccelerationSchedule
+ACCELERATION_SCHEDULE_CONSTANT: AccelerationSchedule
+ACCELERATION_SCHEDULE_LINEAR: AccelerationSchedule
+ACCELERATION_SCHEDULE_NONLINEAR: AccelerationSchedule
 
 class Algorithm(_message.Message):
     __slots__ = ("auto", "afp", "isfl", "hfpchs", "eabc", "akha", "fpa", "sfl", "hs", "abc", "kh", "pso", "de", "ga")
@@ -71,11 +101,13 @@ class AutoParameters(_message.Message):
     def __init__(self) -> None: ...
 
 class AfpParameters(_message.Message):
-    __slots__ = ("memeplexes", "frogs_per_memeplex", "leaps", "max_leap", "global_step_probability", "levy_exponent", "levy_scale", "first_inertia", "last_inertia")
+    __slots__ = ("memeplexes", "frogs_per_memeplex", "leaps", "max_leap", "leap_draw", "new_frogs", "global_step_probability", "levy_exponent", "levy_scale", "first_inertia", "last_inertia")
     MEMEPLEXES_FIELD_NUMBER: _ClassVar[int]
     FROGS_PER_MEMEPLEX_FIELD_NUMBER: _ClassVar[int]
     LEAPS_FIELD_NUMBER: _ClassVar[int]
     MAX_LEAP_FIELD_NUMBER: _ClassVar[int]
+    LEAP_DRAW_FIELD_NUMBER: _ClassVar[int]
+    NEW_FROGS_FIELD_NUMBER: _ClassVar[int]
     GLOBAL_STEP_PROBABILITY_FIELD_NUMBER: _ClassVar[int]
     LEVY_EXPONENT_FIELD_NUMBER: _ClassVar[int]
     LEVY_SCALE_FIELD_NUMBER: _ClassVar[int]
@@ -85,28 +117,104 @@ class AfpParameters(_message.Message):
     frogs_per_memeplex: int
     leaps: int
     max_leap: float
+    leap_draw: LeapDraw
+    new_frogs: NewFrogs
     global_step_probability: float
     levy_exponent: float
     levy_scale: float
     first_inertia: float
     last_inertia: float
-    def __init__(self, memeplexes: _Optional[int] = ..., frogs_per_memeplex: _Optional[int] = ..., leaps: _Optional[int] = ..., max_leap: _Optional[float] = ..., global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ...) -> None: ...
+    def __init__(self, memeplexes: _Optional[int] = ..., frogs_per_memeplex: _Optional[int] = ..., leaps: _Optional[int] = ..., max_leap: _Optional[float] = ..., leap_draw: _Optional[_Union[LeapDraw, str]] = ..., new_frogs: _Optional[_Union[NewFrogs, str]] = ..., global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ...) -> None: ...
 
 class IsflParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("memeplexes", "frogs_per_memeplex", "leaps", "max_leap", "leap_draw", "new_frogs", "schedule", "first_acceleration", "last_acceleration")
+    MEMEPLEXES_FIELD_NUMBER: _ClassVar[int]
+    FROGS_PER_MEMEPLEX_FIELD_NUMBER: _ClassVar[int]
+    LEAPS_FIELD_NUMBER: _ClassVar[int]
+    MAX_LEAP_FIELD_NUMBER: _ClassVar[int]
+    LEAP_DRAW_FIELD_NUMBER: _ClassVar[int]
+    NEW_FROGS_FIELD_NUMBER: _ClassVar[int]
+    SCHEDULE_FIELD_NUMBER: _ClassVar[int]
+    FIRST_ACCELERATION_FIELD_NUMBER: _ClassVar[int]
+    LAST_ACCELERATION_FIELD_NUMBER: _ClassVar[int]
+    memeplexes: int
+    frogs_per_memeplex: int
+    leaps: int
+    max_leap: float
+    leap_draw: LeapDraw
+    new_frogs: NewFrogs
+    schedule: AccelerationSchedule
+    first_acceleration: float
+    last_acceleration: float
+    def __init__(self, memeplexes: _Optional[int] = ..., frogs_per_memeplex: _Optional[int] = ..., leaps: _Optional[int] = ..., max_leap: _Optional[float] = ..., leap_draw: _Optional[_Union[LeapDraw, str]] = ..., new_frogs: _Optional[_Union[NewFrogs, str]] = ..., schedule: _Optional[_Union[AccelerationSchedule, str]] = ..., first_acceleration: _Optional[float] = ..., last_acceleration: _Optional[float] = ...) -> None: ...
 
 class HfpchsParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("memory_size", "improvisations", "memory_rate", "global_step_probability", "levy_exponent", "levy_scale", "flowers", "harmony_share", "min_pitch_rate", "max_pitch_rate", "max_bandwidth", "min_bandwidth", "stagnation_variance", "disturbance_scale", "flower_spread")
+    MEMORY_SIZE_FIELD_NUMBER: _ClassVar[int]
+    IMPROVISATIONS_FIELD_NUMBER: _ClassVar[int]
+    MEMORY_RATE_FIELD_NUMBER: _ClassVar[int]
+    GLOBAL_STEP_PROBABILITY_FIELD_NUMBER: _ClassVar[int]
+    LEVY_EXPONENT_FIELD_NUMBER: _ClassVar[int]
+    LEVY_SCALE_FIELD_NUMBER: _ClassVar[int]
+    FLOWERS_FIELD_NUMBER: _ClassVar[int]
+    HARMONY_SHARE_FIELD_NUMBER: _ClassVar[int]
+    MIN_PITCH_RATE_FIELD_NUMBER: _ClassVar[int]
+    MAX_PITCH_RATE_FIELD_NUMBER: _ClassVar[int]
+    MAX_BANDWIDTH_FIELD_NUMBER: _ClassVar[int]
+    MIN_BANDWIDTH_FIELD_NUMBER: _ClassVar[int]
+    STAGNATION_VARIANCE_FIELD_NUMBER: _ClassVar[int]
+    DISTURBANCE_SCALE_FIELD_NUMBER: _ClassVar[int]
+    FLOWER_SPREAD_FIELD_NUMBER: _ClassVar[int]
+    memory_size: int
+    improvisations: int
+    memory_rate: float
+    global_step_probability: float
+    levy_exponent: float
+    levy_scale: float
+    flowers: int
+    harmony_share: float
+    min_pitch_rate: float
+    max_pitch_rate: float
+    max_bandwidth: float
+    min_bandwidth: float
+    stagnation_variance: float
+    disturbance_scale: float
+    flower_spread: float
+    def __init__(self, memory_size: _Optional[int] = ..., improvisations: _Optional[int] = ..., memory_rate: _Optional[float] = ..., global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., flowers: _Optional[int] = ..., harmony_share: _Optional[float] = ..., min_pitch_rate: _Optional[float] = ..., max_pitch_rate: _Optional[float] = ..., max_bandwidth: _Optional[float] = ..., min_bandwidth: _Optional[float] = ..., stagnation_variance: _Optional[float] = ..., disturbance_scale: _Optional[float] = ..., flower_spread: _Optional[float] = ...) -> None: ...
 
 class EabcParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("food_sources", "limit", "modification_rate", "crossover_rate")
+    FOOD_SOURCES_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    MODIFICATION_RATE_FIELD_NUMBER: _ClassVar[int]
+    CROSSOVER_RATE_FIELD_NUMBER: _ClassVar[int]
+    food_sources: int
+    limit: int
+    modification_rate: float
+    crossover_rate: float
+    def __init__(self, food_sources: _Optional[int] = ..., limit: _Optional[int] = ..., modification_rate: _Optional[float] = ..., crossover_rate: _Optional[float] = ...) -> None: ...
 
 class AkhaParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("krill", "induced_speed", "foraging_speed", "diffusion_speed", "first_inertia", "last_inertia", "time_constant", "crossover_factor", "mutation_factor")
+    KRILL_FIELD_NUMBER: _ClassVar[int]
+    INDUCED_SPEED_FIELD_NUMBER: _ClassVar[int]
+    FORAGING_SPEED_FIELD_NUMBER: _ClassVar[int]
+    DIFFUSION_SPEED_FIELD_NUMBER: _ClassVar[int]
+    FIRST_INERTIA_FIELD_NUMBER: _ClassVar[int]
+    LAST_INERTIA_FIELD_NUMBER: _ClassVar[int]
+    TIME_CONSTANT_FIELD_NUMBER: _ClassVar[int]
+    CROSSOVER_FACTOR_FIELD_NUMBER: _ClassVar[int]
+    MUTATION_FACTOR_FIELD_NUMBER: _ClassVar[int]
+    krill: int
+    induced_speed: float
+    foraging_speed: float
+    diffusion_speed: float
+    first_inertia: float
+    last_inertia: float
+    time_constant: float
+    crossover_factor: float
+    mutation_factor: float
+    def __init__(self, krill: _Optional[int] = ..., induced_speed: _Optional[float] = ..., foraging_speed: _Optional[float] = ..., diffusion_speed: _Optional[float] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ..., time_constant: _Optional[float] = ..., crossover_factor: _Optional[float] = ..., mutation_factor: _Optional[float] = ...) -> None: ...
 
 class FpaParameters(_message.Message):
     __slots__ = ("global_step_probability", "levy_exponent", "levy_scale", "flowers")
@@ -121,29 +229,103 @@ class FpaParameters(_message.Message):
     def __init__(self, global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., flowers: _Optional[int] = ...) -> None: ...
 
 class SflParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("memeplexes", "frogs_per_memeplex", "leaps", "max_leap", "leap_draw", "new_frogs")
+    MEMEPLEXES_FIELD_NUMBER: _ClassVar[int]
+    FROGS_PER_MEMEPLEX_FIELD_NUMBER: _ClassVar[int]
+    LEAPS_FIELD_NUMBER: _ClassVar[int]
+    MAX_LEAP_FIELD_NUMBER: _ClassVar[int]
+    LEAP_DRAW_FIELD_NUMBER: _ClassVar[int]
+    NEW_FROGS_FIELD_NUMBER: _ClassVar[int]
+    memeplexes: int
+    frogs_per_memeplex: int
+    leaps: int
+    max_leap: float
+    leap_draw: LeapDraw
+    new_frogs: NewFrogs
+    def __init__(self, memeplexes: _Optional[int] = ..., frogs_per_memeplex: _Optional[int] = ..., leaps: _Optional[int] = ..., max_leap: _Optional[float] = ..., leap_draw: _Optional[_Union[LeapDraw, str]] = ..., new_frogs: _Optional[_Union[NewFrogs, str]] = ...) -> None: ...
 
 class HsParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("memory_size", "improvisations", "memory_rate", "pitch_rate", "bandwidth")
+    MEMORY_SIZE_FIELD_NUMBER: _ClassVar[int]
+    IMPROVISATIONS_FIELD_NUMBER: _ClassVar[int]
+    MEMORY_RATE_FIELD_NUMBER: _ClassVar[int]
+    PITCH_RATE_FIELD_NUMBER: _ClassVar[int]
+    BANDWIDTH_FIELD_NUMBER: _ClassVar[int]
+    memory_size: int
+    improvisations: int
+    memory_rate: float
+    pitch_rate: float
+    bandwidth: float
+    def __init__(self, memory_size: _Optional[int] = ..., improvisations: _Optional[int] = ..., memory_rate: _Optional[float] = ..., pitch_rate: _Optional[float] = ..., bandwidth: _Optional[float] = ...) -> None: ...
 
 class AbcParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("food_sources", "limit", "modification_rate")
+    FOOD_SOURCES_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    MODIFICATION_RATE_FIELD_NUMBER: _ClassVar[int]
+    food_sources: int
+    limit: int
+    modification_rate: float
+    def __init__(self, food_sources: _Optional[int] = ..., limit: _Optional[int] = ..., modification_rate: _Optional[float] = ...) -> None: ...
 
 class KhParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("krill", "induced_speed", "foraging_speed", "diffusion_speed", "first_inertia", "last_inertia", "time_constant")
+    KRILL_FIELD_NUMBER: _ClassVar[int]
+    INDUCED_SPEED_FIELD_NUMBER: _ClassVar[int]
+    FORAGING_SPEED_FIELD_NUMBER: _ClassVar[int]
+    DIFFUSION_SPEED_FIELD_NUMBER: _ClassVar[int]
+    FIRST_INERTIA_FIELD_NUMBER: _ClassVar[int]
+    LAST_INERTIA_FIELD_NUMBER: _ClassVar[int]
+    TIME_CONSTANT_FIELD_NUMBER: _ClassVar[int]
+    krill: int
+    induced_speed: float
+    foraging_speed: float
+    diffusion_speed: float
+    first_inertia: float
+    last_inertia: float
+    time_constant: float
+    def __init__(self, krill: _Optional[int] = ..., induced_speed: _Optional[float] = ..., foraging_speed: _Optional[float] = ..., diffusion_speed: _Optional[float] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ..., time_constant: _Optional[float] = ...) -> None: ...
 
 class PsoParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("particles", "first_inertia", "last_inertia", "cognitive_pull", "social_pull", "max_speed")
+    PARTICLES_FIELD_NUMBER: _ClassVar[int]
+    FIRST_INERTIA_FIELD_NUMBER: _ClassVar[int]
+    LAST_INERTIA_FIELD_NUMBER: _ClassVar[int]
+    COGNITIVE_PULL_FIELD_NUMBER: _ClassVar[int]
+    SOCIAL_PULL_FIELD_NUMBER: _ClassVar[int]
+    MAX_SPEED_FIELD_NUMBER: _ClassVar[int]
+    particles: int
+    first_inertia: float
+    last_inertia: float
+    cognitive_pull: float
+    social_pull: float
+    max_speed: float
+    def __init__(self, particles: _Optional[int] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ..., cognitive_pull: _Optional[float] = ..., social_pull: _Optional[float] = ..., max_speed: _Optional[float] = ...) -> None: ...
 
 class DeParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("population", "differential_weight", "crossover_rate")
+    POPULATION_FIELD_NUMBER: _ClassVar[int]
+    DIFFERENTIAL_WEIGHT_FIELD_NUMBER: _ClassVar[int]
+    CROSSOVER_RATE_FIELD_NUMBER: _ClassVar[int]
+    population: int
+    differential_weight: float
+    crossover_rate: float
+    def __init__(self, population: _Optional[int] = ..., differential_weight: _Optional[float] = ..., crossover_rate: _Optional[float] = ...) -> None: ...
 
 class GaParameters(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("population", "elite", "tournament_size", "crossover_rate", "blend", "mutation_rate", "mutation_scale")
+    POPULATION_FIELD_NUMBER: _ClassVar[int]
+    ELITE_FIELD_NUMBER: _ClassVar[int]
+    TOURNAMENT_SIZE_FIELD_NUMBER: _ClassVar[int]
+    CROSSOVER_RATE_FIELD_NUMBER: _ClassVar[int]
+    BLEND_FIELD_NUMBER: _ClassVar[int]
+    MUTATION_RATE_FIELD_NUMBER: _ClassVar[int]
+    MUTATION_SCALE_FIELD_NUMBER: _ClassVar[int]
+    population: int
+    elite: int
+    tournament_size: int
+    crossover_rate: float
+    blend: float
+    mutation_rate: float
+    mutation_scale: float
+    def __init__(self, population: _Optional[int] = ..., elite: _Optional[int] = ..., tournament_size: _Optional[int] = ..., crossover_rate: _Optional[float] = ..., blend: _Optional[float] = ..., mutation_rate: _Optional[float] = ..., mutation_scale: _Optional[float] = ...) -> None: ...

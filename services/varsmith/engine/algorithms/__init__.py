@@ -1,14 +1,27 @@
 """The population algorithms. Each proposes points in the unit cube; `driver` runs them."""
 
+from varsmith.engine.algorithms.abc import ABC
 from varsmith.engine.algorithms.afp import AFP
+from varsmith.engine.algorithms.akha import AKHA
+from varsmith.engine.algorithms.de import DE
+from varsmith.engine.algorithms.eabc import EABC
 from varsmith.engine.algorithms.fpa import FPA
+from varsmith.engine.algorithms.ga import GA
+from varsmith.engine.algorithms.hfpchs import HFPCHS
+from varsmith.engine.algorithms.hs import HS
+from varsmith.engine.algorithms.isfl import ISFL
+from varsmith.engine.algorithms.kh import KH
 from varsmith.engine.algorithms.parameters import ParameterInfo, Parameters, describe_parameters, faults_of
 from varsmith.engine.algorithms.population import Algorithm
+from varsmith.engine.algorithms.pso import PSO
+from varsmith.engine.algorithms.sfl import SFL
 from varsmith.engine.errors import Fault, InvalidAlgorithmError
 
 __all__ = ["ALGORITHMS", "Algorithm", "ParameterInfo", "Parameters", "check_parameters", "describe_parameters"]
 
-ALGORITHMS = {algorithm.name: algorithm for algorithm in (AFP, FPA)}
+ALGORITHMS = {
+    algorithm.name: algorithm for algorithm in (AFP, ISFL, HFPCHS, EABC, AKHA, FPA, SFL, HS, ABC, KH, PSO, DE, GA)
+}
 
 
 def check_parameters(name: str, parameters: Parameters | None) -> None:

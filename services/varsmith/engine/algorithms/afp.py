@@ -2,34 +2,30 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from varsmith.engine.algorithms.chaos import circle_map, orbit
 from varsmith.engine.algorithms.fpa import Pollination, pollinate
-from varsmith.engine.algorithms.parameters import share
+from varsmith.engine.algorithms.parameters import retuned, share
 from varsmith.engine.algorithms.population import Algorithm, Phase, Search
-from varsmith.engine.algorithms.sfl import SflParameters, leap
-from varsmith.engine.arrays import Floats
+from varsmith.engine.algorithms.sfl import LeapDraw, SflParameters, shuffle_and_leap
 
 
 @dataclass(frozen=True, kw_only=True)
 class AfpParameters(Pollination, SflParameters):
-    first_inertia: float = share(0.9, "Weight of a flower's own position in a flight, at the start.")
+    memeplexes: int = retuned(SflParameters, "memeplexes", 32)
+    frogs_per_memeplex: int = retuned(SflParameters, "frogs_per_memeplex", 12)
+    leaps: int = retuned(SflParameters, "leaps", 3)
+    leap_draw: LeapDraw = retuned(SflParameters, "leap_draw", LeapDraw.PER_LEAP)
+    global_step_probability: float = retuned(Pollination, "global_step_probability", 0.3)
+    levy_scale: float = retuned(Pollination, "levy_scale", 1.5)
+    first_inertia: float = share(0.9, "The weight of a Lévy flight at the start.")
     last_inertia: float = share(0.4, "The same at the end.")
 
 
 def afp(search: Search, p: AfpParameters) -> Phase[None]:
-    orbit = [search.uniform(1)[0]]
-    while len(orbit) < p.memeplexes * p.frogs_per_memeplex:
-        orbit.append(circle_map(orbit[-1]))
-    flowers = yield np.array(orbit)
+    flowers = yield orbit(circle_map, search.uniform(1)[0], p.frogs)
     while True:
-        yield from leap(search, flowers, p)
-        yield from pollinate(search, flowers, p, search.between(p.first_inertia, p.last_inertia))
-
-
-def circle_map(x: Floats) -> Floats:
-    """Eq. 14."""
-    return (x + 0.2 - 0.5 / (2 * np.pi) * np.sin(2 * np.pi * x)) % 1
+        yield from shuffle_and_leap(search, flowers, p)
+        yield from pollinate(search, flowers, p, search.linear(p.first_inertia, p.last_inertia))
 
 
 AFP = Algorithm(

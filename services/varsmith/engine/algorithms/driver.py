@@ -1,19 +1,21 @@
-"""Runs any population algorithm. The budget, the clock, progress and the best so far live here alone."""
+"""Runs any population algorithm: its points become settings, are judged, and go back to it repaired."""
 
-import math
+from typing import NoReturn
 
 import numpy as np
 
 from varsmith.engine.algorithms import ALGORITHMS, check_parameters
 from varsmith.engine.algorithms.cube import Cube
+from varsmith.engine.algorithms.judge import Judge, OutOfBudget
 from varsmith.engine.algorithms.parameters import Parameters
-from varsmith.engine.algorithms.population import Population, Search
-from varsmith.engine.algorithms.scoring import DIVERGED, Scoring
+from varsmith.engine.algorithms.population import Phase, Population, Search
+from varsmith.engine.algorithms.scoring import Scoring, has_diverged
 from varsmith.engine.arrays import Floats
-from varsmith.engine.problem.evaluator import Evaluator
-from varsmith.engine.problem.found import CurvePoint, Found, StopReason
+from varsmith.engine.problem.found import Found, StopReason
 from varsmith.engine.problem.problem import Problem
-from varsmith.engine.watch import Update, Watch
+from varsmith.engine.watch import Watch
+
+MOST_RETREATS = 8
 
 
 def run_population(
@@ -23,35 +25,51 @@ def run_population(
     *,
     seed: int,
     max_evaluations: int,
-    watch: Watch = Watch(),  # noqa: B008 (it is frozen)
+    watch: Watch = Watch(),
     start: Floats | None = None,
 ) -> Found:
+    """Spends exactly `max_evaluations`, unless the time runs out or nothing may move.
+
+    The present settings and `start` are always judged, so the answer is never worse than they are.
+    """
     check_parameters(name, parameters)
     algorithm = ALGORITHMS[name]
-    evaluator, cube, scoring = Evaluator(problem), Cube(problem), Scoring()
-    known = evaluator.evaluate(np.array([problem.present] if start is None else [problem.present, start]))
-    best, key, curve = known.settings[known.best()], known.rank_key(known.best()), []
-    if not problem.controls:
-        return Found(best, evaluator.evaluations, StopReason.FINISHED)
+    known = np.array([problem.present] if start is None else [problem.present, start])
+    judge, cube = Judge(problem, known, max_evaluations, watch), Cube(problem)
+    if not problem.controls or problem.spec.moves.max_moves == 0:
+        return judge.found(StopReason.FINISHED)
     search = Search(len(problem.controls), np.random.default_rng(seed))
-    run = algorithm.run(search, parameters or algorithm.parameters())
-    points = next(run)
-    while (left := max_evaluations - evaluator.evaluations) > 0:
-        if watch.time_is_up():
-            return Found(best, evaluator.evaluations, StopReason.TIME_LIMIT, tuple(curve))
-        points = points.clip(0, 1)[:left]
-        settings = cube.settings(points)
-        judged = evaluator.evaluate(settings, repair=not cube.caps_moves)
-        top = judged.best()
-        in_range = (judged.settings[top] >= problem.low) & (judged.settings[top] <= problem.high)
-        if is_better := judged.rank_key(top) < key and bool(in_range.all()):
-            best, key = judged.settings[top], judged.rank_key(top)
-            if math.isclose(key[0], 0):
-                curve.append(CurvePoint(evaluator.evaluations, key[1]))
-        watch.report(Update("searching", evaluator.evaluations, best, is_better and key[0] == 0))
-        if len(points) < left:
-            search.progress = evaluator.evaluations / max_evaluations
-            points = np.where(judged.settings == settings, points, cube.points(judged.settings))
-            scores = np.minimum(np.column_stack((judged.objective, judged.violation_pu)), DIVERGED)
-            points = run.send(Population(points, scores, scoring))
-    return Found(best, evaluator.evaluations, StopReason.MAX_EVALUATIONS, tuple(curve))
+    try:
+        _Driver(judge, cube).drive(algorithm.run(search, parameters or algorithm.parameters()), search, known)
+    except OutOfBudget as end:
+        return judge.found(end.reason)
+
+
+class _Driver:
+    def __init__(self, judge: Judge, cube: Cube) -> None:
+        self._judge, self._cube, self._scoring = judge, cube, Scoring()
+
+    def drive(self, run: Phase[None], search: Search, known: Floats) -> NoReturn:
+        judged = self._first_population(next(run), self._cube.points(known))
+        while True:
+            search.progress = self._judge.progress
+            self._scoring.advance(search.progress)
+            judged = self._judged(run.send(judged).clip(0, 1))
+
+    def _first_population(self, points: Floats, known: Floats) -> Population:
+        """The known settings join it. On a large grid random settings have no power flow, so they retreat to them."""
+        points[: len(known)] = known
+        population = self._judged(points)
+        for _ in range(MOST_RETREATS):
+            diverged = np.flatnonzero(has_diverged(population.scores))
+            if len(diverged) == 0 or len(known) - 1 in diverged:
+                break
+            population.replace(diverged, self._judged((population.points[diverged] + known[-1]) / 2))
+        return population
+
+    def _judged(self, points: Floats) -> Population:
+        settings = self._cube.settings(points)
+        # A repair is a move, which a cap may not allow.
+        repaired, scores = self._judge.judge(settings, repair=not self._cube.caps_moves)
+        points = np.where(repaired == settings, points, self._cube.points(repaired))
+        return Population(points, self._scoring.admit(scores), self._scoring)

@@ -19,7 +19,7 @@ class Pollination(Parameters):
 
 @dataclass(frozen=True, kw_only=True)
 class FpaParameters(Pollination):
-    flowers: int = number(64, 2, MOST_MEMBERS, "Size of the population.")
+    flowers: int = number(96, 2, MOST_MEMBERS, "Size of the population.")
 
 
 def fpa(search: Search, p: FpaParameters) -> Phase[None]:
@@ -33,8 +33,8 @@ def pollinate(search: Search, flowers: Population, p: Pollination, inertia: floa
     x, rng = flowers.points, search.rng
     steps = rng.random((len(x), 1)) * search.differences(x, len(x))  # eq. 12
     flying = np.flatnonzero(rng.random(len(x)) < p.global_step_probability)
-    flights = p.levy_scale * levy(rng, p.levy_exponent, (len(flying), search.dimensions))
-    steps[flying] = (1 - inertia + flights) * (flowers.best - x[flying])  # eq. 10
+    flights = inertia * p.levy_scale * levy(rng, p.levy_exponent, (len(flying), search.dimensions))
+    steps[flying] = flights * (flowers.best - x[flying])  # eq. 10
     flowers.keep_better((yield x + steps))
 
 

@@ -45,6 +45,11 @@ def choice(default: Choice, description: str) -> Choice:
     return field(default=default, metadata={"description": description, "choices": names})
 
 
+def retuned(parent: type[Parameters], name: str, default: Any) -> Any:
+    """An inherited parameter with another default."""
+    return field(default=default, metadata=next(f.metadata for f in fields(parent) if f.name == name))
+
+
 def describe_parameters(cls: type[Parameters]) -> tuple[ParameterInfo, ...]:
     return tuple(ParameterInfo(f.name, **f.metadata) for f in fields(cls))
 

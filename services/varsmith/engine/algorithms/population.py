@@ -24,7 +24,7 @@ class Population:
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, rows: Ints | Bools) -> "Population":
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Population":
         return Population(self.points[rows], self.scores[rows], self.scoring)
 
     def __add__(self, other: "Population") -> "Population":
@@ -76,7 +76,11 @@ class Search:
     def uniform(self, count: int) -> Floats:
         return self.rng.random((count, self.dimensions))
 
-    def between(self, first: float, last: float) -> float:
+    def exponential(self, first: float, last: float) -> float:
+        """A value that changes at a constant rate over the run."""
+        return first * (last / first) ** self.progress
+
+    def linear(self, first: float, last: float) -> float:
         """A value that moves in a straight line over the run."""
         return first + (last - first) * self.progress
 
@@ -87,6 +91,12 @@ class Search:
     def members(self, count: int, size: int) -> Ints:
         """Random members of a population; several times quicker than `rng.integers` at these sizes."""
         return (self.rng.random(count) * size).astype(np.int64)
+
+    def some_controls(self, count: int, rate: float) -> Bools:
+        """In each row one control for certain, and each other with this chance."""
+        chosen = self.uniform(count) < rate
+        chosen[np.arange(count), self.members(count, self.dimensions)] = True
+        return chosen
 
     def differences(self, points: Floats, count: int) -> Floats:
         """x_j − x_k for random pairs of distinct points."""

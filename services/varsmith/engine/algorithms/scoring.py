@@ -1,15 +1,39 @@
-"""Turns an objective and a violation into the one number that every algorithm minimises."""
+"""The constraint handling that all algorithms share: feasible beats infeasible, after an allowance has run out.
+
+The least loss lies where many limits meet. A population that must keep them all from its first feasible
+point on creeps along their edges, so early in a run a small violation counts as none (the ε-constrained
+method). The allowance guides the search only: an answer keeps every limit.
+"""
 
 import numpy as np
 
-from varsmith.engine.arrays import Floats
+from varsmith.engine.arrays import Bools, Floats
 
-DIVERGED = 1e12
+FIRST_ALLOWANCE_PU = 0.3
+ALLOWANCE_ENDS = 0.6  # of the run
+DIVERGED = 1e12  # stands for the violation of settings without a power flow
+OBJECTIVE, VIOLATION = range(2)
 
 
 class Scoring:
     def __init__(self) -> None:
-        self._weights = np.array([1.0, 1e3])
+        self._allowance_pu = FIRST_ALLOWANCE_PU
+        self._ceiling = 0.0
+
+    def admit(self, scores: Floats) -> Floats:
+        """New scores, which are infinite where a power flow diverged, made ready for `cost`."""
+        solved = np.isfinite(scores[:, VIOLATION])
+        self._ceiling = scores[:, OBJECTIVE].max(where=solved, initial=self._ceiling)
+        return np.minimum(scores, DIVERGED)
+
+    def advance(self, progress: float) -> None:
+        self._allowance_pu = FIRST_ALLOWANCE_PU * max(1 - progress / ALLOWANCE_ENDS, 0) ** 4
 
     def cost(self, scores: Floats) -> Floats:
-        return scores @ self._weights
+        """The objective within the allowance; beyond it, the violation on top of the worst objective ever met."""
+        violation = scores[:, VIOLATION]
+        return np.where(violation <= self._allowance_pu, scores[:, OBJECTIVE], self._ceiling + violation)
+
+
+def has_diverged(scores: Floats) -> Bools:
+    return scores[:, VIOLATION] == DIVERGED
