@@ -32,7 +32,7 @@ def test_agrees_with_pypower(name):
     assert state.loss_mw == pytest.approx(loss_mw, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", ["case300", "case1354pegase", "case1888rte"])
+@pytest.mark.parametrize("name", ["case145", "case300", "case1354pegase", "case1888rte"])
 def test_needs_no_starting_voltages(name):
     network = matpower_network(name)
     bare = replace(network, buses=tuple(replace(bus, vm_pu=None, va_deg=None) for bus in network.buses))

@@ -125,7 +125,8 @@ def copy_solution(w: Workspace, voltage: Complexes, side: Any, lane: int) -> Non
 
 def _compile_entry() -> Any:
     # numba's cache notices changes to this file alone, but a closure's values are part of its key.
-    sources = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+    names = ("equations", "factors", "jacobian", "lanes", "layout", "measures", "newton", "state", "variations")
+    sources = hashlib.sha256(b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in names))
     version = int(sources.hexdigest()[:15], 16)
 
     @njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)

@@ -9,7 +9,10 @@ from itertools import chain
 import numpy as np
 
 from varsmith.engine.arrays import Ints
+from varsmith.engine.errors import Fault, InvalidNetworkError
 from varsmith.engine.network.grid import Grid
+
+MAX_UPDATES = 50_000_000  # of blocks in one factorisation; 70,000 real buses take a twentieth of that
 
 
 @dataclass(frozen=True)
@@ -100,12 +103,15 @@ def _eliminate(neighbours: list[set[int]], waits_for: dict[int, set[int]]) -> li
     heap = [(len(adjacent), vertex) for vertex, adjacent in enumerate(neighbours)]
     heapq.heapify(heap)
     sequence: list[int] = []
-    done = [False] * len(neighbours)
+    done, updates = [False] * len(neighbours), 0
     while heap:
         degree, vertex = heapq.heappop(heap)
         clique = neighbours[vertex]
         if done[vertex] or degree != len(clique) or waits_for.get(vertex):
             continue
+        updates += degree**2
+        if updates > MAX_UPDATES:
+            raise InvalidNetworkError(Fault("branches", "they mesh the buses far more densely than any real grid's do"))
         done[vertex] = True
         sequence.append(vertex)
         for other in clique:

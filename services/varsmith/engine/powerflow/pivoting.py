@@ -18,6 +18,7 @@ from varsmith.engine.powerflow.equations import (
 )
 
 MAX_ITERATIONS = 30
+MAX_SETBACKS = 6  # iterations that do not lower the mismatch
 HOPELESS_MISMATCH_PU = 1e8
 
 
@@ -52,7 +53,7 @@ def _newton(grid: Grid, y: sparse.csr_array, voltage: Complexes, side: NDArray[n
     alive = np.flatnonzero(nodes.is_alive)
     free_va = np.flatnonzero(nodes.is_alive & ~nodes.is_slack)
     free_vm = np.setdiff1d(alive, regulators.node[active])
-    tolerance = tight_tolerance(grid)
+    tolerance, least, setbacks = tight_tolerance(grid), np.inf, 0
     for _ in range(MAX_ITERATIONS):
         voltage = vm * np.exp(1j * va)
         power = unscheduled_power(grid, voltage, y)
@@ -60,7 +61,8 @@ def _newton(grid: Grid, y: sparse.csr_array, voltage: Complexes, side: NDArray[n
         worst = np.abs(mismatch).max(initial=0)
         if worst <= tolerance:
             return voltage
-        if not worst < HOPELESS_MISMATCH_PU or vm.min() <= 0:
+        least, setbacks = min(least, worst), setbacks + (worst >= least)
+        if not worst < HOPELESS_MISMATCH_PU or vm.min() <= 0 or setbacks > MAX_SETBACKS:
             return None
         by_va, by_vm = power_derivatives(grid, voltage, y)
         q_by_vm = (by_vm.imag - sparse.diags_array(2 * limit_b * vm)).tocsr()
@@ -83,8 +85,11 @@ def _solve(matrix: sparse.csc_array, right: Floats) -> Floats | None:
         return None
 
 
-def cold_start(grid: Grid) -> Complexes:
-    """Flat magnitudes and the angles of a DC power flow, which follows every phase shift."""
+def cold_start(grid: Grid, *, spread_surplus: bool = True) -> Complexes:
+    """Flat magnitudes and the angles of a DC power flow, which follows every phase shift.
+
+    An island's surplus is mostly its losses, which arise everywhere; otherwise it goes to the slack.
+    """
     nodes, (start, end) = grid.nodes, grid.branches.ends.T
     reference = np.where(nodes.is_slack, np.angle(np.nan_to_num(nodes.guess, nan=1)), 0)
     y_ft, y_tf = grid.branches.admittance[:, 1], grid.branches.admittance[:, 2]
@@ -95,10 +100,13 @@ def cold_start(grid: Grid) -> Complexes:
         (np.repeat([1.0, -1.0], len(start)), (np.r_[count, count], np.r_[start, end])), shape=(len(start), len(nodes))
     )
     laplacian = (incidence.T @ sparse.diags_array(stiffness) @ incidence).tocsr()
-    injection = (grid.generation - nodes.demand.sum(axis=0)).real
-    # The surplus of an island is mostly its losses, which arise everywhere and not at the slack.
+    injection = (
+        grid.generation - nodes.demand.sum(axis=0) - grid.per_node(grid.shunts.node, grid.shunts.admittance)
+    ).real
     surplus = np.bincount(nodes.island, injection)[nodes.island] / np.bincount(nodes.island)[nodes.island]
-    right = injection - np.maximum(surplus, 0) + incidence.T @ (stiffness * shift) - laplacian @ reference
+    right = (
+        injection - spread_surplus * np.maximum(surplus, 0) + incidence.T @ (stiffness * shift) - laplacian @ reference
+    )
     free = np.flatnonzero(nodes.is_alive & ~nodes.is_slack)
     if len(free) and (angles := _solve(laplacian[free][:, free].tocsc(), right[free])) is not None:
         reference[free] = angles

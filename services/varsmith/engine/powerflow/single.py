@@ -40,3 +40,4 @@ def _starts(grid: Grid, given: Complexes | None) -> Iterator[Complexes]:
     if np.isfinite(guess).all():
         yield guess
     yield cold_start(grid)
+    yield cold_start(grid, spread_surplus=False)
