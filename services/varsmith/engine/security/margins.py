@@ -73,6 +73,7 @@ class Margins:
         ]
         self._finite = np.flatnonzero(np.isfinite(limits))
         self._limits = limits[self._finite]
+        self.is_voltage = self._finite < 2 * len(nodes)  # by limit
 
     def solve(self, settings: Floats, near: Complexes) -> Iterator[States]:
         """In chunks of bounded size. `near` are voltages to start from."""

@@ -16,11 +16,13 @@ from varsmith.engine.watch import Watch
 
 LEEWAY_PU = FEASIBLE_PU / 2  # so that no rounding in another power flow can overturn a step
 NEGLIGIBLE_SHARE = 1e-3  # an effect below this share of a limit's margin is left out of the model
-MOST_PARTS = 12  # of one control's move
-SMALLEST_PART = 0.05  # of what remains of a move
+CHEAP_MODEL = 1_000  # moves × nodes: up to this the model is made anew after every step, if that may help
 PART_OF_ROOM = 0.9  # a part of a move stops short of the limit, as the model is only linear
 PART_RESOLUTION_PU = 1e-4
-CHEAP_MODEL = 20_000  # moves × nodes: up to this the model is made anew after every step, if that may help
+SMALLEST_PART = 0.01  # of a whole move
+# Where no step is safe, the limits on power give way: by this much at first. Those on voltage, in proportion.
+FIRST_CONCESSION_PU = 1e-4
+VOLTAGE_CONCESSION = 0.05
 
 
 class _End:
@@ -34,6 +36,10 @@ class _End:
         self.slopes = sparse.csr_array((len(settings), len(floor)))
         self.trust = np.zeros(len(settings))  # by control: the share of its move that has not been refuted
 
+    @property
+    def is_solved(self) -> bool:
+        return bool(np.isfinite(self.excess).all())
+
     def ceiling_at(self, excess: Floats, before: Floats) -> Floats:
         """The most that each excess may be after the next step."""
         return np.maximum(np.where(excess > FEASIBLE_PU, np.minimum(before, excess + LEEWAY_PU), 0), self._floor)
@@ -41,48 +47,72 @@ class _End:
     def take(self, move: Move, states: States, k: int) -> None:
         self.moves.append(move)
         self.settings[move.control], self.voltage, self.excess = move.end, states.voltages[k], states.excess[k]
-        self.ceiling = self.ceiling_at(self.excess, np.where(self.excess > self.ceiling, np.inf, self.ceiling))
+        self.ceiling = self.ceiling_at(self.excess, self.ceiling)
+
+    def effects(self, change: Floats, controls: Ints) -> sparse.csr_array:
+        """A row for each of these controls: what its change does to each excess."""
+        effects = self.slopes[controls]
+        effects.data = effects.data * np.repeat(change[controls], np.diff(effects.indptr))
+        return effects
 
 
 class Sequencer:
-    def __init__(self, problem: Problem, margins: Margins, target: Floats, watch: Watch, *, may_split: bool) -> None:
+    def __init__(self, problem: Problem, margins: Margins, target: Floats, splits: int, watch: Watch) -> None:
+        """`splits` is how many more steps than moves the order may have."""
         self._problem, self._margins, self._watch = problem, margins, watch
         first, last = (next(margins.solve(x[None], problem.first_guess)) for x in (problem.present, target))
         floor = np.maximum(last.excess[0] + LEEWAY_PU / 10, LEEWAY_PU)
         self._front, self._back = _End(problem.present, first, floor), _End(target, last, floor)
-        self._splits_left = np.full(len(target), MOST_PARTS - 1 if may_split else 0)
-        self._modelled_at = 0
-
-    def run(self) -> list[Move]:
-        """Always reaches the target. At the deadline, the remaining moves are made in the controls' order."""
-        front, back = self._front, self._back
+        self._whole = target - problem.present
+        self._splits_left = splits
+        self._concession = 0.0
         self._model()
-        while len(self._remaining()) and not self._watch.time_is_up():
-            if any([self._extend(front, back), self._extend(back, front)]):
-                continue
-            if self._model_is_old():
-                self._model()
-            elif not self._split():
-                self._force()
+
+    def search(self, most_concession_pu: float) -> bool:
+        """Whether the ends meet before the deadline. Limits give way only where no step is safe, and up to this."""
+        while len(self._remaining()):
+            if self._watch.time_is_up():
+                return False
+            if not self._advance():
+                self._concession = max(2 * self._concession, FIRST_CONCESSION_PU)
+                self._front.trust[:] = self._back.trust[:] = 1
+                if self._concession > most_concession_pu:
+                    return False
+        return True
+
+    def order(self) -> list[Move]:
+        """Any moves that the search has not placed lie in the middle, in the order of the controls."""
+        front, back = self._front, self._back
         rest = [Move(k, front.settings[k], back.settings[k]) for k in self._remaining().tolist()]
         return [*front.moves, *rest, *(Move(k, end, start) for k, start, end in reversed(back.moves))]
+
+    def _advance(self) -> bool:
+        """False if there is nothing left to try."""
+        if any([self._extend(end, other) for end, other in self._solved_ends()]):
+            return True
+        steps, moves = len(self._front.moves) + len(self._back.moves) - self._modelled_at, len(self._remaining())
+        if steps > min(moves * len(self._problem.grid.nodes) // CHEAP_MODEL, moves // 4):
+            self._model()
+            return True
+        return self._splits_left > 0 and self._split()
+
+    def _solved_ends(self) -> list[tuple[_End, _End]]:
+        """Each with the other."""
+        return [pair for pair in ((self._front, self._back), (self._back, self._front)) if pair[0].is_solved]
 
     def _remaining(self) -> Ints:
         return np.flatnonzero(self._front.settings != self._back.settings)
 
-    def _model_is_old(self) -> bool:
-        steps, moves = len(self._front.moves) + len(self._back.moves) - self._modelled_at, len(self._remaining())
-        return steps > min(moves * len(self._problem.grid.nodes) // CHEAP_MODEL, moves // 4)
+    def _conceded(self, ceiling: Floats) -> Floats:
+        return ceiling + self._concession * np.where(self._margins.is_voltage, VOLTAGE_CONCESSION, 1)
 
     def _model(self) -> None:
         """Tries each remaining move alone, from either end."""
         remaining = self._remaining()
         self._modelled_at = len(self._front.moves) + len(self._back.moves)
         margin = np.minimum(*(np.maximum(-end.excess, 0) for end in (self._front, self._back)))
-        least = np.maximum(NEGLIGIBLE_SHARE * margin, LEEWAY_PU / 10)
-        for end, other in ((self._front, self._back), (self._back, self._front)):
-            if not len(remaining) or not np.isfinite(end.excess).all():
-                continue
+        least = np.maximum(NEGLIGIBLE_SHARE * self._conceded(margin), LEEWAY_PU / 10)
+        for end, other in self._solved_ends() if len(remaining) else ():
             trials = np.tile(end.settings, (len(remaining), 1))
             trials[np.arange(len(remaining)), remaining] = other.settings[remaining]
             effects, solved = [], []
@@ -100,15 +130,17 @@ class Sequencer:
         """Takes whole moves while the model finds safe ones. False if it finds none."""
         change = (other.settings - end.settings) * (end.trust == 1)
         controls = np.flatnonzero(change)
-        effects = _effects(end, change, controls)
-        # Crowding: Σ exp(excess / reach), where a limit's reach is the most that one move changes it.
+        effects = end.effects(change, controls)
+        # Crowding is Σ exp(excess / reach), where a limit's reach is the most that one move changes it.
         reach = np.full(len(end.excess), FEASIBLE_PU)
         np.maximum.at(reach, effects.indices, np.abs(effects.data))
         growth = effects.copy()
         growth.data = np.expm1(effects.data / reach[effects.indices])
         excess, ceiling, is_open = end.excess.copy(), end.ceiling, np.ones(len(controls), bool)
         chain: list[Move] = []
-        while len(chain) < WIDTH and (is_safe := is_open & (_safe_shares(effects, ceiling - excess) >= 1)).any():
+        while len(chain) < WIDTH:
+            if not (is_safe := is_open & (_safe_shares(effects, self._conceded(ceiling) - excess) >= 1)).any():
+                break
             crowding = growth @ np.exp(np.minimum(excess / reach, 1))
             best = int(np.argmin(np.where(is_safe, crowding, np.inf)))
             chain.append(Move(int(controls[best]), end.settings[controls[best]], other.settings[controls[best]]))
@@ -122,57 +154,32 @@ class Sequencer:
     def _split(self) -> bool:
         """Takes the largest safe part of any one move, at either end. False if the model finds none."""
         offers = []
-        for end, other in ((self._front, self._back), (self._back, self._front)):
-            change = (other.settings - end.settings) * (self._splits_left > 0)
-            if not len(controls := np.flatnonzero(change)) or not np.isfinite(end.excess).all():
-                continue
-            room = _safe_shares(_effects(end, change, controls), end.ceiling - end.excess)
-            is_stepped, whole = self._problem.is_stepped[controls], change[controls]
+        for end, other in self._solved_ends():
+            change = other.settings - end.settings
+            controls = np.flatnonzero(change)
+            room = _safe_shares(end.effects(change, controls), self._conceded(end.ceiling) - end.excess)
+            is_stepped, start, rest = self._problem.is_stepped[controls], end.settings[controls], change[controls]
             share = np.minimum(np.minimum(room, 1) * np.where(is_stepped, 1, PART_OF_ROOM), end.trust[controls])
             unit = np.where(is_stepped, 1, PART_RESOLUTION_PU)
-            goal = (end.settings[controls] + share * whole) / unit
-            goal = (np.where(whole > 0, np.floor(goal), np.ceil(goal)) * unit).round(10)
-            share = (goal - end.settings[controls]) / whole
-            best = int(np.argmax(share))
-            offers.append((share[best], end, Move(int(controls[best]), end.settings[controls[best]], goal[best])))
-        if not offers or (offer := max(offers, key=lambda offer: offer[0]))[0] < SMALLEST_PART:
-            return False
-        _, end, move = offer
-        self._splits_left[move.control] -= self._confirm(end, [move])
-        return True
-
-    def _force(self) -> None:
-        """No step is safe, so this takes the whole move that does the least harm."""
-        front, back, controls = self._front, self._back, self._remaining()
-        effects = _effects(front, back.settings - front.settings, controls)
-        if np.isfinite(front.excess).all():
-            effects.data = np.maximum(effects.data - (front.ceiling - front.excess)[effects.indices], 0)
-        controls = controls[np.argsort(effects.sum(axis=1), kind="stable")[:WIDTH]]
-        trials = np.tile(front.settings, (len(controls), 1))
-        trials[np.arange(len(controls)), controls] = back.settings[controls]
-        states = next(self._margins.solve(trials, front.voltage))
-        harm = np.maximum(states.excess - np.nan_to_num(front.ceiling, posinf=0), 0).sum(axis=1)
-        best = int(np.argmin(harm))
-        front.take(
-            Move(int(controls[best]), front.settings[controls[best]], back.settings[controls[best]]), states, best
-        )
+            goal = (start + share * rest) / unit
+            goal = (np.where(rest > 0, np.floor(goal), np.ceil(goal)) * unit).round(10)
+            part = (goal - start) * np.sign(rest) / np.abs(self._whole[controls])
+            if part[best := int(np.argmax(part))] >= SMALLEST_PART:
+                offers.append((part[best], end, Move(int(controls[best]), start[best], goal[best])))
+        if offers:
+            _, end, move = max(offers, key=lambda offer: offer[0])
+            self._splits_left -= self._confirm(end, [move])
+        return bool(offers)
 
     def _confirm(self, end: _End, chain: list[Move]) -> int:
         """Takes these moves up to the first that proves unsafe, and gives their number."""
         states = self._margins.after(end.settings, chain, end.voltage)
         for k, move in enumerate(chain):
-            if not states.converged[k] or (states.excess[k] > end.ceiling).any():
+            if not states.converged[k] or (states.excess[k] > self._conceded(end.ceiling)).any():
                 end.trust[move.control] /= 2
                 return k
             end.take(move, states, k)
         return len(chain)
-
-
-def _effects(end: _End, change: Floats, controls: Ints) -> sparse.csr_array:
-    """A row for each of these controls: what its change does to each excess."""
-    effects = end.slopes[controls]
-    effects.data = effects.data * np.repeat(change[controls], np.diff(effects.indptr))
-    return effects
 
 
 def _safe_shares(effects: sparse.csr_array, room: Floats) -> Floats:

@@ -15,6 +15,10 @@ from varsmith.engine.security.margins import Margins, Move
 from varsmith.engine.security.sequencing import Sequencer
 from varsmith.engine.watch import Watch
 
+# How many steps each attempt may add by splitting moves, and by how much limits on power may give way, in p.u.
+# More steps are worth an operator's while only if they make the order safe, or nearly so.
+ATTEMPTS = ((0, 0.0), (300, 0.06), (0, 1e3))
+
 
 @dataclass(frozen=True, kw_only=True)
 class SwitchingStep:
@@ -40,22 +44,12 @@ def switching_order(problem: Problem, settings: Floats, watch: Watch = Watch()) 
     """From the present settings to these. The deadline ends the search, but every step is solved all the same."""
     margins, target = Margins(problem), np.where(problem.is_moved(settings), settings, problem.present)
 
-    def attempt(*, may_split: bool) -> tuple[SwitchingStep, ...]:
-        moves = Sequencer(problem, margins, target, watch, may_split=may_split).run()
-        return tuple(_replay(problem, margins, _joined(moves), watch))
-
-    steps = attempt(may_split=False)
-    if (harm := _harm(problem, steps)) and not watch.time_is_up():
-        split = attempt(may_split=True)
-        # More steps are worth an operator's while only if they make the order safe, or much safer.
-        steps = split if _harm(problem, split) < harm / 2 else steps
-    return SwitchingOrder(not _harm(problem, steps), steps)
-
-
-def _harm(problem: Problem, steps: Sequence[SwitchingStep]) -> float:
-    if any(step.loss_mw is None for step in steps):
-        return np.inf
-    return sum(excess_pu(violation, problem.grid.base_mva) for step in steps for violation in step.violations)
+    for splits, concession_pu in ATTEMPTS:
+        sequencer = Sequencer(problem, margins, target, splits, watch)
+        if sequencer.search(concession_pu):
+            break
+    steps = tuple(_replay(problem, margins, _joined(sequencer.order()), watch))
+    return SwitchingOrder(all(step.loss_mw is not None and not step.violations for step in steps), steps)
 
 
 def _joined(moves: Sequence[Move]) -> list[Move]:
