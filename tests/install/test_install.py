@@ -1,0 +1,128 @@
+"""Each way of installing gives a `varsmith` that works in a clean environment, away from the checkout."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from tests.servers import ROOT
+
+pytestmark = [pytest.mark.infrastructure, pytest.mark.timeout(1800)]
+
+TREES = ("protos/python", "services", "clients/python")
+# pip keeps its settings; nothing may lead to the checkout or to its compiled kernels.
+CLEAN = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "NUMBA_", "VARSMITH_"))}
+
+
+def run(*command, cwd, **variables):
+    done = subprocess.run(command, cwd=cwd, env=CLEAN | variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def assert_solved(output):
+    answer = json.loads(output)
+    assert answer["feasible"] and not answer["violations"]
+    assert answer["loss_mw"] < answer["start_loss_mw"]
+
+
+def install_and_solve(requirement, folder):
+    run(sys.executable, "-m", "venv", "venv", cwd=folder)
+    run("venv/bin/pip", "install", "--no-compile", "-c", ROOT / "constraints.txt", requirement, cwd=folder)
+    assert_solved(run("venv/bin/varsmith", "solve", "ieee30", "--json", "--report", "report.html", cwd=folder))
+    assert "<svg" in (folder / "report.html").read_text()
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """Built from the source distribution, which is thereby tested too."""
+    folder = tmp_path_factory.mktemp("dist")
+    run(sys.executable, "-m", "build", "--outdir", folder, ROOT, cwd=folder)
+    (wheel,) = folder.glob("*.whl")
+    return wheel
+
+
+def test_the_wheel_holds_every_source_data_file_and_template_and_nothing_else(wheel):
+    sources = {
+        str(path.relative_to(ROOT / tree))
+        for tree in TREES
+        for path in (ROOT / tree).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+    assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name} == sources
+
+
+def test_every_package_of_the_wheel_is_marked_as_typed(wheel):
+    names = zipfile.ZipFile(wheel).namelist()
+    packages = {name.split("/")[1] for name in names if name.startswith("varsmith/")}
+    assert {package for package in packages if f"varsmith/{package}/py.typed" not in names} == set()
+
+
+def test_from_the_wheel(wheel, tmp_path):
+    install_and_solve(wheel, tmp_path)
+
+
+def test_from_the_last_commit_by_a_git_url(tmp_path):
+    install_and_solve(f"git+{ROOT.as_uri()}", tmp_path)
+
+
+def build_stage(prefix, source):
+    """Does what the Dockerfile's build stage does, with `prefix` in the place of /opt/varsmith."""
+    text = (ROOT / "deploy" / "Dockerfile").read_text().replace("\\\n", "").replace("/opt/varsmith", str(prefix))
+    stage = text.partition(" AS build\n")[2].partition("\nFROM ")[0]
+    admitted = re.findall(r"^!(.*)", (ROOT / "deploy" / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
+    variables = {"PATH": os.pathsep.join([f"{prefix}/bin", f"{sys.base_prefix}/bin", os.defpath])}
+    source.mkdir()
+    for instruction, rest in re.findall(r"^([A-Z]+) (.*)", stage, re.MULTILINE):
+        if instruction == "ARG":
+            variables.update([rest.split("=")])
+        elif instruction == "RUN":
+            run("sh", "-c", rest, cwd=source, **variables)
+        elif instruction == "COPY":
+            *names, target = rest.split()
+            for name in names:
+                assert any(Path(name).is_relative_to(path) for path in admitted), f"the build context lacks {name}"
+                copy(ROOT / name, source / target)
+        else:
+            assert instruction == "WORKDIR"
+    return variables["PATH"]
+
+
+def copy(origin, target):
+    if origin.is_dir():
+        shutil.copytree(origin, target, ignore=shutil.ignore_patterns("__pycache__"))
+    else:
+        shutil.copy(origin, target)
+
+
+def files(folder):
+    return {path.relative_to(folder): path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_image_runs_without_compiling_or_writing_to_itself(tmp_path):
+    prefix = tmp_path / "opt"
+    path = build_stage(prefix, tmp_path / "src")
+    shutil.rmtree(tmp_path / "src")
+    built, kernels = files(prefix), files(prefix / "kernels")
+    # Each function that numba caches has an index.
+    sources = prefix.glob("lib/*/site-packages/varsmith/**/*.py")
+    assert sum(name.suffix == ".nbi" for name in kernels) == sum(
+        each.read_text().count("cache=True") for each in sources
+    )
+
+    entrypoint = json.loads(re.search(r"^ENTRYPOINT (.*)", (ROOT / "deploy/Dockerfile").read_text(), re.MULTILINE)[1])
+    for level in ("", "generic"):
+        scratch = tmp_path / f"tmp-{level}"
+        scratch.mkdir()
+        variables = {"PATH": path, "HOME": str(scratch), "TMPDIR": str(scratch), "NUMBA_CPU_NAME": level}
+        for algorithm in ("auto", "eabc"):
+            command = [*entrypoint, "solve", "ieee57", "--json", "--algorithm", algorithm, "--max-evaluations", "20000"]
+            assert_solved(run(*command, cwd=scratch, PYTHONDONTWRITEBYTECODE="1", **variables))
+            assert files(scratch / "varsmith-kernels").keys() == kernels.keys()
+    assert files(prefix) == built
