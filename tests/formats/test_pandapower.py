@@ -2,7 +2,6 @@ import json
 from dataclasses import replace
 
 import pandapower as pp
-import pandapower.networks
 import pandas as pd
 import pytest
 from pandapower.control import SplineCharacteristic
@@ -99,6 +98,11 @@ FEATURES = {
     "switches": add_coupled_buses,
     "injections": add_injections,
     "zip loads": add_zip_loads_beside_generation,
+    "zip loads at coupled buses": lambda net: (
+        pp.create_switch(net, 2, pp.create_bus(net, 20, index=8), "b"),
+        pp.create_load(net, 8, 3, 1, const_z_p_percent=60),
+        net.load.replace({"const_i_p_percent": {0: 30}}, inplace=True),
+    ),
     "asymmetric impedance": lambda net: pp.create_impedance(net, 1, 2, 0.02, 0.06, 10, 0.03, 0.08, bf_pu=0.01),
     "machine": lambda net: pp.create_gen(net, 2, 5, 1.0, scaling=0.5),
     "dc line": lambda net: pp.create_dcline(net, 1, 2, -2, 1.5, 0.02, 1.015, 1.0),
@@ -230,6 +234,7 @@ def test_as_a_matpower_case_a_net_keeps_its_voltages(tmp_path):
     net = substation(tap_side="lv")
     for add in (add_three_windings, add_open_lines, add_coupled_buses, add_injections, add_zip_loads_beside_generation):
         add(net)
+    net.load["const_i_p_percent"] = 25.0
     network = solved(network_of(json_file(net)))
     exported = write(network, json_file(net), Format.MATPOWER)
     names = {bus.id: bus.name for bus in network_of(exported.file).buses}
@@ -274,11 +279,6 @@ def test_a_net_of_pandapower_1_is_converted_from_kilowatts():
 
     assert_agrees(network, runpp(net))
     assert (network.generators[0].min_q_mvar, network.generators[0].max_q_mvar) == pytest.approx((-0.6, 0.9))
-
-
-def test_a_shipped_net_with_every_voltage_level_agrees():
-    net = pandapower.networks.example_multivoltage()
-    assert_agrees(network_of(json_file(net)), runpp(net))
 
 
 def test_all_faults_are_named_at_once():

@@ -41,6 +41,12 @@ def with_battery_and_open_line():
     return iidm
 
 
+def assembled_micro_grid():
+    iidm = networks.create_micro_grid_be_network()
+    iidm.merge(networks.create_micro_grid_nl_network())
+    return iidm
+
+
 def with_shared_remote_control():
     iidm = networks.create_ieee14()
     target_kv = 1.03 * iidm.get_voltage_levels().nominal_v["VL4"]
@@ -53,6 +59,7 @@ def with_shared_remote_control():
     [
         (networks.create_micro_grid_be_network, "XIIDM"),
         (networks.create_micro_grid_nl_network, "XIIDM"),
+        (assembled_micro_grid, "XIIDM"),
         (networks.create_ieee300, "XIIDM"),
         (networks.create_metrix_tutorial_six_buses_network, "XIIDM"),
         (networks.create_four_substations_node_breaker_network_with_extensions, "XIIDM"),
@@ -207,6 +214,11 @@ def test_cdf_is_read_with_its_tap_ranges():
     assert [step.ratio for step in changer.steps] == pytest.approx([0.9 + 0.025 * k for k in range(9)])
     assert changer.position == 4
     assert network_of(text_file(edited(CDF, "1 1 2  0.003", "1 1 1  0.003"))).branches[1].tap_changer is None
+
+
+def test_cdf_headings_need_no_true_count():
+    loose = edited(CDF, "3 ITEMS", "", "2 ITEMS", "999999999 ITEMS ").replace("\n", "  \n")
+    assert network_of(text_file(loose)) == network_of(text_file(CDF))
 
 
 def test_a_format_that_cannot_be_written_names_one_that_can():

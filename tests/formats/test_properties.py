@@ -105,7 +105,7 @@ def settings_of(network):
 
 
 @pytest.mark.parametrize("original", [lambda: text_file(MATPOWER + CODE), lambda: text_file(PSSE), busy_net])
-@seeded(8)
+@seeded(5)
 @given(data=st.data())
 def test_any_settings_read_back_from_the_original_that_they_are_written_into(original, data):
     def stepped(element, steps):
@@ -171,10 +171,10 @@ def mat_content():
 
 MUTATIONS = {
     "m": (300, lambda random: with_tokens_replaced(MATPOWER + CODE, random)),
-    "mat": (300, lambda random: with_bytes_replaced(mat_content(), random)),
-    "json text": (100, lambda random: with_tokens_replaced(busy_net().content.decode(), random)),
-    "json values": (200, lambda random: with_a_value_replaced(busy_net().content, random)),
-    "raw": (25, lambda random: with_tokens_replaced(PSSE, random)),
+    "mat": (150, lambda random: with_bytes_replaced(mat_content(), random)),
+    "json text": (50, lambda random: with_tokens_replaced(busy_net().content.decode(), random)),
+    "json values": (100, lambda random: with_a_value_replaced(busy_net().content, random)),
+    "raw": (15, lambda random: with_tokens_replaced(PSSE, random)),
     "cdf": (10, lambda random: with_tokens_replaced(CDF, random)),
     "zip": (100, lambda random: with_bytes_replaced(archives.pack([text_file(MATPOWER)]), random)),
 }

@@ -5,7 +5,10 @@ pp is e2nIEE/pandapower, olf is powsybl-open-loadflow and PSY is PowerSystems.jl
 
 import json
 import math
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pandapower as pp
 import pytest
@@ -83,6 +86,16 @@ def test_pp1387_a_bus_that_cannot_reach_its_limit_is_named_with_its_shortfall():
     assert not dispatch.feasible
     assert (violation.kind, violation.id) == (ViolationKind.VOLTAGE, "2")
     assert violation.excess == pytest.approx(1.04 - runpp(substation(tap_pos=0)).vm_pu["2"])
+
+
+def test_pp1387_the_command_exits_with_3(service, tmp_path):
+    path = tmp_path / "low.m"
+    path.write_text(edited(MATPOWER, "1.05\t0.95", "1.3\t1.25"))
+    command = [Path(sys.executable).with_name("varsmith"), "solve", path, "--server", service.address, "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+
+    assert done.returncode == 3
+    assert "47" in [violation["id"] for violation in json.loads(done.stdout)["violations"]]
 
 
 def test_pp1016_switches_and_transformers_of_150_degrees_solve(simbench_net):

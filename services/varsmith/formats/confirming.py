@@ -1,5 +1,7 @@
 """A written file is read again, so that no setting is lost on the way in silence."""
 
+import cmath
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -46,6 +48,7 @@ def _gaps(written: Network, wanted: Network) -> Iterator[tuple[str, float]]:
         yield f"the shunts at bus {bus}", abs(mvar) / wanted.base_mva
 
 
-def _series(branch: Branch) -> tuple[float, complex]:
+def _series(branch: Branch) -> tuple[complex, complex]:
     """The overall ratio, and the impedance as the to bus sees it."""
-    return branch.ratio / branch.to_ratio, complex(branch.r_pu, branch.x_pu) * branch.to_ratio**2
+    ratio = cmath.rect(branch.ratio / branch.to_ratio, math.radians(branch.shift_deg))
+    return ratio, complex(branch.r_pu, branch.x_pu) * branch.to_ratio**2

@@ -54,6 +54,10 @@ def head(content: bytes) -> str:
     return decode(content[: 2**18])
 
 
+def without_blank_lines(content: bytes) -> str:
+    return "".join(f"{line}\n" for line in decode(content).split("\n") if line.strip())
+
+
 class UnreadableError(Exception):
     """A file's faults. `read` and `write` add its name and raise them as one InvalidFileError."""
 
@@ -72,7 +76,7 @@ class Remarks:
 
     def notices(self) -> tuple[Notice, ...]:
         return tuple(
-            Notice(reason, f"{message}: {listed(ids)}" if ids else message, tuple(ids))
+            Notice(reason, f"{message}: {listed(ids)}." if ids else f"{message}.", tuple(ids))
             for (reason, message), ids in self._ids.items()
         )
 

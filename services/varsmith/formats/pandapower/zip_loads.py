@@ -11,6 +11,7 @@ from statistics import fmean
 from varsmith.engine.network.elements import Load, Network
 from varsmith.formats.files import Remarks
 from varsmith.formats.nodes import representatives
+from varsmith.formats.pandapower.document import label
 
 _SHARES = ("p_current_share", "p_impedance_share", "q_current_share", "q_impedance_share")
 _MESSAGE = "As in runpp, the mean voltage dependence of a bus's loads applies to all the fixed power there"
@@ -46,12 +47,14 @@ def _shares(load: Load) -> dict[str, float]:
 
 
 def _node_shares(network: Network, node_of: dict[str, str]) -> dict[str, dict[str, float]]:
-    """Of buses that are coupled, the one with the highest index decides."""
+    """Of buses that are coupled one decides: the last in a Python set of their indices, as that is what runpp walks."""
+    loads = [load for load in network.loads if load.id.startswith("load-")]
     at_bus = defaultdict(list)
-    for load in network.loads:
-        if load.id.startswith("load-") and not load.out_of_service:
+    for load in loads:
+        if not load.out_of_service:
             at_bus[load.bus].append(load)
     return {
         node_of[bus]: {name: fmean(getattr(load, name) for load in at_bus[bus]) for name in _SHARES}
-        for bus in sorted(at_bus, key=float)
+        for bus in map(label, {float(load.bus) for load in loads})
+        if bus in at_bus
     }

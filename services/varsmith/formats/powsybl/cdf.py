@@ -6,12 +6,13 @@ from dataclasses import replace
 
 from varsmith.engine.network.elements import Branch, Network
 from varsmith.formats import limits
-from varsmith.formats.files import Codec, Format, GridFile, Remarks, UnreadableError, head
+from varsmith.formats.files import Codec, Format, GridFile, Remarks, UnreadableError, head, without_blank_lines
 from varsmith.formats.powsybl.library import load_text
 from varsmith.formats.powsybl.reading import to_network
 from varsmith.formats.steps import as_fixed, with_tap_range
-from varsmith.text import decode
 
+# The library insists on a count in each heading, which files often lack or have wrong, but reads to the delimiter.
+_HEADING = re.compile(r"^([A-Z ]+ FOLLOWS?)\b.*", re.MULTILINE)
 _BRANCHES = re.compile(r"^BRANCH DATA FOLLOWS.*\n((?:.*\n)*?)\s*-999", re.MULTILINE)
 # Columns of a branch's card.
 _TAP_BUS, _Z_BUS, _TYPE = slice(0, 4), slice(5, 9), slice(18, 19)
@@ -26,7 +27,7 @@ def recognise(content: bytes) -> bool:
 
 
 def read(file: GridFile, remarks: Remarks) -> Network:
-    text = "".join(f"{line}\n" for line in decode(file.content).split("\n") if line.strip())
+    text = _HEADING.sub(r"\1 0 ITEMS", without_blank_lines(file.content))
     if not (cards := _BRANCHES.search(text)):
         raise UnreadableError("has no branch data that ends with -999; is the file cut short?")
     network = to_network(load_text(".txt", text), file.stem, remarks, names_its_slacks=True)

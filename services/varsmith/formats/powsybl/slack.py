@@ -45,7 +45,7 @@ def with_slacks(network: Network, model: Model, in_every_island: bool) -> Networ
                 )
                 model.remarks.add("SLACK_CHOSEN", message, bus_of[node])
         slacks.update(unit.id for unit in chosen)
-        message = "The file names no slack unit, so the change in loss is taken by"
+        message = "The file names no slack unit, so these take the change in loss"
         model.remarks.add("SLACK_CHOSEN", message, *(unit.id for unit in chosen))
     generators = (_as_slack(unit, model) if unit.id in slacks else unit for unit in network.generators)
     return replace(network, generators=tuple(generators), loads=tuple(loads))

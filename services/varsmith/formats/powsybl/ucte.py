@@ -4,11 +4,10 @@ import re
 from dataclasses import replace
 
 from varsmith.engine.network.elements import Network
-from varsmith.formats.files import Codec, Format, GridFile, Remarks, head
+from varsmith.formats.files import Codec, Format, GridFile, Remarks, head, without_blank_lines
 from varsmith.formats.powsybl.library import Iidm, calling, load_text
 from varsmith.formats.powsybl.reading import to_network
 from varsmith.formats.powsybl.updating import put_answer
-from varsmith.text import decode
 
 
 def recognise(content: bytes) -> bool:
@@ -33,7 +32,7 @@ def patch(original: GridFile, network: Network, remarks: Remarks) -> bytes:
 
 
 def _load(file: GridFile) -> Iidm:
-    return load_text(".uct", "".join(f"{line}\n" for line in decode(file.content).split("\n") if line.strip()))
+    return load_text(".uct", without_blank_lines(file.content))
 
 
 CODEC = Codec(Format.UCTE, ".uct", recognise, read, patch)
