@@ -76,13 +76,16 @@ class Judge:
         return judged
 
     def _record_repaired(self, judged: Evaluation, top: int) -> None:
-        """A repair may take a setpoint out of its range, and an answer may not."""
+        """A repair may leave a range, and an answer may not: the best stray is judged again, clipped."""
         problem, settings = self._problem, judged.settings
         is_allowed = (problem.low <= settings) & (settings <= problem.high) | (settings == problem.present)
-        rows = np.flatnonzero(is_allowed.all(axis=1))
-        if len(rows):
-            self._record(judged, min(rows, key=judged.rank_key) if top not in rows else top)
-        if top not in rows and judged.rank_key(top) < self._stray_key:
+        rows = np.flatnonzero(is_allowed.all(axis=1)).tolist()
+        if top in rows:
+            self._record(judged, top)
+            return
+        if rows:
+            self._record(judged, min(rows, key=judged.rank_key))
+        if judged.rank_key(top) < self._stray_key:
             self._stray_key = judged.rank_key(top)
             self._evaluate(settings[[top]].clip(problem.low, problem.high), repair=False)
 

@@ -68,4 +68,4 @@ def _range_fault(value: Any, default: Any, **info: Any) -> str | None:
     kind, noun = (Integral, "a whole number") if isinstance(default, int) else (Real, "a number")
     if isinstance(value, kind) and info["min"] <= value <= info["max"]:
         return None
-    return f"is {value}, but must be {noun} from {info['min']:g} to {info['max']:g}"
+    return f"is {value}, but must be {noun} from {info['min']:.10g} to {info['max']:.10g}"

@@ -1,4 +1,5 @@
 """Shuffled frog leaping. Equation numbers are those of the ISFL paper."""
+# ruff: noqa: RUF009 (the calls in the parameters make fields)
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -66,7 +67,7 @@ def shuffle_and_leap(search: Search, frogs: Population, p: SflParameters, accele
         chance = search.rng.random((p.memeplexes, draws))
         points = leap(x[worst], x[leader], acceleration * chance, p.max_leap)
         is_new = attempt == AT_RANDOM
-        points[is_new] = low + (high - low) * search.uniform(np.count_nonzero(is_new))
+        points[is_new] = low + (high - low) * search.uniform(int(np.count_nonzero(is_new)))
         landed = yield points
         stays = is_new | (landed.cost < frogs.cost[worst])
         frogs.replace(worst[stays], landed[stays])
