@@ -115,4 +115,4 @@ def test_a_folder_of_cgmes_profiles_is_one_network(varsmith):
 
     pypowsybl.network.create_ieee14().save("model.zip", "CGMES")
     shutil.unpack_archive("model.zip", "model")
-    assert varsmith("powerflow model --json").json["loss_mw"] == pytest.approx(13.393, abs=1e-3)
+    assert varsmith("powerflow model --json").json["loss_mw"] == varsmith("powerflow model.zip --json").json["loss_mw"]

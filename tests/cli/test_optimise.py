@@ -94,6 +94,7 @@ def test_the_move_curve_never_rises(varsmith):
         ("ieee30 --algorithm afp --param leap=3", ["is no parameter of afp", "leaps (1 to"]),
         ("ieee30 --algorithm afp --param leaps=-3", ["leaps: is '-3', but must be a whole number from 1 to"]),
         ("ieee30 --algorithm afp --param global_step_probability=2", ["global_step_probability", "from 0 to 1"]),
+        ("ieee30 --algorithm isfl --param schedule=fast", ["must be constant or linear or nonlinear"]),
         ("ieee30 --param afp.leaps=3", ["afp is not among the algorithms chosen"]),
         ("ieee30 --write-case no/out.m --report .", ["no/out.m: lies in a folder that does not", ".: is a folder"]),
         ("ieee30 --write-case out --csv out", ["is named for two outputs"]),
@@ -135,11 +136,11 @@ def test_a_full_disk_costs_neither_the_old_file_nor_the_result(varsmith, monkeyp
 
 def test_a_study_gives_each_algorithm_its_parameters_and_every_table(varsmith):
     tables = "--csv summary.csv --csv runs=runs.csv --csv curves=curves.csv --csv pairs=pairs.csv"
-    chosen = "--algorithms afp,fpa,afp --param levy_exponent=1.2 --param afp#2.leaps=2"
+    chosen = "--algorithms afp,isfl,afp --param levy_exponent=1.2 --param isfl.schedule=constant --param afp#2.leaps=2"
     study = varsmith(f"study ieee30 {chosen} --runs 2 {BRIEF} {tables} --json").json
     assert {entry["label"]: entry["algorithm"] for entry in study["entries"]} == {
         "afp": {"afp": {"levy_exponent": 1.2}},
-        "fpa": {"fpa": {"levy_exponent": 1.2}},
+        "isfl": {"isfl": {"schedule": "SCHEDULE_CONSTANT"}},
         "afp#2": {"afp": {"levy_exponent": 1.2, "leaps": 2}},
     }
     summary, runs = rows("summary.csv"), rows("runs.csv")

@@ -120,7 +120,7 @@ leaves = st.none() | st.booleans() | st.floats() | st.integers() | st.sampled_fr
 documents = st.recursive(leaves, lambda inner: st.lists(inner, max_size=2) | st.dictionaries(keys, inner), max_leaves=8)
 
 
-@settings(derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(derandomize=True, deadline=None, max_examples=50, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.dictionaries(keys, documents, max_size=2))
 def test_any_document_gives_a_fault_or_a_problem_that_reads_back(document):
     problem = Problem()

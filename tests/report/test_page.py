@@ -130,11 +130,12 @@ def test_an_infeasible_answer_claims_no_saving_and_offers_no_moves(outcome, verd
 
 def test_a_study_has_box_plots_and_keeps_an_algorithm_that_never_was_feasible():
     runs = [{"figures": {"converged": True, "feasible": True, "objective": 5 + k}} for k in range(3)]
+    runs[0]["figures"]["unsecured_outages"] = 1
     good = {"label": "afp", "runs": runs, "statistics": {"runs": 3, "feasible_runs": 3, "feasible_share": 1, "best": 5}}
     good["median_curve"] = [{"evaluations": 10, "objective": 7}, {"evaluations": 90, "objective": 6}]
     tests = {"mean_ranks": [1, 2], "pairs": [{"better": "afp", "worse": "hs", "p_value": 0.25, "holm_p_value": 0.25}]}
     page = Page(Study(max_evaluations=100, entries=[good, {"label": "hs", "runs": [{}] * 3}], rank_tests=tests))
-    assert "3 of 6 runs ended feasible." in page.texts
+    assert "3 of 6 runs ended feasible. 1 of those left an outage unsecured." in page.texts
     assert (page.tags.count("svg"), page.after("hs"), page.after("Best objective")) == (2, "0%", "5.0000")
 
 

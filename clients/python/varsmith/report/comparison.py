@@ -16,10 +16,13 @@ def describe_study(study: Study) -> Document:
     runs = max((len(entry.runs) for entry in study.entries), default=0)
     feasible = sum(entry.statistics.feasible_runs for entry in study.entries)
     total = sum(len(entry.runs) for entry in study.entries)
+    figures = [run.figures for entry in study.entries for run in entry.runs]
+    partly = sum(each.feasible and each.unsecured_outages > 0 for each in figures)
     return Document(
         f"Study of {study.network}",
-        f"{feasible:,} of {counted(total, 'run')} ended feasible.",
-        Tone.GOOD if feasible == total else Tone.WARNING if feasible else Tone.BAD,
+        f"{feasible:,} of {counted(total, 'run')} ended feasible."
+        + (f" {partly:,} of those left an outage unsecured." if partly else ""),
+        Tone.GOOD if feasible - partly == total else Tone.WARNING if feasible else Tone.BAD,
         list(_study_figures(study)),
         [*_study_sections(study), *state.notices(study.notices)],
         f"{counted(len(study.entries), 'algorithm')}, {counted(runs, 'seed')}, "

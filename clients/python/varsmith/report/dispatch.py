@@ -207,6 +207,8 @@ def _run_row(run: result_pb2.Run) -> list[str]:
     own = optional(run.unpolished, "objective")
     if run.HasField("unpolished") and not run.unpolished.feasible:
         own += f" ({standing(run.unpolished)})"
-    stop = "itself" if run.stop_reason == result_pb2.STOP_REASON_FINISHED else word(run, "stop_reason")
+    stop = (
+        "itself" if run.stop_reason == result_pb2.STOP_REASON_FINISHED else word(run, "stop_reason").replace("_", " ")
+    )
     result = (optional(run.figures, "objective"), standing(run.figures))
     return [str(run.seed), own, *result, f"{run.evaluations:,}", f"{run.elapsed_seconds:.1f}", stop]

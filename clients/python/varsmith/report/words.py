@@ -42,7 +42,7 @@ def enum_words(enum: Any) -> dict[int, str]:
 def word(message: Any, field: str) -> str:
     """An enum field's value; nothing where it is unspecified or of a later version."""
     words = enum_words(message.DESCRIPTOR.fields_by_name[field].enum_type)
-    return words.get(getattr(message, field), "").replace("_", " ")
+    return words.get(getattr(message, field), "")
 
 
 def optional(message: Any, field: str, form: str = "z.4f") -> str:
