@@ -1,13 +1,12 @@
-"""The default solver: a continuous optimum, a joint choice of steps, and then improvement."""
+"""The default solver: a continuous optimum, a joint choice of steps, and then improvement. See docs/auto.md."""
 
-from typing import TYPE_CHECKING
-
-import numpy as np
+from dataclasses import replace
 
 from varsmith.engine.arrays import Floats
-from varsmith.engine.auto.record import OutOfTime, Record
+from varsmith.engine.auto.record import OutOfTime, Record, Satisfied
 from varsmith.engine.problem.found import Found, StopReason
 from varsmith.engine.problem.problem import Problem
+from varsmith.engine.problem.spec import Objective
 from varsmith.engine.watch import Watch
 
 
@@ -20,28 +19,37 @@ def solve_auto(
     max_evaluations: int = 50_000,
     move_curve: bool = False,
 ) -> Found:
-    record = Record(problem, watch)
-    try:
-        first = record.judge(problem.present)
-        if start is not None:
-            first = record.judge(start)
-        if problem.controls:
-            from varsmith.engine.auto.search import Search
-            from varsmith.engine.auto.steps import Stepper
-
-            record.begin("continuous optimum")
-            search = Search(record, first, seed, problem.present)
-            free = np.ones(len(problem.controls), bool)
-            relaxed = search.relax(search.start.change, free, search.start.point)
-            stepper = Stepper(search)
-            record.begin("choosing steps")
-            if relaxed and (trial := stepper.first(relaxed, free)):
-                record.begin("improving")
-                stepper.improve(trial, free)
-    except OutOfTime:
-        return record.found(problem.present, StopReason.TIME_LIMIT)
-    return record.found(problem.present, StopReason.FINISHED)
+    """Never worse than the present settings or `start`. `max_evaluations` limits only the population search."""
+    return _solve(Record(problem, watch), start, problem.present, seed, max_evaluations, move_curve)
 
 
 def polish(problem: Problem, settings: Floats, *, seed: int, watch: Watch = Watch()) -> Found:  # noqa: B008
-    return solve_auto(problem, seed=seed, watch=watch, start=settings)
+    """Never worse than these settings."""
+    return solve_auto(problem, seed=seed, watch=watch, start=settings, max_evaluations=0)
+
+
+def mend(problem: Problem, settings: Floats, watch: Watch = Watch()) -> Found:  # noqa: B008
+    """Feasible settings near to these, whatever their objective; or else those of least violation."""
+    controls = tuple(replace(control, move_cost=0.0, step_cost=0.0) for control in problem.controls)
+    record = Record(replace(problem, objective=Objective(), controls=controls), watch, wants_any=True)
+    return _solve(record, settings, settings, seed=0, max_evaluations=0, move_curve=False)
+
+
+def _solve(
+    record: Record, start: Floats | None, anchor: Floats, seed: int, max_evaluations: int, move_curve: bool
+) -> Found:
+    problem, reason = record.problem, StopReason.FINISHED
+    try:
+        given = None if start is None else record.judge(start)
+        present = record.judge(problem.present)
+        if problem.controls and problem.spec.moves.max_moves != 0:
+            record.keep_time()
+            from varsmith.engine.auto.stages import run_stages  # which loads CasADi
+
+            how = {"seed": seed, "max_evaluations": max_evaluations}
+            run_stages(record, present, given or present, anchor, move_curve=move_curve, **how)
+    except OutOfTime:
+        reason = StopReason.TIME_LIMIT
+    except Satisfied:
+        pass
+    return record.found(problem.present if start is None else start, reason, move_curve)

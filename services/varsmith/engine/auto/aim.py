@@ -29,6 +29,7 @@ class Aim:
     scale: float  # from the objective's own unit
     loss_weight: float  # per p.u.
     penalty: float  # per p.u. beyond a limit
+    move_costs: Floats
     limits: Limits
 
 
@@ -55,7 +56,8 @@ def aim_of(model: Model, start: Batch, anchor: Floats) -> Aim:
         _table(model, 3, costly, 0.0, 0.0, step_cost[costly], on_controls=True),
         _table(model, 4, every, anchor, anchor, inertia, on_controls=True),
     )
-    return Aim(size, scale, weights.loss * grid.base_mva * scale, penalty, joined(tables))
+    move_costs = scale * np.array([control.move_cost for control in problem.controls])
+    return Aim(size, scale, weights.loss * grid.base_mva * scale, penalty, move_costs, joined(tables))
 
 
 def _magnitude(model: Model, start: Batch) -> float:

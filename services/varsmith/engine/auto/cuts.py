@@ -5,10 +5,10 @@ plus a difference that is linear in the controls. That difference comes from the
 its units saturated, and is taken again at each new candidate until the two agree.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 
 import numpy as np
@@ -22,7 +22,7 @@ from varsmith.engine.auto.stability import eigenvalue_gradient
 from varsmith.engine.auto.tangent import SingularError, Tangent
 from varsmith.engine.network.control import grid_at
 from varsmith.engine.network.grid import NONE, Grid
-from varsmith.engine.network.outage import grid_after
+from varsmith.engine.network.outage import Outage, grid_after
 from varsmith.engine.powerflow.batch import BASE_CASE, Batch
 from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, is_holding
 from varsmith.engine.security.sweep import Sweeper
@@ -153,12 +153,15 @@ class Cuts:
         base_excess, rows = base.excess(with_feeds=True), np.append(base.values[:-1], 0)
         base_excess[:, EIGENVALUE], floor_excess = -np.inf, base_excess[1, EIGENVALUE]
 
-        scenes, wishes = {BASE_CASE: base}, []
+        scenes: dict[int, Callable[[], _Scene]] = {BASE_CASE: lambda: base}
+        wishes = []
         by_outage[BASE_CASE] = [_shifted(c, floor_excess, rows, change) for c in by_outage.get(BASE_CASE, ())]
         if floor_excess > -np.inf:
             wishes.append(_Wish(BASE_CASE, EIGENVALUE, -1.0, floor_excess))
         for outage, scene, is_stand_in in self._scenes(settings, change, wanted):
-            scenes[outage], excess = scene, scene.excess(with_feeds=is_stand_in)
+            if self._watch.time_is_up():
+                return
+            scenes[outage], excess = scene, scene().excess(with_feeds=is_stand_in)
             own = ((cut, excess[int(cut.sign < 0), cut.row]) for cut in by_outage.get(outage, ()))
             by_outage[outage] = [_shifted(cut, true, rows, change) for cut, true in own if true > -np.inf]
             wishes += _strained(outage, np.where(excess > base_excess, excess, -np.inf))
@@ -169,13 +172,18 @@ class Cuts:
             if self._watch.time_is_up():
                 return
             with suppress(SingularError):
-                self._add(own_wishes, scenes.pop(outage), base, rows, change)
+                self._add(own_wishes, scenes[outage](), base, rows, change)
 
-    def _scenes(self, settings: Floats, change: Floats, wanted: list[int]) -> Iterator[tuple[int, _Scene, bool]]:
+    def _scenes(self, settings: Floats, change: Floats, wanted: list[int]) -> Iterator[tuple[int, Callable[[], _Scene], bool]]:
         """Where saturation leaves no solution, the power flow without it stands in, and its units are to keep their limits."""
         problem = self._model.problem
         grid = grid_at(problem.outage_grid, problem.controls, settings) if wanted else problem.outage_grid
         how = {"with_voltages": True, "with_eigenvalue": problem.spec.security.min_eigenvalue is not None}
+
+        def scene(outage: Outage, solution: Solution, eigenvalue: float) -> _Scene:
+            """Made when it is needed, as it is too large to keep for every outage."""
+            return _Scene(self._model, grid_after(grid, outage), change, solution, eigenvalue)
+
         for limits in (ReactiveLimits.SATURATE, ReactiveLimits.IGNORE):
             if not wanted:
                 return
@@ -183,8 +191,7 @@ class Cuts:
             for outages, batch in sweeper.sweep(settings, self._watch, limits, **how):
                 for k, (outage, number) in enumerate(zip(outages, numbers, strict=False)):
                     if solution := batch.solution(k):
-                        scene = _Scene(self._model, grid_after(grid, outage), change, solution, batch.min_eigenvalue[k])
-                        yield number, scene, limits is ReactiveLimits.IGNORE
+                        yield number, partial(scene, outage, solution, batch.min_eigenvalue[k]), limits is ReactiveLimits.IGNORE
                     else:
                         wanted.append(number)
 

@@ -6,6 +6,9 @@ import casadi as ca
 
 Symbols = list[Any]
 
+import os
+POWER_UNIT_PU = float(os.environ.get("PU", 100))
+
 
 def branch(x: Symbols, y: Symbols) -> Symbols:
     """P and Q into the from end, P and Q into the to end, and the loss that counts.
@@ -58,7 +61,7 @@ def switched_shunt(x: Symbols, constants: Symbols) -> Symbols:
 def feed_output(x: Symbols, constants: Symbols) -> Symbols:
     """Q less the part of its limit that scales with V²."""
     (q, vm), (susceptance,) = x, constants
-    return [q - susceptance * vm**2]
+    return [POWER_UNIT_PU * q - susceptance * vm**2]
 
 
 def proportional(x: Symbols, constants: Symbols) -> Symbols:

@@ -66,7 +66,7 @@ class Model:
         """The variables at these voltages, with the feeds and slacks making what their nodes lack."""
         x = np.zeros(self.variables)
         x[self.u], x[self.va], x[self.vm] = change, np.angle(voltage), np.abs(voltage)
-        lacking = self.program.values(x, constants)
+        lacking = self.program.values(x, constants) / formulas.POWER_UNIT_PU
         x[self.q], x[self.p] = lacking[self.q_rows[self.problem.grid.feeds.node]], lacking[self.p_rows[self._slacks]]
         return x
 
@@ -169,11 +169,11 @@ class Model:
     def _output_terms(self, grid: Grid) -> list[_Kind]:
         feeds, units, movable = grid.feeds, grid.units, self._unit_control != NONE
         links = (  # variable, row, factor
-            (self.q, self.q_rows[feeds.node], -1.0),
-            (self.p, self.p_rows[self._slacks], -1.0),
+            (self.q, self.q_rows[feeds.node], -formulas.POWER_UNIT_PU),
+            (self.p, self.p_rows[self._slacks], -formulas.POWER_UNIT_PU),
             (self._unit_control[movable], self.q_rows[units.node[movable]], -1.0 * units.is_running[movable]),
             (self.vm, self.vm_rows, 1.0),
-            (self.p, self.slack_rows, 1.0),
+            (self.p, self.slack_rows, formulas.POWER_UNIT_PU),
         )
         x, rows, factors = map(np.concatenate, zip(*(np.broadcast_arrays(*link) for link in links), strict=True))
         feed = np.r_[np.arange(len(self.q)), self._compensated]

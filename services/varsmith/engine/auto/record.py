@@ -20,6 +20,10 @@ class OutOfTime(Exception):
     """Ends the search wherever it stands."""
 
 
+class Satisfied(Exception):
+    """Ends a search that wants any feasible settings."""
+
+
 class Rank(NamedTuple):
     """Less is better. The base case is never given up for an outage."""
 
@@ -50,13 +54,13 @@ class Verdict:
 
 
 class Record:
-    def __init__(self, problem: Problem, watch: Watch) -> None:
+    def __init__(self, problem: Problem, watch: Watch, wants_any: bool = False) -> None:
         """The cap on moves is not judged but kept: settings with more never become the best."""
         self.problem, self.watch, self.stage = problem, watch, "starting"
-        self.evaluations = 0
+        self.evaluations, self._wants_any = 0, wants_any
         self._curve: list[CurvePoint] = []
         self.best: Verdict | None = None
-        self.by_moves: dict[int, Verdict] = {}
+        self._by_moves: dict[int, tuple[Rank, Floats]] = {}
         self.start_from(problem)
 
     def start_from(self, problem: Problem) -> None:
@@ -92,15 +96,29 @@ class Record:
         rank = Rank(violation, float(np.minimum(by_outage, DIVERGED_OUTAGE_PU).sum()), objective)
         verdict = Verdict(settings, rank, judged.base_case, by_outage)
         self._keep(verdict)
+        if self._wants_any and self.best and self.best.rank.is_feasible:
+            raise Satisfied
         return verdict
 
-    def found(self, fallback: Floats, reason: StopReason) -> Found:
-        return Found(self.best.settings if self.best else fallback, self.evaluations, reason, tuple(self._curve))
+    def found(self, fallback: Floats, reason: StopReason, move_curve: bool) -> Found:
+        """The `fallback` is for when there was no time to judge anything."""
+        settings = self.best.settings if self.best else fallback
+        by_max_moves = self._move_curve(self.best) if move_curve and self.best else ()
+        return Found(settings, self.evaluations, reason, tuple(self._curve), by_max_moves)
+
+    def _move_curve(self, best: Verdict) -> tuple[Floats, ...]:
+        """It ends with the answer: more moves than that gain nothing."""
+        curve, rank, settings = [], Rank(np.inf, np.inf, np.inf), self.problem.present
+        for moves in range(self.problem.is_moved(best.settings).sum()):
+            if moves in self._by_moves and best.rank <= self._by_moves[moves][0] < rank:
+                rank, settings = self._by_moves[moves]
+            curve.append(settings)
+        return (*curve, best.settings)
 
     def _keep(self, verdict: Verdict) -> None:
         moves, cap = int(self.problem.is_moved(verdict.settings).sum()), self.problem.spec.moves.max_moves
-        if moves not in self.by_moves or verdict.rank < self.by_moves[moves].rank:
-            self.by_moves[moves] = verdict
+        if moves not in self._by_moves or verdict.rank < self._by_moves[moves][0]:
+            self._by_moves[moves] = verdict.rank, verdict.settings
         if (cap is None or moves <= cap) and (not self.best or verdict.rank.beats(self.best.rank)):
             self.best = verdict
             if verdict.rank.is_feasible:

@@ -9,8 +9,9 @@ from varsmith.engine.auto.aim import INERTIA, aim_of
 from varsmith.engine.auto.cuts import Cuts
 from varsmith.engine.auto.limits import Limits, Point, joined
 from varsmith.engine.auto.model import Model
+from varsmith.engine.auto.neighbourhoods import Neighbourhoods
 from varsmith.engine.auto.nlp import Nlp
-from varsmith.engine.auto.record import Record, Verdict
+from varsmith.engine.auto.record import Rank, Record, Verdict
 from varsmith.engine.network.control import grid_at
 from varsmith.engine.powerflow.equations import Solution
 from varsmith.engine.problem.evaluator import SEARCH_FEASIBLE_PU
@@ -31,6 +32,17 @@ class Trial:
     point: Point
     change: Floats
 
+    @property
+    def rank(self) -> Rank:
+        return self.verdict.rank
+
+    @property
+    def moves(self) -> int:
+        return int(np.count_nonzero(self.change))
+
+    def order(self) -> Rank:
+        return self.rank
+
 
 class Search:
     def __init__(self, record: Record, start: Verdict, seed: int, anchor: Floats) -> None:
@@ -40,6 +52,7 @@ class Search:
         self.axes, self.anchor = model.axes, model.axes.change(anchor)
         self.aim = aim_of(model, start.base_case, self.anchor)
         self.cuts = Cuts(model, self.aim, record.watch)
+        self.neighbourhoods = Neighbourhoods(self.problem)
         self._is_unwatched = np.isin(self.aim.limits.row, model.rating_rows)
         self._nlp: tuple[bytes, Nlp] | None = None
         self._is_lost = not start.base_case.converged[0]
@@ -89,9 +102,9 @@ class Search:
             if not (point := self.relax(change, is_free, near, move_limit)):
                 break
             trial = self._recut(self._judge(point, is_free))
-            rank, near, change = trial.verdict.rank, point, trial.change
-            is_gain = not best or rank.beats(best.verdict.rank, SETTLED if rank.is_feasible else 0.05)
-            best = trial if not best or rank < best.verdict.rank else best
+            rank, near, change = trial.rank, point, trial.change
+            is_gain = not best or rank.beats(best.rank, SETTLED if rank.is_feasible else 0.05)
+            best = trial if not best or rank < best.rank else best
             import os
             if os.environ.get("V"): print("  trial", rank)
             if is_linearised:
@@ -105,7 +118,7 @@ class Search:
 
     def _agrees(self, trial: Trial) -> bool:
         """Whether the cuts told the truth: the candidate is feasible, and the slack that they left is worth nothing."""
-        if not trial.verdict.rank.is_feasible:
+        if not trial.rank.is_feasible:
             return False
         cuts, point = self.cuts.limits(), trial.point
         rows = self.model.program.values(point.x, self.constants(trial.change))

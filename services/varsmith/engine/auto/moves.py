@@ -1,0 +1,177 @@
+"""Answers that move few controls.
+
+`grow` climbs a ladder of caps from no moves upward. No rung depends on how high the climb will go, so a run
+with a higher cap passes through the answer of every lower one, and can only improve on it. `prune` comes from the
+other end: it takes back the moves that are not worth their price.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from varsmith.engine.arrays import Bools, Floats, Ints
+from varsmith.engine.auto.local import Local
+from varsmith.engine.auto.search import Search, Trial
+from varsmith.engine.auto.steps import BLOCK, REACH
+from varsmith.engine.auto.tangent import SingularError
+
+Chosen = frozenset[int]  # the controls that may move
+
+HIGHEST_RUNG = 150
+RUNG_RATIO = 12  # a rung is higher than the last by one move, or by the last over this
+FEW_NODES = 400  # up to which more sets are tried, as that is cheap
+CANDIDATES = 48  # of the controls that stay, those that are weighed at each rung
+BEAM = 8  # sets that are carried from rung to rung
+EXCHANGED = 6  # of a set's members, the least useful
+MOVE_REACH = 10.0  # in units
+ROUNDS_PER_RUNG = 3
+WORTH_A_MOVE = 1e-6  # relative
+PATIENCE = 3  # rungs
+SCREENING_WORK = 1e6
+CHOOSING_WORK = 5e7
+
+
+def grow(search: Search, cap: int) -> bool:
+    """The search must start at the present settings. Returns whether it was the cap that ended the climb."""
+    best, stalls, size = search.start, 0, 0
+    search.reference = best.point
+    beam: list[Chosen] = [frozenset()]
+    while stalls < PATIENCE and size < min(HIGHEST_RUNG, len(search.axes)):
+        size += max(size // RUNG_RATIO, 1)
+        if size > cap:
+            return True
+        search.record.begin(f"choosing {size} move{'s' * (size > 1)}")
+        before = best
+        with suppress(SingularError):
+            best, beam = _climb(search, best, beam, size)
+        stalls = 0 if best.rank.beats(before.rank, WORTH_A_MOVE) else stalls + 1
+    return False
+
+
+def _climb(search: Search, best: Trial, beam: list[Chosen], size: int) -> tuple[Trial, list[Chosen]]:
+    is_small, is_stepped = len(search.problem.grid.nodes) <= FEW_NODES, search.axes.is_stepped
+    tried = {(_moved(best), best.change[is_stepped].tobytes())}
+    for _ in range(ROUNDS_PER_RUNG):
+        sets, before = _Sets(search, best, beam), best
+        beam = sets.best_of_size([_moved(best), *beam], size)
+        for chosen, change in sets.on_steps(beam)[: 3 if is_small else 1]:
+            if (key := (chosen, change[is_stepped].tobytes())) not in tried:
+                tried.add(key)
+                trial = search.settle(change, np.isin(search.model.u, list(chosen)) & ~is_stepped, before.point)
+                best = trial if trial and trial.rank.beats(best.rank, WORTH_A_MOVE) else best
+        if best is before:
+            break
+    return best, beam
+
+
+def _moved(trial: Trial) -> Chosen:
+    return frozenset(np.flatnonzero(trial.change).tolist())
+
+
+class _Sets:
+    """Weighs sets of moves on the quadratic model around one candidate."""
+
+    def __init__(self, search: Search, trial: Trial, beam: list[Chosen]) -> None:
+        self._search, self._local, axes = search, Local(search, trial.point), search.axes
+        slopes = self._local.slopes()
+        room = np.where(slopes < 0, axes.high, -axes.low) / axes.unit
+        promise = np.abs(slopes) * np.minimum(room, REACH)
+        known = sorted(_moved(trial).union(*beam))
+        promise[known] = np.inf
+        self._controls = np.sort(np.argsort(-promise, kind="stable")[: len(known) + CANDIDATES])
+        self._block = self._local.block(self._controls, MOVE_REACH, np.zeros(len(axes), bool), may_return=True)
+        self._place = {control: place for place, control in enumerate(self._controls.tolist())}
+        self._costs: dict[Chosen, float] = {}
+
+    def best_of_size(self, beam: list[Chosen], size: int) -> list[Chosen]:
+        """Best first: the beam's sets grown to this size, and then the best one's members exchanged."""
+        while min(map(len, beam)) < min(size, len(self._place)):
+            width = BEAM if size <= RUNG_RATIO else 2
+            beam = self._best_of((grown for chosen in beam[: width + 1] for grown in self._grown(chosen, size)), BEAM)
+        for _ in range(size):
+            leader = beam[0]
+            fewer = self._best_of((leader - {control} for control in sorted(leader)), EXCHANGED)
+            beam = self._best_of([*beam, *(grown for chosen in fewer for grown in self._grown(chosen, size))], BEAM)
+            if beam[0] == leader:
+                break
+        return beam
+
+    def on_steps(self, beam: list[Chosen]) -> list[tuple[Chosen, Floats]]:
+        """Each set with the change of every control, best first."""
+        axes, block, found = self._search.axes, self._block, []
+        for chosen in beam:
+            self._search.record.keep_time()
+            cost, further = self._solve(chosen, block.ladders, CHOOSING_WORK)
+            change = np.zeros(len(axes))
+            change[block.controls] = np.where(further == block.home, 0, (further - block.home) * axes.unit[block.controls])
+            found.append((cost, chosen, axes.on_steps(change)))
+        return [(chosen, change) for cost, chosen, change in sorted(found, key=lambda each: each[0]) if cost < np.inf]
+
+    def _grown(self, chosen: Chosen, size: int) -> Iterator[Chosen]:
+        self._search.record.keep_time()
+        if len(chosen) >= size:
+            yield chosen
+        else:
+            yield from (chosen | {control} for control in self._place if control not in chosen)
+
+    def _best_of(self, sets: Iterable[Chosen], count: int) -> list[Chosen]:
+        costs = {chosen: self._cost(chosen) for chosen in sets}
+        return sorted(costs, key=costs.__getitem__)[:count]
+
+    def _cost(self, chosen: Chosen) -> float:
+        """Steps count in small sets alone. In a large one, the others make up for them."""
+        if chosen not in self._costs:
+            ladders = self._block.ladders if len(chosen) <= RUNG_RATIO else None
+            self._costs[chosen] = self._solve(chosen, ladders, SCREENING_WORK)[0]
+        return self._costs[chosen]
+
+    def _solve(self, chosen: Chosen, ladders: Floats | None, work: float) -> tuple[float, Floats]:
+        block, places = self._block, [self._place[control] for control in chosen]
+        low, high = block.home.copy(), block.home.copy()
+        low[places], high[places] = block.low[places], block.high[places]
+        gap = WORTH_A_MOVE * self._search.aim.size
+        cost, further = block.quadratic.solve(low, high, ladders, gap=gap, work=work)
+        return cost + float(self._search.aim.move_costs[list(chosen)].sum()), further
+
+
+def prune(search: Search, trial: Trial, surcharge: float) -> Trial | None:
+    """Takes back each move that gains less than its cost and the surcharge, which is a share of the objective."""
+    axes, prices = search.axes, search.aim.move_costs + surcharge * search.aim.size
+    try:
+        local = Local(search, trial.point)
+    except SingularError:
+        return None
+    is_moved = trial.change != 0
+    is_due = is_moved & (prices > 0) & (axes.low <= 0) & (axes.high >= 0)
+    for centre in search.rng.permutation(np.flatnonzero(is_due)):
+        if is_due[centre]:
+            search.record.keep_time()
+            near = search.neighbourhoods.around(centre, is_moved)[:BLOCK]
+            is_tried = is_due[near] & ((np.arange(len(near)) < BLOCK // 2) | (is_moved.sum() <= BLOCK))
+            is_moved[_take_back(search, local, near, np.where(is_tried, prices[near], 0), is_moved)] = False
+            is_due[near[is_tried]] = False
+    change = axes.on_steps(np.where(is_moved, local.change, 0))
+    return search.settle(change, is_moved & ~axes.is_stepped, trial.point)
+
+
+def _take_back(search: Search, local: Local, controls: Ints, prices: Floats, is_moved: Bools) -> Ints:
+    """The cheapest first. Returns the controls that go back."""
+    is_stepped = search.axes.is_stepped
+    block = local.block(controls, REACH, is_moved & ~is_stepped, may_return=True)
+    low, high = (np.where(is_stepped[controls], 0, end) for end in (block.low, block.high))
+    cost, further = block.quadratic.solve(low, high)
+
+    def without(place: int) -> tuple[float, Floats]:
+        is_home = np.arange(len(controls)) == place
+        ends = np.where(is_home, block.home, low), np.where(is_home, block.home, high)
+        return block.quadratic.solve(*ends, cutoff=cost + prices[place])
+
+    losses = {place: without(place)[0] - prices[place] for place in np.flatnonzero(prices).tolist()}
+    returned = []
+    for place in sorted(losses, key=losses.__getitem__):
+        if losses[place] < np.inf and (found := without(place))[0] < np.inf:
+            (cost, further), low[place], high[place] = found, block.home[place], block.home[place]
+            returned.append(place)
+    local.move(block, further)
+    return controls[returned]

@@ -1,0 +1,174 @@
+"""Makes any search secure against outages, by giving it only those that bind.
+
+Each round optimises against the binding outages, screens the answer against all of them, and mends it with the
+least change until it is secure. The outages that the mending needed bind in the next round, which starts from the
+mended answer. The first mending also finds the outages that cannot be secured, and sets them aside.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from varsmith.engine.arrays import Bools, Floats
+from varsmith.engine.auto import mend
+from varsmith.engine.auto.record import OutOfTime
+from varsmith.engine.problem.evaluator import Evaluator
+from varsmith.engine.problem.found import CurvePoint, Found, StopReason
+from varsmith.engine.problem.problem import Problem
+from varsmith.engine.security.contingencies import plan_outages
+from varsmith.engine.security.screening import Screener
+from varsmith.engine.watch import Update, Watch
+
+Optimiser = Callable[[Problem, Floats | None, Watch], Found]
+
+MOST_ROUNDS = 10
+TIME_SHARE = 0.4  # of what is left, for one round's search
+WORTH_A_ROUND = 5e-5  # of the objective
+FIRST_ADDED = 8  # outages at once; later as many as bind already
+SET_ASIDE_SHARE = 0.2  # of the worst violation that mending leaves; the lesser ones may only be its victims
+SECOND_CHANCE_NODES = 12_000  # summed over the outages that get one
+
+
+@dataclass(frozen=True)
+class Secured:
+    found: Found
+    binding: tuple[str, ...]
+
+
+def secure(problem: Problem, optimise: Optimiser, watch: Watch) -> Secured:
+    """`optimise` gets the problem with its binding outages, a start, and a watch."""
+    return _Securing(problem, watch).run(optimise)
+
+
+class _Securing:
+    def __init__(self, problem: Problem, watch: Watch) -> None:
+        self._problem, self._watch = problem, watch
+        self._outages = plan_outages(problem, watch=watch).outages
+        self._evaluator = Evaluator(problem)
+        self._binds, self._is_aside = np.zeros((2, len(self._outages)), bool)
+        self._best, self._is_secure = problem.present, False
+        self._evaluations = 0
+        self._curve: list[CurvePoint] = []
+
+    def run(self, optimise: Optimiser) -> Secured:
+        if not self._outages:
+            return Secured(optimise(self._problem, None, self._watch), ())
+        found, reason = self._optimised(optimise, None), StopReason.TIME_LIMIT
+        self._best = found.settings
+        with suppress(OutOfTime):
+            for _ in range(MOST_ROUNDS):
+                if not self._needs_another_round(found):
+                    break
+                found = self._optimised(optimise, self._best)
+            else:
+                self._needs_another_round(found)
+            reason = found.stop_reason
+        found = Found(self._best, self._evaluations, reason, tuple(self._curve), found.by_max_moves)
+        return Secured(found, tuple(outage.id for outage in self._with(self._binds).outages))
+
+    def _optimised(self, optimise: Optimiser, start: Floats | None) -> Found:
+        watch = self._muted().within(TIME_SHARE * self._watch.seconds_left)
+        found = optimise(self._with(self._binds), start, watch)
+        self._evaluations += found.evaluations
+        return found
+
+    def _needs_another_round(self, found: Found) -> bool:
+        self._watch.report(Update("screening outages", self._evaluations, self._best))
+        bound_before, is_first = self._binds.sum(), not self._is_secure
+        mended = self._sorted_out(found.settings) if is_first else self._mended(found.settings, self._binds, self._is_aside)
+        if mended is not None:
+            self._keep(mended)
+        if not self._is_secure:  # not even the base case holds
+            return False
+        for settings in found.by_max_moves:
+            if not (violations := self._violations(settings, self._is_aside))[self._binds].any():
+                self._binds |= _worst(violations, self._binds)
+        if found.stop_reason is StopReason.TIME_LIMIT:
+            return True
+        own, best = self._objective(found.settings), self._objective(self._best)
+        is_worthwhile = is_first or bool(found.by_max_moves) or best - own > WORTH_A_ROUND * abs(best)
+        return bool(is_worthwhile and self._binds.sum() > bound_before)
+
+    def _sorted_out(self, settings: Floats) -> Floats | None:
+        """Settings that secure every outage but those that this sets aside. None if the base case does not hold."""
+        while True:
+            settings, violations = self._mend(settings, self._binds, self._is_aside)
+            if np.isinf(self._objective(settings)):
+                return None
+            self._best = settings
+            if not violations.any():
+                break
+            worst = violations[self._binds & np.isfinite(violations)].max(initial=0)
+            self._is_aside |= self._binds & (violations > SET_ASIDE_SHARE * worst)
+            self._binds &= ~self._is_aside
+        return self._with_second_chances(settings)
+
+    def _with_second_chances(self, settings: Floats) -> Floats:
+        """Tries each outage that was set aside once more, without the hopeless ones pulling against it."""
+        violations = self._violations(settings, ~self._is_aside)
+        self._binds |= self._is_aside & (violations == 0)
+        self._is_aside &= violations > 0
+        mildest = [k for k in np.argsort(violations, kind="stable") if self._is_aside[k]]
+        for outage in mildest[: max(SECOND_CHANCE_NODES // len(self._problem.grid.nodes), 1)]:
+            is_it = np.arange(len(violations)) == outage
+            if self._mended(settings, is_it.copy(), ~is_it) is None:
+                continue
+            binds, is_aside = self._binds | is_it, self._is_aside & ~is_it
+            if (mended := self._mended(settings, binds, is_aside)) is not None:
+                settings = self._best = mended
+                self._binds, self._is_aside = binds, is_aside
+        return settings
+
+    def _mended(self, settings: Floats, binds: Bools, is_aside: Bools) -> Floats | None:
+        settings, violations = self._mend(settings, binds, is_aside)
+        return None if violations.any() or np.isinf(self._objective(settings)) else settings
+
+    def _mend(self, settings: Floats, binds: Bools, is_aside: Bools) -> tuple[Floats, Floats]:
+        """Adds to `binds` until none is broken, or a binding one stays so. Returns the settings and their violations."""
+        violations = self._violations(settings, is_aside)
+        while violations.any() or np.isinf(self._objective(settings)):
+            binds |= _worst(violations, binds)
+            found = mend(self._with(binds), settings, self._muted("securing outages"))
+            self._evaluations += found.evaluations
+            settings, violations = found.settings, self._violations(found.settings, is_aside)
+            if violations[binds].any() or np.isinf(self._objective(settings)):
+                break
+        return settings, violations
+
+    def _keep(self, settings: Floats) -> None:
+        objective = self._objective(settings)
+        if not self._is_secure or objective < self._objective(self._best):
+            self._best, self._is_secure = settings, True
+            self._curve.append(CurvePoint(self._evaluations, objective))
+            self._watch.report(Update("securing outages", self._evaluations, settings, is_answer=True))
+
+    def _violations(self, settings: Floats, is_aside: Bools) -> Floats:
+        """By outage, and zero for these."""
+        violations, wanted = np.zeros(len(is_aside)), self._with(~is_aside).outages
+        if (found := Screener(self._problem, wanted).violations(settings, self._watch)) is None:
+            raise OutOfTime
+        violations[~is_aside] = found
+        return violations
+
+    def _objective(self, settings: Floats) -> float:
+        """Infinite unless the base case is feasible."""
+        judged = self._evaluator.evaluate(settings)
+        return float(judged.objective[0]) if judged.feasible[0] else np.inf
+
+    def _with(self, is_included: Bools) -> Problem:
+        return replace(self._problem, outages=tuple(self._outages[k] for k in np.flatnonzero(is_included)))
+
+    def _muted(self, stage: str = "") -> Watch:
+        """What is feasible against the binding outages alone is no answer yet."""
+        watch, before = self._watch, self._evaluations
+        return replace(
+            watch, report=lambda update: watch.report(Update(stage or update.stage, before + update.evaluations, update.best))
+        )
+
+
+def _worst(violations: Floats, binds: Bools) -> Bools:
+    """Of the broken outages that do not bind yet."""
+    order = np.argsort(-np.where(binds, 0, violations), kind="stable")[: max(FIRST_ADDED, binds.sum())]
+    return np.isin(np.arange(len(binds)), order) & (violations > 0)
