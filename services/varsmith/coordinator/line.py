@@ -16,7 +16,7 @@ from varsmith.v1.job_pb2 import PRIORITY_LOW, Priority
 
 # A free worker is kept for a more urgent job whose next task is about to come: briefly while its last one seems to
 # run, since the result may be on its way, and longer while that result is being stored.
-_HOLD_SECONDS, _HOLD_BETWEEN_TASKS_SECONDS = 0.05, 1.0
+_HOLD_SECONDS, _HOLD_BETWEEN_TASKS_SECONDS = 0.1, 1.0
 # A task that has waited this long takes the worker of a low-priority one, which starts again later.
 _EVICT_AFTER_SECONDS = 2.0
 

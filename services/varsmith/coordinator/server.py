@@ -44,4 +44,4 @@ async def serve(settings: CoordinatorSettings) -> None:
     deadline = time.monotonic() + settings.drain_seconds
     while len(pool.line) and time.monotonic() < deadline:
         await asyncio.sleep(0.05)
-    await server.stop()
+    await server.stop(last_messages_seconds=3)

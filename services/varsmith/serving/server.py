@@ -66,9 +66,9 @@ class Server:
             self._duties.result()
         await terminated
 
-    async def stop(self) -> None:
-        # Health watches never end by themselves, so this is only the time for last messages to leave.
-        await self.grpc.stop(grace=0.2)
+    async def stop(self, last_messages_seconds: float) -> None:
+        """Calls that are still open after this time are cancelled."""
+        await self.grpc.stop(grace=last_messages_seconds)
         log.info("stopped")
 
     def _on_signal(self) -> None:

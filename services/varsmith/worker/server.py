@@ -238,4 +238,5 @@ async def serve(
 
     await server.until_terminated(warm_up())
     await service.drain(settings.drain_seconds)
-    await server.stop()
+    # Coordinators' health watches never end by themselves.
+    await server.stop(last_messages_seconds=0.2)
