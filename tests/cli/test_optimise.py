@@ -140,7 +140,7 @@ def test_a_study_gives_each_algorithm_its_parameters_and_every_table(varsmith):
     study = varsmith(f"study ieee30 {chosen} --runs 2 {BRIEF} {tables} --json").json
     assert {entry["label"]: entry["algorithm"] for entry in study["entries"]} == {
         "afp": {"afp": {"levy_exponent": 1.2}},
-        "isfl": {"isfl": {"schedule": "SCHEDULE_CONSTANT"}},
+        "isfl": {"isfl": {"schedule": "ACCELERATION_SCHEDULE_CONSTANT"}},
         "afp#2": {"afp": {"levy_exponent": 1.2, "leaps": 2}},
     }
     summary, runs = rows("summary.csv"), rows("runs.csv")

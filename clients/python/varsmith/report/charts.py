@@ -40,9 +40,13 @@ def voltage_profile(buses: Sequence[BusState], before: Mapping[str, float], axes
     floor, ceiling = min(seen) - 0.1, max(seen) + 0.1
     low = [max(bus.min_vm_pu, floor) for bus in buses]
     high = [min(bus.max_vm_pu if bus.HasField("max_vm_pu") else ceiling, ceiling) for bus in buses]
-    edges = [k - 0.5 for k in range(len(buses) + 1)]
+    # One stair for each run of equal limits: matplotlib takes seconds over thousands.
+    starts = [k for k in range(len(buses)) if k == 0 or (low[k], high[k]) != (low[k - 1], high[k - 1])]
+    edges = [k - 0.5 for k in (*starts, len(buses))]
     dots = _dots(len(buses))
-    axes.stairs(high, edges, baseline=low, fill=True, color=_BAND, label="Band", rasterized=dots["rasterized"])
+    axes.stairs(
+        [high[k] for k in starts], edges, baseline=[low[k] for k in starts], fill=True, color=_BAND, label="Band"
+    )
     if before:
         axes.plot(was, color=_BEFORE, label="Before", **dots)
     axes.plot(now, color=_AFTER, label="After" if before else "Voltage", **dots)
@@ -115,6 +119,7 @@ def run_convergence(runs: Sequence[Run], best_seed: int, axes: Axes) -> None:
         style = {"color": _AFTER, "label": f"Seed {run.seed}"} if run.seed == best_seed else {"color": _BEFORE}
         _staircase(axes, run.curve, run.evaluations, **style)
     axes.set(xlabel="Evaluations", ylabel="Best feasible objective")
+    axes.locator_params(axis="x", integer=True)
 
 
 def study_convergence(entries: Sequence[StudyEntry], evaluations: int, axes: Axes) -> None:

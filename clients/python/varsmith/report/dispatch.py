@@ -150,6 +150,8 @@ def _switching_order(dispatch: Dispatch) -> Section:
     else:
         unsafe = [f"step {number} on {step.id} ({harm(step)})" for number, step in steps if harm(step)]
         note = f"No safe order was found. This one reaches the answer, but is unsafe at {listed(unsafe, 1)}."
+    if dispatch.after.outages:
+        note += " Outages were checked for the end state alone."
     if len(steps) > dispatch.moves:
         note += " A control that appears more than once moves in parts."
     columns = (">Step", "Control", "Name", "Kind", "Bus", ">From", ">To", "Unit", "Position", ">Loss, MW", "Unsafe")

@@ -25,7 +25,7 @@ def limits_verdict(state: Assessment) -> tuple[str, Tone]:
     if state.violations:
         return f"Not feasible: {counted(len(state.violations), 'limit')} broken.", Tone.BAD
     if failed := [outage.id for outage in unsecured(state)]:
-        verdict = f"Partly secured: the base case holds, but not {len(failed):,} of "
+        verdict = f"Partly secured: the limits hold in the base case, but not after {len(failed):,} of "
         verdict += f"{counted(len(state.outages), 'outage')}: {listed(failed)}."
     else:
         secure = sum(outage.status == state_pb2.OUTAGE_STATUS_SECURE for outage in state.outages)
@@ -67,7 +67,7 @@ def voltage_profile(state: Assessment, before: Assessment | None = None, *, page
         "Voltage profile",
         [f"Not energised: {listed(dead)}."] if dead else (),
         table(columns, map(row, sorted(levels, reverse=True))),
-        partial(charts.voltage_profile, [bus for buses in levels.values() for bus in buses], earlier),
+        partial(charts.voltage_profile, [bus for bus in state.buses if bus.energised], earlier),
         page_only=page_only,
     )
 

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 from varsmith.v1 import problem_pb2, state_pb2
@@ -33,6 +34,7 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+@cache
 def enum_words(enum: Any) -> dict[int, str]:
     """The values of an enum's descriptor without their prefix: CONTROL_KIND_TAP is "tap"."""
     prefix = enum.values[0].name.removesuffix("UNSPECIFIED")
