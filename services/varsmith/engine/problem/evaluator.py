@@ -13,6 +13,7 @@ from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
 SEARCH_FEASIBLE_PU = FEASIBLE_PU / 2
 DIVERGED_OUTAGE_PU = 10.0  # the violation that stands for an outage without a solution
 PATIENCE = 4
+PATIENT_UP_TO = 2000  # nodes; beyond, the pivoting solver would hold up a cancel for seconds
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,12 @@ class Evaluator:
         self.problem = problem
         self.evaluations = 0
         guess, controls, layout = problem.first_guess, problem.controls, problem.layout
-        self._base = BatchSolver(problem.grid, guess, controls, layout=layout, patience=PATIENCE)
+        patience = PATIENCE if len(problem.grid.nodes) <= PATIENT_UP_TO else 0
+        self._base = BatchSolver(problem.grid, guess, controls, layout=layout, patience=patience)
         self._after = None
         if problem.outages:
             self._after = BatchSolver(
-                problem.outage_grid, guess, controls, problem.outages, layout=layout, patience=PATIENCE
+                problem.outage_grid, guess, controls, problem.outages, layout=layout, patience=patience
             )
 
     def evaluate(self, settings: Floats, *, repair: bool = False, with_voltages: bool = False) -> Evaluation:

@@ -1,0 +1,1 @@
+"""SolverService: stateless, one task per core. Internal."""
