@@ -18,7 +18,10 @@ from varsmith.engine.problem.spec import Objective
 
 # These are shares of the objective.
 PENALTY_PER_PU = 1e3
-INERTIA = 1e-5  # for moving every control by one unit: it settles ties in favour of staying
+INERTIA = 1e-6  # for moving a control by one unit: it settles ties in favour of staying
+MOST_INERTIA = 1e-4  # for moving them all
+SETPOINT_INERTIA = 0.25  # beside that of a tap or shunt, which wears
+AIMLESS_INERTIA = 1e-3  # where there is nothing else to minimise
 USUAL_DEVIATION_PU = 0.01
 USUAL_LOSS_SHARE = 1e-3  # at least, of the load
 
@@ -40,7 +43,8 @@ def aim_of(model: Model, start: Batch, anchor: Floats) -> Aim:
     size = float(len(grid.nodes))
     scale, penalty = size / (_magnitude(model, start) or 1.0), PENALTY_PER_PU * size
     is_aimless = weights == Objective() and not problem.has_move_costs
-    inertia = (1.0 if is_aimless else INERTIA) * size / len(axes) / axes.unit
+    inertia = (AIMLESS_INERTIA / len(axes) if is_aimless else min(INERTIA, MOST_INERTIA / len(axes))) * size / axes.unit
+    inertia[~axes.is_stepped] *= SETPOINT_INERTIA
     step_cost = np.array([control.step_cost for control in problem.controls])
     step_cost *= scale * (problem.high - problem.low) / np.maximum(axes.high - axes.low, axes.unit)
 

@@ -18,14 +18,16 @@ class Axes:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.is_stepped = problem.is_stepped
+        self.is_tap = np.array([control.kind is ControlKind.TAP for control in problem.controls], bool)
         ladders = [_ladder(control, problem.grid.base_mva) for control in problem.controls]
         # The change at each step, a row for each control, padded with infinity.
         self.ladders = np.full((len(ladders), max(map(len, ladders), default=0) + 1), np.inf)
         for row, ladder in zip(self.ladders, ladders, strict=True):
             row[: len(ladder)] = ladder
         self.low, self.high = self.change(problem.low), self.change(problem.high)
+        units = np.where(self.is_stepped, np.clip(problem.high - problem.low, 1, UNITS_PER_RANGE), UNITS_PER_RANGE)
         # A change of everyday size, which makes controls of different kinds comparable.
-        self.unit = np.maximum((self.high - self.low) / UNITS_PER_RANGE, SMALLEST_UNIT)
+        self.unit = np.maximum((self.high - self.low) / units, SMALLEST_UNIT)
 
     def __len__(self) -> int:
         return len(self.unit)

@@ -188,7 +188,15 @@ def _branching_row(d: Dual, ladders: Floats, on_step: Floats, gains: Floats) -> 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def branch_and_bound(
-    d: Dual, ladders: Floats, on_step: Floats, gains: Floats, boxes: Floats, nodes: Floats, cutoff: float, gap: float, best: Floats
+    d: Dual,
+    ladders: Floats,
+    on_step: Floats,
+    gains: Floats,
+    boxes: Floats,
+    nodes: Floats,
+    cutoff: float,
+    gap: float,
+    best: Floats,
 ) -> float:
     """The least cost found below the cutoff, or infinity, with the first rows in `boxes[0]` and on their ladders.
 
@@ -213,7 +221,12 @@ def branch_and_bound(
                 boxes[other, 0, i], boxes[other, 1, i] = boxes[node, 0, i], boxes[node, 1, i]
             for child, way in ((other, int(down < up)), (node, int(down >= up))):
                 boxes[child, 1 - way, row] = ceiling if way else floor
-                nodes[child, 0], nodes[child, 1], nodes[child, 2], nodes[child, 3] = bound, row, way, up if way else down
+                nodes[child, 0], nodes[child, 1], nodes[child, 2], nodes[child, 3] = (
+                    bound,
+                    row,
+                    way,
+                    up if way else down,
+                )
             continue
         if bound < cutoff:
             found, cutoff = bound, bound - gap

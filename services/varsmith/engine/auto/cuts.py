@@ -30,7 +30,7 @@ from varsmith.engine.watch import Watch
 
 EIGENVALUE = NONE  # in place of a row
 FLOOR_MARGIN = 3e-4  # relative: the kernel's eigenvalue is good to about four digits
-OUTAGE_PENALTY = 1e-2  # of the base case's, which is never to be given up for an outage
+OUTAGE_PENALTY = 0.03  # of the base case's, which is never to be given up for an outage
 NEAR_PU = 2e-3
 NEW_PER_OUTAGE = 12
 NEW_PER_ROW = 2  # the outages that strain one limit most stand for the others
@@ -136,9 +136,13 @@ class Cuts:
         if not (solution := base.solution(0)):
             return
         change = model.axes.change(settings)
-        scene = _Scene(model, grid_at(problem.grid, problem.controls, settings), change, solution, base.min_eigenvalue[0])
+        scene = _Scene(
+            model, grid_at(problem.grid, problem.controls, settings), change, solution, base.min_eigenvalue[0]
+        )
         prices = np.abs(point.prices_of(self.limits()))
-        cuts = [replace(c, idle=0 if price > PRICED else c.idle + 1) for c, price in zip(self._cuts, prices, strict=False)]
+        cuts = [
+            replace(c, idle=0 if price > PRICED else c.idle + 1) for c, price in zip(self._cuts, prices, strict=False)
+        ]
         self._cuts = [cut for cut in cuts if cut.idle < IDLE_UPDATES]
         with suppress(SingularError):
             if problem.objective.stability:
@@ -174,7 +178,9 @@ class Cuts:
             with suppress(SingularError):
                 self._add(own_wishes, scenes[outage](), base, rows, change)
 
-    def _scenes(self, settings: Floats, change: Floats, wanted: list[int]) -> Iterator[tuple[int, Callable[[], _Scene], bool]]:
+    def _scenes(
+        self, settings: Floats, change: Floats, wanted: list[int]
+    ) -> Iterator[tuple[int, Callable[[], _Scene], bool]]:
         """Where saturation leaves no solution, the power flow without it stands in, and its units are to keep their limits."""
         problem = self._model.problem
         grid = grid_at(problem.outage_grid, problem.controls, settings) if wanted else problem.outage_grid
@@ -191,7 +197,11 @@ class Cuts:
             for outages, batch in sweeper.sweep(settings, self._watch, limits, **how):
                 for k, (outage, number) in enumerate(zip(outages, numbers, strict=False)):
                     if solution := batch.solution(k):
-                        yield number, partial(scene, outage, solution, batch.min_eigenvalue[k]), limits is ReactiveLimits.IGNORE
+                        yield (
+                            number,
+                            partial(scene, outage, solution, batch.min_eigenvalue[k]),
+                            limits is ReactiveLimits.IGNORE,
+                        )
                     else:
                         wanted.append(number)
 
@@ -230,6 +240,10 @@ def _granted(wishes: list[_Wish], priced: set[tuple[int, int, float]]) -> dict[i
     per_row: dict[tuple[int, float], int] = {}
     for wish in sorted(wishes, key=lambda wish: -wish.excess):
         own, others = granted.get(wish.outage, []), per_row.get((wish.row, wish.sign), 0)
-        if (wish.outage, wish.row, wish.sign) in priced or wish.outage == BASE_CASE or (len(own) < NEW_PER_OUTAGE and others < NEW_PER_ROW):
+        if (
+            (wish.outage, wish.row, wish.sign) in priced
+            or wish.outage == BASE_CASE
+            or (len(own) < NEW_PER_OUTAGE and others < NEW_PER_ROW)
+        ):
             granted[wish.outage], per_row[wish.row, wish.sign] = [*own, wish], others + 1
     return granted

@@ -6,8 +6,9 @@ import casadi as ca
 
 Symbols = list[Any]
 
-import os
-POWER_UNIT_PU = float(os.environ.get("PU", 100))
+# The unit of the feeds' and the slacks' variables. A change of 0.01 p.u. in a voltage moves about 1 p.u. of power, and
+# where Ipopt damps its steps it damps every variable alike.
+POWER_UNIT_PU = 100.0
 
 
 def branch(x: Symbols, y: Symbols) -> Symbols:

@@ -13,6 +13,8 @@ from scipy import sparse
 from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.network.grid import NONE
 
+WITHIN_PU = 1e-6
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -38,6 +40,10 @@ class Limits:
     def excess(self, values: Floats) -> Floats:
         """Negative inside the interval."""
         return np.maximum(values - self.high, self.low - values)
+
+    def slopes(self, values: Floats) -> Floats:
+        """Of each weighted distance."""
+        return self.weight * np.sign(values - np.clip(values, self.low, self.high))
 
     def selector(self, rows: int) -> sparse.csr_array:
         """The matrix that picks their rows from the model's."""

@@ -2,22 +2,26 @@
 
 The state follows the controls through the linearised power flow, and the curvature is the Lagrangian's. A block keeps
 the limits that it has a hold on. For the others it pays their multipliers, which is what the controls outside it
-would give up to make room.
+would give up to make room. Controls are measured in their units throughout.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.auto.axes import Axes
-from varsmith.engine.auto.limits import Point
+from varsmith.engine.auto.limits import WITHIN_PU, Point
 from varsmith.engine.auto.model import LOSS_ROW
 from varsmith.engine.auto.quadratic import Quadratic
 from varsmith.engine.auto.search import Search
 from varsmith.engine.auto.tangent import Tangent
 
-PROBES = 8  # random changes, which measure the hold that the outside has on each limit
+COLUMNS_AT_ONCE = 32
+FAINT_EFFECT_PU = 1e-7
+FAINT_CURVATURE = 1e-7
+FAINTER_PER_NODE = 1e-3  # a large grid drops more of both, or they would fill the memory
 LEAST_HOLD = 0.1  # of the outside's, in squares
 ROWS_PER_CONTROL = 3
 LEAST_ROWS = 200
@@ -26,7 +30,7 @@ PRICED = 1e-4
 
 @dataclass(frozen=True)
 class Block:
-    """Its variables are the further change of its controls, in their units."""
+    """Its variables are the further change of its controls."""
 
     controls: Ints
     low: Floats
@@ -34,84 +38,110 @@ class Block:
     ladders: Floats  # their steps, as in Axes
     home: Floats  # what takes each back to its present state
     quadratic: Quadratic
-    responses: Floats  # of the model's variables
-    effects: Floats  # on the limits
     is_paid_for: Bools  # by limit
 
 
-class Local:
+class Linearised:
+    """The limits and the loss at a point, to first order."""
+
     def __init__(self, search: Search, point: Point) -> None:
-        model, self._search = search.model, search
-        self.change = point.x[model.u].copy()
-        constants, self._limits = search.constants(self.change), search.limits()
-        limits, self._tangent = self._limits, Tangent(model, search.problem.grid, point.x, constants)
-        self._values = limits.values(model.program.values(point.x, constants), self.change)
-        selector = limits.selector(model.rows)
-        self._slopes = selector @ self._tangent.jacobian + limits.linear_part(model.variables)
-        self._own_prices = point.prices_of(limits)
-        self._prices = (point if point.is_feasible else search.reference or point).prices_of(limits)
-        self._gradient = search.aim.loss_weight * self._tangent.jacobian[[LOSS_ROW]].toarray()[0]
+        model, self.search, self.point = search.model, search, point
+        self.constants, self.limits = search.constants(point.x[model.u]), search.limits()
+        self.tangent = Tangent(model, search.problem.grid, point.x, self.constants)
+        self.values = self.limits.values(model.program.values(point.x, self.constants), point.x[model.u])
+        selector = self.limits.selector(model.rows)
+        self.jacobian = selector @ self.tangent.jacobian + self.limits.linear_part(model.variables)
+        self._loss = search.aim.loss_weight * self.tangent.jacobian[[LOSS_ROW]].toarray()[0]
 
-        weights = selector.T @ self._prices
-        weights[LOSS_ROW] += search.aim.loss_weight
-        multipliers = self._tangent.multipliers(self._gradient + self._slopes.T @ self._prices)
+    def slopes(self, prices: Floats) -> Floats:
+        """Of the Lagrangian with these prices on the limits, by each control."""
+        return self.tangent.sensitivities(self._loss + self.jacobian.T @ prices) * self.search.axes.unit
+
+    def steepest(self) -> Floats:
+        """The slopes with each broken limit at its full weight."""
+        is_broken = self.limits.excess(self.values) > WITHIN_PU
+        return self.slopes(np.where(is_broken, self.limits.slopes(self.values), self.point.prices_of(self.limits)))
+
+    def hessian(self, prices: Floats) -> sparse.csr_array:
+        """Of that Lagrangian, by every variable."""
+        model = self.search.model
+        weights = self.limits.selector(model.rows).T @ prices
+        weights[LOSS_ROW] += self.search.aim.loss_weight
+        multipliers = self.tangent.multipliers(self._loss + self.jacobian.T @ prices)
         weights[model.balance_rows] += multipliers[: len(model.balance_rows)]
-        self._hessian = model.program.hessian(point.x, constants, weights)
+        return model.program.hessian(self.point.x, self.constants, weights)
 
-    def slopes(self) -> Floats:
-        """Of the Lagrangian, by each control, per unit."""
-        limits = self._limits
-        prices = np.where(limits.excess(self._values) > 1e-6, self._slopes_of_costs(), self._own_prices)
-        return self._tangent.sensitivities(self._gradient + self._slopes.T @ prices) * self._search.axes.unit
 
-    def _slopes_of_costs(self) -> Floats:
-        limits = self._limits
-        return limits.weight * np.sign(self._values - np.clip(self._values, limits.low, limits.high))
+class Local:
+    def __init__(self, at: Linearised, is_free: Bools) -> None:
+        """Blocks may hold only the controls that are free."""
+        search, point = at.search, at.point
+        self._axes, self._limits, self._values = search.axes, at.limits, at.values
+        self.change = point.x[search.model.u].copy()
+        self._prices = (point if point.is_feasible else search.reference or point).prices_of(at.limits)
+        self._slopes = at.slopes(self._prices)
+        self._effects, self._hessian = _by_controls(at, at.hessian(self._prices), is_free)
+        self._squares = self._effects.power(2)
 
     def block(self, controls: Ints, reach: float, helpers: Bools, may_return: bool = False) -> Block:
-        """These controls may go as far as `reach`, in units. The `helpers` outside the block will follow suit."""
-        unit, limits = self._search.axes.unit, self._limits
-        low, high, ladders = _window(self._search.axes, controls, self.change, reach)
-        home = -self.change[controls] / unit[controls]
-        changes = np.zeros((len(unit), len(controls) + PROBES))
-        changes[helpers, -PROBES:] = self._search.rng.choice([-1.0, 1.0], (helpers.sum(), PROBES))
-        changes[controls] = np.eye(*changes[controls].shape)
-        responses = self._tangent.responses(changes * unit[:, None])
-        effects = self._slopes @ responses
-        outside = np.square(effects[:, -PROBES:]).mean(axis=1)
-        responses, effects = responses[:, :-PROBES], effects[:, :-PROBES]
+        """These controls may go as far as `reach`, or home. The `helpers` outside the block will follow suit."""
+        limits, values = self._limits, self._values
+        low, high, ladders = _window(self._axes, controls, self.change, reach)
+        home, effects = -self.change[controls] / self._axes.unit[controls], self._effects[:, controls]
+        most = abs(effects) @ np.max([-low, high, np.abs(home) * may_return], axis=0)
+        is_inside = np.isin(np.arange(len(helpers)), controls)
+        has_hold = self._squares @ is_inside > LEAST_HOLD * (self._squares @ (helpers & ~is_inside))
+        distance = np.minimum(np.abs(values - limits.high), np.abs(values - limits.low))
+        distance[limits.is_hard & (limits.excess(values) > 0)] = 0
 
-        excess, most = limits.excess(self._values), np.abs(effects) @ np.max([-low, high, np.abs(home) * may_return], axis=0)
-        distance = np.minimum(np.abs(self._values - limits.high), np.abs(self._values - limits.low))
-        distance[limits.is_hard & (excess > 0)] = 0
-        has_hold = np.einsum("ij,ij->i", effects, effects) > LEAST_HOLD * outside
-        kept = np.flatnonzero(has_hold & (distance < most) & (most > 1e-9))
-        is_own = limits.row[kept] < 0  # costs on the controls themselves take no one's place
-        order = np.argsort(np.where(is_own & ~limits.is_hard[kept], -1, distance[kept] / most[kept]), kind="stable")
-        kept = kept[order[: len(controls) + max(ROWS_PER_CONTROL * len(controls), LEAST_ROWS)]]
-
-        prices = np.where((has_hold | ~limits.is_hard) & (distance > most), self._slopes_of_costs(), self._prices)
+        kept = np.flatnonzero(has_hold & (distance < most))
+        is_own_cost = (limits.row[kept] < 0) & ~limits.is_hard[kept]
+        order = np.argsort(np.where(is_own_cost, -1, distance[kept] / most[kept]), kind="stable")
+        kept = kept[order[: is_own_cost.sum() + max(ROWS_PER_CONTROL * len(controls), LEAST_ROWS)]]
+        prices = np.where((has_hold | ~limits.is_hard) & (distance > most), limits.slopes(values), self._prices)
         prices[kept] = 0
+
+        hessian = self._hessian[:, controls][controls].toarray()
         quadratic = Quadratic(
-            responses.T @ (self._hessian @ responses),
-            self._gradient @ responses + prices @ effects,
-            effects[kept],
-            (limits.low - self._values)[kept],
-            (limits.high - self._values)[kept],
+            (hessian + hessian.T) / 2,
+            self._slopes[controls] + (prices - self._prices) @ effects,
+            effects[kept].toarray(),
+            (limits.low - values)[kept],
+            (limits.high - values)[kept],
             limits.weight[kept],
         )
-        is_paid_for = limits.is_hard & (np.abs(prices) > PRICED)
-        is_paid_for[kept] = False
-        return Block(controls, low, high, ladders, home, quadratic, responses, effects, is_paid_for)
+        return Block(controls, low, high, ladders, home, quadratic, limits.is_hard & (np.abs(prices) > PRICED))
 
     def move(self, block: Block, further: Floats) -> None:
-        self.change[block.controls] += further * self._search.axes.unit[block.controls]
-        self._gradient = self._gradient + self._hessian @ (block.responses @ further)
-        limits, before = self._limits, self._values
-        after = np.where(block.is_paid_for, before, before + block.effects @ further)
+        limits, before, controls = self._limits, self._values, block.controls
+        self.change[controls] += further * self._axes.unit[controls]
+        self._slopes = self._slopes + self._hessian[:, controls] @ further
+        after = np.where(block.is_paid_for, before, before + self._effects[:, controls] @ further)
         # What a block breaks from afar, the continuous problem will mend; the next block need not.
         forgiven = np.clip(after, np.minimum(before, limits.low), np.maximum(before, limits.high))
         self._values = np.where(limits.is_hard, forgiven, after)
+
+
+def _by_controls(
+    at: Linearised, hessian: sparse.csr_array, is_free: Bools
+) -> tuple[sparse.csc_array, sparse.csc_array]:
+    """The effect of each free control on the limits, and on the slopes. Both fade with distance."""
+    unit, free = at.search.axes.unit, np.flatnonzero(is_free)
+    coarseness = max(FAINTER_PER_NODE * len(at.search.model.vm), 1) ** 2
+    effects, curvatures = [], []
+    for chunk in np.array_split(free, len(free) // COLUMNS_AT_ONCE + 1):
+        at.search.record.keep_time()
+        responses = at.tangent.responses((np.arange(len(unit))[:, None] == chunk) * unit[:, None])
+        effects.append(_thinned(at.jacobian @ responses, FAINT_EFFECT_PU * coarseness))
+        curvatures.append(
+            _thinned(at.tangent.sensitivities(hessian @ responses) * unit[:, None], FAINT_CURVATURE * coarseness)
+        )
+    spread = sparse.eye_array(len(unit), format="csr")[free].tocsc()
+    return sparse.hstack(effects, format="csc") @ spread, sparse.hstack(curvatures, format="csc") @ spread
+
+
+def _thinned(matrix: Floats, least: float) -> sparse.csc_array:
+    return sparse.csc_array(np.where(np.abs(matrix) > least, matrix, 0))
 
 
 def _window(axes: Axes, controls: Ints, change: Floats, reach: float) -> tuple[Floats, Floats, Floats]:

@@ -38,9 +38,18 @@ class Model:
         self._rated = np.flatnonzero(np.isfinite(grid.branches.rating).any(axis=1))
         self._compensated = np.flatnonzero((feeds.min_b != 0) | (feeds.max_b != 0))
 
-        self.u, self.va, self.vm, self.q, self.p = _ranges(0, len(self.axes), size, size, len(feeds.node), len(self._slacks))
+        self.u, self.va, self.vm, self.q, self.p = _ranges(
+            0, len(self.axes), size, size, len(feeds.node), len(self._slacks)
+        )
         self.p_rows, self.q_rows, self.vm_rows, self.slack_rows, self.most_q_rows, own_rows, rating_rows = _ranges(
-            LOSS_ROW + 1, size, size, size, len(self._slacks), len(feeds.node), len(self._compensated), 2 * len(self._rated)
+            LOSS_ROW + 1,
+            size,
+            size,
+            size,
+            len(self._slacks),
+            len(feeds.node),
+            len(self._compensated),
+            2 * len(self._rated),
         )
         self.least_q_rows = self.most_q_rows.copy()  # one row serves both limits, unless they scale with V²
         self.least_q_rows[self._compensated] = own_rows
@@ -56,7 +65,9 @@ class Model:
         self._tap_slopes = self._slopes(ControlKind.TAP, grid.branches.admittance)
         self._shunt_slopes = self._slopes(ControlKind.SHUNT, grid.shunts.admittance)
         self._rating_scale = 0.5 / np.maximum(np.nan_to_num(grid.branches.rating, posinf=1), SMALLEST_RATING_PU)
-        self.program = Program([terms for terms, _ in self._terms(grid, np.zeros(len(self.u)))], self.variables, self.rows)
+        self.program = Program(
+            [terms for terms, _ in self._terms(grid, np.zeros(len(self.u)))], self.variables, self.rows
+        )
 
     def constants(self, grid: Grid, change: Floats) -> Floats:
         """For a grid whose controls stand at this change, on whole steps. The model is exact at those steps."""
@@ -181,7 +192,12 @@ class Model:
         susceptance = np.r_[feeds.max_b, feeds.min_b[self._compensated]]
         return [
             (formulas.proportional, x[:, None], rows[:, None], factors[:, None]),
-            (formulas.feed_output, np.c_[self.q[feed], self.vm[feeds.node[feed]]], q_rows[:, None], susceptance[:, None]),
+            (
+                formulas.feed_output,
+                np.c_[self.q[feed], self.vm[feeds.node[feed]]],
+                q_rows[:, None],
+                susceptance[:, None],
+            ),
         ]
 
 

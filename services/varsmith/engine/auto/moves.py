@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats, Ints
-from varsmith.engine.auto.local import Local
+from varsmith.engine.auto.local import Linearised, Local
 from varsmith.engine.auto.search import Search, Trial
 from varsmith.engine.auto.steps import BLOCK, REACH
 from varsmith.engine.auto.tangent import SingularError
@@ -73,14 +73,15 @@ class _Sets:
     """Weighs sets of moves on the quadratic model around one candidate."""
 
     def __init__(self, search: Search, trial: Trial, beam: list[Chosen]) -> None:
-        self._search, self._local, axes = search, Local(search, trial.point), search.axes
-        slopes = self._local.slopes()
+        self._search, axes, at = search, search.axes, Linearised(search, trial.point)
+        slopes = at.steepest()
         room = np.where(slopes < 0, axes.high, -axes.low) / axes.unit
         promise = np.abs(slopes) * np.minimum(room, REACH)
         known = sorted(_moved(trial).union(*beam))
         promise[known] = np.inf
         self._controls = np.sort(np.argsort(-promise, kind="stable")[: len(known) + CANDIDATES])
-        self._block = self._local.block(self._controls, MOVE_REACH, np.zeros(len(axes), bool), may_return=True)
+        local = Local(at, np.isin(search.model.u, self._controls))
+        self._block = local.block(self._controls, MOVE_REACH, np.zeros(len(axes), bool), may_return=True)
         self._place = {control: place for place, control in enumerate(self._controls.tolist())}
         self._costs: dict[Chosen, float] = {}
 
@@ -104,7 +105,9 @@ class _Sets:
             self._search.record.keep_time()
             cost, further = self._solve(chosen, block.ladders, CHOOSING_WORK)
             change = np.zeros(len(axes))
-            change[block.controls] = np.where(further == block.home, 0, (further - block.home) * axes.unit[block.controls])
+            change[block.controls] = np.where(
+                further == block.home, 0, (further - block.home) * axes.unit[block.controls]
+            )
             found.append((cost, chosen, axes.on_steps(change)))
         return [(chosen, change) for cost, chosen, change in sorted(found, key=lambda each: each[0]) if cost < np.inf]
 
@@ -138,11 +141,11 @@ class _Sets:
 def prune(search: Search, trial: Trial, surcharge: float) -> Trial | None:
     """Takes back each move that gains less than its cost and the surcharge, which is a share of the objective."""
     axes, prices = search.axes, search.aim.move_costs + surcharge * search.aim.size
+    is_moved = trial.change != 0
     try:
-        local = Local(search, trial.point)
+        local = Local(Linearised(search, trial.point), is_moved)
     except SingularError:
         return None
-    is_moved = trial.change != 0
     is_due = is_moved & (prices > 0) & (axes.low <= 0) & (axes.high >= 0)
     for centre in search.rng.permutation(np.flatnonzero(is_due)):
         if is_due[centre]:

@@ -18,7 +18,9 @@ class Quadratic:
     Variables should be of the order of one. Each solve starts from where the last one ended.
     """
 
-    def __init__(self, hessian: Floats, gradient: Floats, matrix: Floats, low: Floats, high: Floats, weight: Floats) -> None:
+    def __init__(
+        self, hessian: Floats, gradient: Floats, matrix: Floats, low: Floats, high: Floats, weight: Floats
+    ) -> None:
         curvature, axes = np.linalg.eigh(hessian)
         curvature = np.maximum(curvature, max(LEAST_CURVATURE, curvature[-1] / WORST_CONDITION))
         root, size = axes / np.sqrt(curvature), len(gradient)
@@ -51,7 +53,14 @@ class Quadratic:
         self.work = 0
 
     def solve(
-        self, low: Floats, high: Floats, ladders: Floats | None = None, *, cutoff: float = np.inf, gap: float = 0.0, work: float = 1e9
+        self,
+        low: Floats,
+        high: Floats,
+        ladders: Floats | None = None,
+        *,
+        cutoff: float = np.inf,
+        gap: float = 0.0,
+        work: float = 1e9,
     ) -> tuple[float, Floats]:
         """The cost and the variables; an infinite cost if none below the cutoff is found.
 

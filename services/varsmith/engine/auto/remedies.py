@@ -14,6 +14,7 @@ from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.spec import MovePolicy, Objective
 from varsmith.engine.watch import Watch
 
+COST_PER_PU = 1e-2  # light beside the penalty, as on a strong grid much reactive power moves a voltage little
 NEGLIGIBLE = 1e-4  # of the largest injection
 WORTH_A_BUS = 1.25  # one bus fewer may take this many times the MVAr
 MOST_TRIED = 12  # buses, to do without
@@ -78,7 +79,15 @@ def _with_sources(problem: Problem, settings: Floats, nodes: Ints) -> Problem:
     """The grid at these settings, whose only controls are a new reactive source at each of these nodes."""
     first, most = len(problem.grid.units.node), max(float(np.abs(problem.grid.nodes.demand.sum(axis=0)).sum()), 1.0)
     controls = tuple(
-        Control(kind=ControlKind.REACTIVE, elements=("",), targets=(first + k,), present=0.0, low=-most, high=most)
+        Control(
+            kind=ControlKind.REACTIVE,
+            elements=("",),
+            targets=(first + k,),
+            present=0.0,
+            low=-most,
+            high=most,
+            step_cost=COST_PER_PU,
+        )
         for k in range(len(nodes))
     )
     source = {"node": nodes, "feed": NONE, "is_running": True}

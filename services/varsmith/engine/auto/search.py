@@ -63,6 +63,7 @@ class Search:
     def resume(self, verdict: Verdict) -> Trial:
         change, solution = self.axes.change(verdict.settings), verdict.base_case.solution(0)
         x = self.model.state(change, solution.voltage if solution else self.problem.first_guess, self.constants(change))
+        self._watch_ratings(x, self.constants(change))
         return self._recut(Trial(verdict, Point(x), change))
 
     def constants(self, change: Floats) -> Floats:
@@ -70,7 +71,7 @@ class Search:
         return self.model.constants(grid_at(problem.grid, problem.controls, settings), self.axes.change(settings))
 
     def limits(self) -> Limits:
-        return joined([self.aim.limits, self.cuts.limits()])
+        return joined([self.aim.limits[~self._is_unwatched], self.cuts.limits()])
 
     def relax(self, change: Floats, is_free: Bools, near: Point, move_limit: float = np.inf) -> Point | None:
         """The continuous optimum, with the controls that are not free at this change."""
@@ -78,10 +79,9 @@ class Search:
         reach = (np.clip(change + way * move_limit * axes.unit, axes.low, axes.high) for way in (-1, 1))
         low, high = (np.where(is_free, end, change) for end in reach)
         start = replace(near if near.is_feasible else self.reference or near, x=np.r_[change, near.x[len(change) :]])
-        self._watch_ratings(near.x, constants)
         while True:
             self.record.keep_time()
-            limits = joined([self.aim.limits[~self._is_unwatched], self.cuts.limits()])
+            limits = self.limits()
             limits = limits[(limits.row >= 0) | (abs(limits.linear) @ is_free > 0)]
             point = self._solver(limits).solve(limits, constants, low, high, start)
             self.record.keep_time()
@@ -105,8 +105,6 @@ class Search:
             rank, near, change = trial.rank, point, trial.change
             is_gain = not best or rank.beats(best.rank, SETTLED if rank.is_feasible else 0.05)
             best = trial if not best or rank < best.rank else best
-            import os
-            if os.environ.get("V"): print("  trial", rank)
             if is_linearised:
                 move_limit /= 1 if is_gain else 4
                 if move_limit < BARELY_MOVED[0]:
@@ -130,7 +128,7 @@ class Search:
         distance = np.where(is_free, np.abs(change - self.anchor) / axes.unit, np.inf)
         stays = {np.flatnonzero(distance < most).tobytes(): distance < most for most in BARELY_MOVED}
         tidier = [axes.settings(np.where(stay, self.anchor, change)) for stay in stays.values() if stay.any()]
-        tolerance = 0.1 * INERTIA * self.aim.size / self.aim.scale
+        tolerance = INERTIA * self.aim.size / self.aim.scale
         verdict = self.record.judge(axes.settings(change), *tidier, tolerance=tolerance)
         return Trial(verdict, point, axes.change(verdict.settings))
 
@@ -140,7 +138,13 @@ class Search:
         return trial
 
     def _solver(self, limits: Limits) -> Nlp:
-        parts = limits.row, limits.weight, limits.linear.data, limits.linear.indices, np.isfinite([limits.low, limits.high])
+        parts = (
+            limits.row,
+            limits.weight,
+            limits.linear.data,
+            limits.linear.indices,
+            np.isfinite([limits.low, limits.high]),
+        )
         signature = b"".join(part.tobytes() for part in parts)
         if not self._nlp or self._nlp[0] != signature:
             self._nlp = signature, Nlp(self.model, self.aim.loss_weight, limits, self.record.watch)

@@ -18,7 +18,14 @@ SURCHARGES = 24  # each twice the last
 
 
 def run_stages(
-    record: Record, present: Verdict, start: Verdict, anchor: Floats, *, seed: int, max_evaluations: int, move_curve: bool
+    record: Record,
+    present: Verdict,
+    start: Verdict,
+    anchor: Floats,
+    *,
+    seed: int,
+    max_evaluations: int,
+    move_curve: bool,
 ) -> None:
     """The record keeps what they find. Each stage has a search of its own, so none depends on another's course."""
     problem = record.problem

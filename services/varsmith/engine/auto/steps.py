@@ -4,20 +4,19 @@ import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.auto.limits import Point
-from varsmith.engine.auto.local import Local
+from varsmith.engine.auto.local import Linearised, Local
 from varsmith.engine.auto.search import Search, Trial
 from varsmith.engine.auto.tangent import SingularError
-import os
-E = lambda k, v: type(v)(os.environ.get(k, v))
-BLOCK = E("BLOCK", 90)  # controls
-STEPPED_PER_BLOCK = E("SPB", 24)
-REACH = E("REACH", 3.0)  # in units: as far as the quadratic model is trusted
-MOST_WORK_PER_BLOCK = E("WORK", 3e8)
-WORK_PER_SWEEP = E("WPS", 2e9)
+
+BLOCK = 90  # controls
+STEPPED_PER_BLOCK = 24
+REACH = 3.0  # in units: as far as the quadratic model is trusted
+MOST_WORK_PER_BLOCK = 3e8
+WORK_PER_SWEEP = 2e9
 GAP = 1e-6  # of the objective, for all the blocks of a sweep together
 WORTH_A_SWEEP = 2e-5  # of the objective
 WORTH_A_SWEEP_OF_VIOLATION = 0.02
-PATIENCE = E("PAT", 3)  # sweeps
+PATIENCE = 3  # sweeps
 MOST_SWEEPS = 30
 
 
@@ -54,7 +53,7 @@ def _sweep(search: Search, point: Point, is_free: Bools, is_open: Bools, reach: 
     axes = search.axes
     is_open, is_due = is_open.copy(), is_free & axes.is_stepped
     try:
-        local = Local(search, point)
+        local = Local(Linearised(search, point), is_free)
     except SingularError:
         return axes.on_steps(point.x[search.model.u])
     for centre in search.rng.permutation(np.flatnonzero(is_due)):
@@ -67,7 +66,6 @@ def _sweep(search: Search, point: Point, is_free: Bools, is_open: Bools, reach: 
             helpers = near[is_helper[near] & ~np.isin(near, stepped)][: BLOCK - len(stepped)]
             _choose(search, local, stepped, helpers, is_helper, reach)
             is_due[stepped] = is_open[stepped] = False
-    if os.environ.get("V"): print(" swept", __import__("time").process_time())
     return axes.on_steps(local.change)
 
 

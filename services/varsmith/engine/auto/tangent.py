@@ -17,7 +17,9 @@ class SingularError(Exception):
 class Tangent:
     """The power-flow equations, linearised: K Δstate + B Δcontrols = 0."""
 
-    def __init__(self, model: Model, grid: Grid, x: Floats, constants: Floats, side: NDArray[np.int8] | None = None) -> None:
+    def __init__(
+        self, model: Model, grid: Grid, x: Floats, constants: Floats, side: NDArray[np.int8] | None = None
+    ) -> None:
         self.jacobian = model.program.jacobian(x, constants)
         self._controls, alive, running = len(model.u), grid.nodes.is_alive, grid.feeds.is_running
         side = np.zeros(len(running), np.int8) if side is None else side * running

@@ -77,7 +77,9 @@ class _Securing:
     def _needs_another_round(self, found: Found) -> bool:
         self._watch.report(Update("screening outages", self._evaluations, self._best))
         bound_before, is_first = self._binds.sum(), not self._is_secure
-        mended = self._sorted_out(found.settings) if is_first else self._mended(found.settings, self._binds, self._is_aside)
+        mended = (
+            self._sorted_out(found.settings) if is_first else self._mended(found.settings, self._binds, self._is_aside)
+        )
         if mended is not None:
             self._keep(mended)
         if not self._is_secure:  # not even the base case holds
@@ -164,7 +166,8 @@ class _Securing:
         """What is feasible against the binding outages alone is no answer yet."""
         watch, before = self._watch, self._evaluations
         return replace(
-            watch, report=lambda update: watch.report(Update(stage or update.stage, before + update.evaluations, update.best))
+            watch,
+            report=lambda update: watch.report(Update(stage or update.stage, before + update.evaluations, update.best)),
         )
 
 
