@@ -57,7 +57,7 @@ def voltage_profile(buses: Sequence[BusState], before: Mapping[str, float], axes
     if many:
         _name_levels(axes, buses)
     else:
-        _name_places(axes, [bus.id for bus in buses], "Bus")
+        _name_places(axes, list(map(_label, buses)), "Bus")
 
 
 def _name_levels(axes: Axes, buses: Sequence[BusState]) -> None:
@@ -88,7 +88,7 @@ def reactive_reserves(units: Sequence[GeneratorState], before: Mapping[str, floa
     axes.plot([shown(unit, unit.q_mvar) for unit in units], color=_AFTER, label="After" if before else "Output", **dots)
     axes.set_ylabel("Output, % of the range")
     axes.set_yticks([-25, 0, 25, 50, 75, 100, 125], ["≤ −25", "0", "25", "50", "75", "100", "≥ 125"])
-    _name_places(axes, [unit.id for unit in units], "Unit", "output")
+    _name_places(axes, list(map(_label, units)), "Unit", "output")
 
 
 def outage_voltages(outages: Sequence[OutageResult], axes: Axes) -> None:
@@ -171,6 +171,11 @@ def _dots(count: int, least: float = 1.5) -> dict[str, Any]:
     return {"linestyle": "none", "marker": "o", "markersize": size, "mew": 0, "rasterized": count > _MOST_SHAPES}
 
 
+def _label(element: BusState | GeneratorState) -> str:
+    """A long id is a UUID, which tells nobody anything."""
+    return element.name if element.name and len(element.id) > _LONGEST_LABEL else element.id
+
+
 def _name_places(axes: Axes, ids: Sequence[str], noun: str, order: str = "") -> None:
     if len(ids) > _MOST_LABELS:
         axes.set_xlabel(f"{len(ids):,} {noun.lower()}s, by {order}")
@@ -180,5 +185,7 @@ def _name_places(axes: Axes, ids: Sequence[str], noun: str, order: str = "") -> 
         name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}" for name in map(printable, ids)
     ]
     crowded = len(labels) * (max(map(len, labels)) + 1) > 125
+    if crowded and (figure := axes.get_figure(root=True)):
+        figure.set_figheight(figure.get_figheight() + 0.07 * max(map(len, labels)))  # inches for the upright labels
     axes.set_xticks(range(len(labels)), labels, rotation=90 if crowded else 0)
     axes.set(xlabel=noun, xlim=(-0.5, len(labels) - 0.5))
