@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
+from varsmith.engine.analysis.inverse import inverse_diagonal
 from varsmith.engine.analysis.results import BusFigure, ModalAnalysis, ModalOptions, Mode
 from varsmith.engine.arrays import Complexes, Floats, Ints
 from varsmith.engine.errors import Fault, InputError
@@ -20,7 +21,6 @@ from varsmith.engine.watch import Watch
 MAX_MODES = 100
 DENSE_UP_TO = 120  # load nodes; more than MAX_MODES + SPARE_MODES + 1, as Arnoldi's method needs
 SPARE_MODES = 3  # found and dropped, so that the last one wanted is not missed in a cluster
-COLUMNS_AT_ONCE = 32
 
 
 class _ReducedJacobian:
@@ -66,14 +66,9 @@ class _ReducedJacobian:
             left /= left @ right
         return (left * right).real
 
-    def sensitivities(self, watch: Watch) -> Floats:
+    def sensitivities(self) -> Floats:
         """∂V/∂Q at each node: the diagonal of J_R⁻¹."""
-        size, parts = len(self.nodes), []
-        for first in range(0, size, COLUMNS_AT_ONCE):
-            watch.time_is_up()
-            columns = np.eye(size, min(COLUMNS_AT_ONCE, size - first), -first)
-            parts.append(self.solve(columns).diagonal(-first).copy())
-        return np.concatenate(parts)
+        return inverse_diagonal(self._factors)[self._angles :]
 
     def _padded(self, q: np.ndarray) -> np.ndarray:
         padded = np.zeros((self._whole.shape[0], *q.shape[1:]), q.dtype, order="F")
@@ -104,13 +99,13 @@ def modal_analysis(
         watch.time_is_up()
         factors = jacobian.participations(eigenvalue, right)
         modes.append(Mode(eigenvalue.real, _largest(grid, jacobian.nodes, factors, options.buses)))
-    return ModalAnalysis(tuple(modes), _largest(grid, jacobian.nodes, jacobian.sensitivities(watch), options.buses))
+    return ModalAnalysis(tuple(modes), _largest(grid, jacobian.nodes, jacobian.sensitivities(), options.buses))
 
 
 def _factorise(matrix: sparse.csc_array) -> Any:
     """None if it is singular. The pattern is symmetric, and an ordering that knows so halves the fill."""
     try:
-        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, options={"SymmetricMode": True})
+        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
     except RuntimeError:
         return None
 

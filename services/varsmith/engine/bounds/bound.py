@@ -13,7 +13,7 @@ from varsmith.engine.problem.problem import Problem
 from varsmith.engine.watch import Watch
 
 # The semidefinite relaxation is tried up to this size. That of the PEGASE grid of 1,354 buses is 2.1 million.
-MOST_ENTRIES = 3_000_000
+MOST_ENTRIES = 2_500_000
 
 
 class Relaxation(Enum):

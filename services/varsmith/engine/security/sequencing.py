@@ -88,7 +88,7 @@ class Sequencer:
 
     def _advance(self) -> bool:
         """False if there is nothing left to try."""
-        if any([self._extend(end, other) for end, other in self._solved_ends()]):
+        if sum(self._extend(end, other) for end, other in self._solved_ends()):
             return True
         steps, moves = len(self._front.moves) + len(self._back.moves) - self._modelled_at, len(self._remaining())
         if steps > min(moves * len(self._problem.grid.nodes) // CHEAP_MODEL, moves // 4):
