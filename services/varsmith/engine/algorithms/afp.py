@@ -14,7 +14,7 @@ class AfpParameters(Pollination, SflParameters):
     memeplexes: int = retuned(SflParameters, "memeplexes", 32)
     frogs_per_memeplex: int = retuned(SflParameters, "frogs_per_memeplex", 12)
     leaps: int = retuned(SflParameters, "leaps", 3)
-    leap_draw: LeapDraw = retuned(SflParameters, "leap_draw", LeapDraw.PER_LEAP)  # noqa: RUF009 (a field)
+    leap_draw: LeapDraw = retuned(SflParameters, "leap_draw", LeapDraw.PER_LEAP)
     global_step_probability: float = retuned(Pollination, "global_step_probability", 0.3)
     levy_scale: float = retuned(Pollination, "levy_scale", 1.5)
     first_inertia: float = share(0.9, "The weight of a Lévy flight at the start.")

@@ -1,5 +1,4 @@
 """Improved shuffled frog leaping: each leap is stretched by a search-acceleration factor, C."""
-# ruff: noqa: RUF009 (the calls in the parameters make fields)
 
 from dataclasses import dataclass
 from enum import Enum, auto

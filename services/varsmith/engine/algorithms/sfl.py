@@ -1,5 +1,4 @@
 """Shuffled frog leaping. Equation numbers are those of the ISFL paper."""
-# ruff: noqa: RUF009 (the calls in the parameters make fields)
 
 from collections.abc import Iterator
 from dataclasses import dataclass
