@@ -63,6 +63,13 @@ def test_a_grid_that_is_too_large_gets_the_cone_bound(monkeypatch):
     assert 4.9 < found.lower_bound_mw < 4.98
 
 
+def test_a_problem_that_would_not_fit_in_memory_gets_no_bound(monkeypatch):
+    monkeypatch.setattr(bound, "MOST_PIECES", 100)
+    found = lower_bound(build_problem(load("ieee30")))
+    assert (found.lower_bound_mw, found.proven_infeasible) == (None, False)
+    assert "121 branches and tap steps" in found.detail
+
+
 def random_branch(rng, start, end, name):
     fields = {"r_pu": rng.uniform(-0.002, 0.04), "x_pu": rng.uniform(0.03, 0.2), "from_g_pu": rng.uniform(0, 0.002)}
     ratios = np.sort(rng.uniform(0.96, 1.04, rng.integers(2, 5)))

@@ -1,11 +1,11 @@
 import time
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
 
 from tests.engine.grids import changed, everything, line, random_settings, two_buses
-from varsmith.engine.analysis.limits import excess_pu, find_violations
+from varsmith.engine.analysis.limits import find_violations
 from varsmith.engine.analysis.results import ViolationKind
 from varsmith.engine.errors import CancelledError
 from varsmith.engine.network.control import ControlKind, grid_at
@@ -148,12 +148,11 @@ def test_margins_are_the_violations_of_every_kind_of_equipment():
     network = changed(changed(network, "generators", "wind", bus="f"), "shunts", "bank", bus="f")
     problem = build_problem(changed(network, "branches", "a-c", rating_mva=0, to_rating_mva=50))
     settings, kinds = random_settings(problem, 12, spread=0.7), set()
-    (states,) = Margins(problem).solve(settings, problem.first_guess)
+    margins = Margins(problem)
+    (states,) = margins.solve(settings, problem.first_guess)
     for row, excess, voltage in zip(settings, states.excess, states.voltages, strict=True):
         violations = find_violations(grid_at(problem.grid, problem.controls, row), voltage)
-        for violation in violations:
-            assert np.abs(excess - excess_pu(violation, 100)).min() < 1e-9
-        at_second_ends = sum(violation.id in ("a-b", "g1-d") for violation in violations)
-        assert 0 <= (excess > 1e-6).sum() - len(violations) <= at_second_ends
+        expected = [(v.kind, v.id, pytest.approx(v.value), pytest.approx(v.limit)) for v in violations]
+        assert list(map(astuple, margins.violations(excess, voltage, excess > 1e-6))) == expected
         kinds |= {violation.kind for violation in violations}
     assert len(kinds) == 4

@@ -34,7 +34,7 @@ class _ReducedJacobian:
         kept = np.r_[angles, len(is_load) + self.nodes]
         self._whole = sparse.vstack([both.real, both.imag], format="csr")[kept][:, kept].tocsc()
         self._angles = len(angles)
-        self._factors = _factorise(self._whole) if len(self.nodes) else None
+        self._factors: Any = _factorise(self._whole) if len(self.nodes) else None
 
     def __bool__(self) -> bool:
         return self._factors is not None

@@ -9,11 +9,14 @@ from enum import Enum, auto
 from varsmith.engine.arrays import Ints
 from varsmith.engine.bounds.cliques import cliques
 from varsmith.engine.bounds.relaxation import relax
+from varsmith.engine.network.control import ControlKind
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.watch import Watch
 
 # The semidefinite relaxation is tried up to this size. That of the PEGASE grid of 1,354 buses is 2.1 million.
 MOST_ENTRIES = 2_500_000
+# Branches and tap steps together. This many take about 1.5 GB.
+MOST_PIECES = 100_000
 
 
 class Relaxation(Enum):
@@ -35,6 +38,11 @@ class Bound:
 def lower_bound(problem: Problem, watch: Watch = Watch()) -> Bound:
     """The cone relaxation comes first, as it is quick and stands if the semidefinite one does not end in time."""
     started = time.monotonic()
+    taps = (control for control in problem.controls if control.kind is ControlKind.TAP)
+    pieces = len(problem.grid.branches.row) + sum(len(tap.targets) * round(tap.high - tap.low) for tap in taps)
+    if pieces > MOST_PIECES:
+        detail = f"The problem has {pieces:,} branches and tap steps; a bound is sought for up to {MOST_PIECES:,}."
+        return Bound(relaxation=Relaxation.CONE, detail=detail)
     relaxation, (least, detail) = Relaxation.CONE, _solve(problem, [], watch)
     if least != math.inf and not watch.time_is_up() and _entries(found := cliques(problem.grid)) <= MOST_ENTRIES:
         # Without loops there are no cliques, and the two relaxations are the same.

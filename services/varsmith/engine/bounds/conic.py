@@ -11,7 +11,7 @@ a bound above zero proves that there is no such x.
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +19,7 @@ from scipy import sparse
 from varsmith.engine.arrays import Floats
 from varsmith.engine.watch import Watch
 
-Affine = sparse.csr_array  # a row for each expression, a column for each variable
+Affine: TypeAlias = sparse.csr_array  # a row for each expression, a column for each variable
 
 ROUNDING = 16 * np.finfo(float).eps
 # The solver has converged only if what is proven comes this near, relatively, to its own optimum.

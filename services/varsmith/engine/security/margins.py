@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from varsmith.engine.analysis.results import Violation, ViolationKind
 from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.powerflow.batch import BatchSolver
 from varsmith.engine.powerflow.equations import Solution
 from varsmith.engine.problem.evaluator import PATIENCE
 from varsmith.engine.problem.problem import Problem
+from varsmith.engine.security.gauges import MOST_LISTED
 from varsmith.engine.security.sweep import chunk_size
 
 
@@ -67,13 +69,18 @@ class Margins:
         units = [problem.controls[k].targets[0] for k in self._reactive]
         drawn_at = np.r_[branches.ends[self._watched].ravel(), grid.shunts.node[self._shunts], grid.units.node[units]]
         self._into_feeds = sparse.eye_array(len(nodes), format="csr")[fed][:, drawn_at.astype(int)]
+
         feeds, rating = grid.feeds, branches.rating[self._watched].ravel()
-        limits = np.r_[
-            nodes.max_vm, -nodes.min_vm, feeds.max_q, -feeds.min_q, nodes.max_p[fed], -nodes.min_p[fed], rating
-        ]
-        self._finite = np.flatnonzero(np.isfinite(limits))
-        self._limits = limits[self._finite]
-        self.is_voltage = self._finite < 2 * len(nodes)  # by limit
+        low = np.r_[nodes.min_vm, feeds.min_q, nodes.min_p[fed], np.full(len(rating), -np.inf)]
+        high = np.r_[nodes.max_vm, feeds.max_q, nodes.max_p[fed], rating]
+        side, self._gauge = np.nonzero(np.isfinite([high, low]))
+        self._sign, self._limit = 1 - 2 * side, np.array([high, low])[side, self._gauge]
+        per_square = np.pad([feeds.max_b, feeds.min_b], ((0, 0), (len(nodes), len(fed) + len(rating))))
+        self._per_square = per_square[side, self._gauge]  # of a compensator's limits
+        self._node = np.r_[np.arange(len(nodes)), fed, fed, branches.ends[self._watched].ravel()][self._gauge]
+        # By limit: the distance to the opposite one, and whether it is on a voltage.
+        self.width = np.where(self._per_square == 0, (high - low)[self._gauge], np.inf)
+        self.is_voltage = self._gauge < len(nodes)
 
     def solve(self, settings: Floats, near: Complexes) -> Iterator[States]:
         """In chunks of bounded size. `near` are voltages to start from."""
@@ -82,7 +89,8 @@ class Margins:
         for first in range(0, len(settings), size):
             batch = self._solver.solve(settings[first : first + size], with_voltages=True)
             batch.voltages[~batch.converged] = near
-            excess = self._limited(batch.settings, batch.voltages)[:, self._finite] - self._limits
+            values = self._gauges(batch.settings, batch.voltages)
+            excess = self._sign * (values[:, self._gauge] - self._limits(batch.voltages))
             excess[~batch.converged] = np.inf
             yield States(excess, batch.loss_mw, batch.voltages, batch.converged)
 
@@ -93,8 +101,34 @@ class Margins:
             trials[k:, move.control] = move.end
         return next(self.solve(trials, near))
 
-    def _limited(self, settings: Floats, voltages: Complexes) -> Floats:
-        """What each limit applies to, with the sign that makes it an upper one."""
+    def violations(self, excess: Floats, voltage: Complexes, among: Bools) -> tuple[Violation, ...]:
+        """The worst of these limits of one state, each element once."""
+        found: dict[tuple[ViolationKind, str], Violation] = {}
+        limits, chosen = self._limits(voltage), np.flatnonzero(among)
+        for k in chosen[np.argsort(-excess[chosen], kind="stable")][:MOST_LISTED].tolist():
+            kind, name = self._label(int(self._gauge[k]))
+            unit = 1 if self.is_voltage[k] else self._problem.grid.base_mva
+            value = limits[k] + self._sign[k] * excess[k]
+            found.setdefault((kind, name), Violation(kind, name, float(value * unit), float(limits[k] * unit)))
+        return tuple(found.values())
+
+    def _label(self, gauge: int) -> tuple[ViolationKind, str]:
+        grid, units = self._problem.grid, self._problem.grid.units
+        if (place := gauge - len(grid.nodes)) < 0:
+            return ViolationKind.VOLTAGE, grid.bus_id(gauge)
+        if (end := place - 2 * len(grid.feeds.node)) >= 0:
+            return ViolationKind.RATING, grid.network.branches[grid.branches.row[self._watched[end // 2]]].id
+        is_mw, feed = divmod(place, len(grid.feeds.node))
+        first = np.argmax((units.feed == feed) & (units.is_slack | (not is_mw)))
+        return ViolationKind.SLACK if is_mw else ViolationKind.REACTIVE, grid.network.generators[units.row[first]].id
+
+    def _limits(self, voltages: Complexes) -> Floats:
+        if not self._per_square.any():
+            return self._limit
+        return self._limit + self._per_square * np.abs(voltages)[..., self._node] ** 2
+
+    def _gauges(self, settings: Floats, voltages: Complexes) -> Floats:
+        """Each node's voltage, each feed's MVAr, the MW at each feed's node, and each watched branch end's loading."""
         grid, count = self._problem.grid, len(settings)
         ends, feeds, vm = grid.branches.ends[self._watched], grid.feeds, np.abs(voltages)
         y, at_ends = self._two_ports.at(settings), voltages[:, ends]
@@ -107,5 +141,4 @@ class Margins:
         ]
         v, (constant, linear, square) = vm[:, feeds.node], grid.nodes.demand[:, feeds.node]
         made = np.hstack(drawn) @ self._into_feeds.T + constant + v * (linear + v * square)
-        p, q = made.real, made.imag - grid.generation.imag[feeds.node]
-        return np.hstack([vm, -vm, q - feeds.max_b * v**2, feeds.min_b * v**2 - q, p, -p, loading.reshape(count, -1)])
+        return np.hstack([vm, made.imag - grid.generation.imag[feeds.node], made.real, loading.reshape(count, -1)])

@@ -78,9 +78,8 @@ class Screener:
         remaining = iter(results)
         for outages, batch in self._sweeper.sweep(settings, watch, ReactiveLimits.IGNORE, with_voltages=True):
             for k, outage in enumerate(outages):
-                watch.time_is_up()
                 solution = batch.solution(k)
-                modal = solution and modal_analysis(grid_after(grid, outage), solution, options)
+                modal = modal_analysis(grid_after(grid, outage), solution, options, watch) if solution else None
                 eigenvalue = modal.modes[0].eigenvalue if modal and modal.modes else None
                 yield replace(next(remaining), modal=modal, min_eigenvalue=eigenvalue)
 

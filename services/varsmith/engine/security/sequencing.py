@@ -70,6 +70,8 @@ class Sequencer:
 
     def search(self, most_concession_pu: float) -> bool:
         """Whether the ends meet before the deadline. Limits give way only where no step is safe, and up to this."""
+        if self._least_splits(most_concession_pu) > self._splits_left:
+            return False
         while len(self._remaining()):
             if self._watch.time_is_up():
                 return False
@@ -85,6 +87,14 @@ class Sequencer:
         front, back = self._front, self._back
         rest = [Move(k, front.settings[k], back.settings[k]) for k in self._remaining().tolist()]
         return [*front.moves, *rest, *(Move(k, end, start) for k, start, end in reversed(back.moves))]
+
+    def _least_splits(self, concession_pu: float) -> int:
+        """By the model. No step may change a quantity by more than the band between its two limits."""
+        front, width = self._front, self._margins.width
+        is_inside = (front.excess <= 0) & (front.excess >= -width)
+        effects = abs(front.effects(self._whole, self._remaining()))
+        shares = _safe_shares(effects, np.where(is_inside, width + 2 * concession_pu, np.inf))
+        return int(np.floor(PART_OF_ROOM / shares).sum())
 
     def _advance(self) -> bool:
         """False if there is nothing left to try."""

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varsmith.engine.analysis.limits import excess_pu, find_violations
 from varsmith.engine.analysis.results import Violation
-from varsmith.engine.arrays import Complexes, Floats
-from varsmith.engine.network.control import ControlKind, grid_at
+from varsmith.engine.arrays import Floats
+from varsmith.engine.network.control import ControlKind
 from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
 from varsmith.engine.problem.setpoints import setpoint_of
 from varsmith.engine.security.margins import Margins, Move
@@ -70,22 +69,13 @@ def _replay(problem: Problem, margins: Margins, moves: Sequence[Move], watch: Wa
         chunk = moves[first : first + margins.chunk_size]
         states = margins.after(settings, chunk, voltage)
         for k, move in enumerate(chunk):
-            earlier, settings = settings, settings.copy()
             settings[move.control] = move.end
-            ceiling = np.where((excess > FEASIBLE_PU) & np.isfinite(excess), excess, 0) + FEASIBLE_PU
-            violations: tuple[Violation, ...] = ()
-            if states.converged[k] and np.isfinite(excess).all() and (states.excess[k] > ceiling).any():
-                violations = _worsened(problem, (earlier, voltage), (settings, states.voltages[k]))
-            yield _step(problem, move, float(states.loss_mw[k]) if states.converged[k] else None, violations)
+            is_worse = states.excess[k] > np.where(excess > FEASIBLE_PU, excess, 0) + FEASIBLE_PU
             excess, voltage = states.excess[k], states.voltages[k]
-
-
-def _worsened(problem: Problem, *states: tuple[Floats, Complexes]) -> tuple[Violation, ...]:
-    """Those of the second state that the first has not, or has less of."""
-    before, after = (find_violations(grid_at(problem.grid, problem.controls, x), voltage) for x, voltage in states)
-    base = problem.grid.base_mva
-    known = {(v.kind, v.id, v.value > v.limit): excess_pu(v, base) for v in before}
-    return tuple(v for v in after if excess_pu(v, base) > known.get((v.kind, v.id, v.value > v.limit), 0) + FEASIBLE_PU)
+            if states.converged[k]:
+                yield _step(problem, move, float(states.loss_mw[k]), margins.violations(excess, voltage, is_worse))
+            else:
+                yield _step(problem, move, None, ())
 
 
 def _step(problem: Problem, move: Move, loss_mw: float | None, violations: tuple[Violation, ...]) -> SwitchingStep:
