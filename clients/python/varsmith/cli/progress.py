@@ -64,8 +64,9 @@ def _plain_lines() -> Status:
 class Narrator:
     """Puts a job's events into words."""
 
-    def __init__(self, status: Status) -> None:
+    def __init__(self, status: Status, *, orders_moves: bool = False) -> None:
         self._status = status
+        self._last_stage = "checking the result" + " and ordering its moves (--no-order skips that)" * orders_moves
         self._runs: dict[int, Progress] = {}
         self._compares_runs = True
 
@@ -87,15 +88,14 @@ class Narrator:
         runs = self._runs.values()
         done, evaluations = sum(run.finished for run in runs), sum(run.evaluations for run in runs)
         parts = [f"{done} of {latest.runs} runs done"] if latest.runs > 1 else []
-        parts.append("checking the result" if done == latest.runs else f"{latest.algorithm}: {latest.stage}")
+        parts.append(self._last_stage if done == latest.runs else f"{latest.algorithm}: {latest.stage}")
         if latest.max_evaluations:
             parts.append(f"{evaluations:,} of {latest.max_evaluations * latest.runs:,} evaluations")
         elif evaluations:
             parts.append(counted(evaluations, "evaluation"))
         if solved := [run.best for run in (runs if self._compares_runs else ()) if run.best.converged]:
             parts.append(_standing(min(solved, key=_rank)))
-        text = ", ".join(parts)
-        self._status(text, done == latest.runs)
+        self._status(", ".join(parts), done == latest.runs)
 
 
 def _rank(figures: Figures) -> tuple[bool, float, int, float]:

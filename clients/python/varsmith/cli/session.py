@@ -83,7 +83,7 @@ class Session:
         """Submits a job and follows it to its end. An interrupt cancels it."""
         client, request_id = self.client, request_id or uuid.uuid4().hex
         try:
-            return self.follow(client.stream(spec, request_id))
+            return self.follow(client.stream(spec, request_id), orders_moves=spec.switching_order)
         except KeyboardInterrupt:
             if not self._private:
                 # The same request id names the same job, even if its first event had not arrived.
@@ -95,10 +95,10 @@ class Session:
                 terminal.say(f"The job is not lost: `varsmith jobs watch {self._job_id}` follows it again.")
             raise
 
-    def follow(self, events: Iterable[JobEvent]) -> JobResult:
+    def follow(self, events: Iterable[JobEvent], *, orders_moves: bool = False) -> JobResult:
         result = None
         with self._status() as status:
-            narrator = progress.Narrator(status)
+            narrator = progress.Narrator(status, orders_moves=orders_moves)
             for event in events:
                 self._job_id = self._job_id or event.job.id
                 if not (self._private and event.sequence == 1):  # nobody could use a private job's id
