@@ -14,10 +14,11 @@ RUN python -m venv /opt/varsmith \
     && /opt/varsmith/bin/pip install --no-cache-dir -c constraints.txt ".${EXTRAS:+[$EXTRAS]}"
 COPY deploy/image/launch /opt/varsmith/bin/launch
 COPY deploy/image/compile_kernels.py ./
-# Once for any processor, and once as `launch` chooses for this one.
-RUN export NUMBA_CACHE_DIR=/opt/varsmith/kernels \
-    && NUMBA_CPU_NAME=generic launch python compile_kernels.py \
-    && launch python compile_kernels.py
+# A kernel is compiled by running it, so only for the levels that the builder has.
+RUN for level in $(launch --levels); do \
+        NUMBA_CPU_NAME="$level" NUMBA_CPU_FEATURES="" NUMBA_CACHE_DIR="/opt/varsmith/kernels/$level" \
+            /opt/varsmith/bin/python compile_kernels.py || exit 1; \
+    done
 
 FROM base
 LABEL org.opencontainers.image.title="Varsmith" \

@@ -109,20 +109,18 @@ def test_the_image_runs_without_compiling_or_writing_to_itself(tmp_path):
     prefix = tmp_path / "opt"
     path = build_stage(prefix, tmp_path / "src")
     shutil.rmtree(tmp_path / "src")
-    built, kernels = files(prefix), files(prefix / "kernels")
+    built, levels = files(prefix), run(prefix / "bin" / "launch", "--levels", cwd=tmp_path).split()
     # Each function that numba caches has an index.
-    sources = prefix.glob("lib/*/site-packages/varsmith/**/*.py")
-    assert sum(name.suffix == ".nbi" for name in kernels) == sum(
-        each.read_text().count("cache=True") for each in sources
-    )
+    cached = sum(each.read_text().count("cache=True") for each in prefix.glob("lib/*/site-packages/varsmith/**/*.py"))
+    assert sum(name.suffix == ".nbi" for name in built) == cached * len(levels)
 
     entrypoint = json.loads(re.search(r"^ENTRYPOINT (.*)", (ROOT / "deploy/Dockerfile").read_text(), re.MULTILINE)[1])
-    for level in ("", "generic"):
-        scratch = tmp_path / f"tmp-{level}"
+    variables = {"PATH": path, "PYTHONDONTWRITEBYTECODE": "1"}
+    for chosen, level, algorithm in [("", levels[0], "auto"), *((level, level, "eabc") for level in levels[1:])]:
+        scratch = tmp_path / level
         scratch.mkdir()
-        variables = {"PATH": path, "HOME": str(scratch), "TMPDIR": str(scratch), "NUMBA_CPU_NAME": level}
-        for algorithm in ("auto", "eabc"):
-            command = [*entrypoint, "solve", "ieee57", "--json", "--algorithm", algorithm, "--max-evaluations", "20000"]
-            assert_solved(run(*command, cwd=scratch, PYTHONDONTWRITEBYTECODE="1", **variables))
-            assert files(scratch / "varsmith-kernels").keys() == kernels.keys()
+        variables |= {"HOME": str(scratch), "TMPDIR": str(scratch), "NUMBA_CPU_NAME": chosen}
+        assert_solved(run(*entrypoint, "solve", "ieee30", "--json", "--algorithm", algorithm, cwd=scratch, **variables))
+        # Compiling would have added a file.
+        assert files(scratch / "varsmith-kernels").keys() == files(prefix / "kernels" / level).keys()
     assert files(prefix) == built
