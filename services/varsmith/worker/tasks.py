@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from varsmith import formats
+from varsmith.engine import auto
 from varsmith.engine.analysis.results import ModalOptions, OutageResult
 from varsmith.engine.analysis.state import with_state
 from varsmith.engine.answer.check import check
@@ -53,8 +54,9 @@ def run_task(request: tasks.RunTaskRequest, emit: Emit, cancelled: threading.Eve
 
 
 def warm_up() -> None:
-    """Loads the kernel, compiling it if this is the first time, and the solver that checks it."""
+    """Loads the kernel and the default solver, compiling them if this is the first time, and the checking solver."""
     check(load_problem(problem_pb2.Case(network=network_pb2.NetworkSource(benchmark="ieee30"))), ())
+    auto.warm_up()
 
 
 def _notices(notices: Iterable[object]) -> list[state_pb2.Notice]:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from varsmith.engine.arrays import Floats
 from varsmith.engine.auto.record import OutOfTime, Record, Satisfied
 from varsmith.engine.problem.found import Found, StopReason
@@ -33,6 +35,15 @@ def mend(problem: Problem, settings: Floats, watch: Watch = Watch()) -> Found:  
     controls = tuple(replace(control, move_cost=0.0, step_cost=0.0) for control in problem.controls)
     record = Record(replace(problem, objective=Objective(), controls=controls), watch, wants_any=True)
     return _solve(record, settings, settings, seed=0, max_evaluations=0, move_curve=False)
+
+
+def warm_up() -> None:
+    """Loads the libraries and the compiled code, which the first search would otherwise wait for."""
+    from varsmith.engine.auto.quadratic import Quadratic
+    from varsmith.engine.auto.stages import run_stages  # noqa: F401
+
+    one = np.ones(1)
+    Quadratic(np.eye(1), one, np.eye(1), -one, one, one).solve(-one, one)
 
 
 def _solve(

@@ -16,8 +16,10 @@ from varsmith.engine.network.grid import NONE
 from varsmith.engine.powerflow.batch import Batch
 from varsmith.engine.problem.spec import Objective
 
+# Per p.u. beyond a limit. It must pass every multiplier, and Ipopt is the slower the larger it is.
+PENALTY = 3e4
+PENALTY_PER_NODE = 30.0
 # These are shares of the objective.
-PENALTY_PER_PU = 1e3
 INERTIA = 1e-6  # for moving a control by one unit: it settles ties in favour of staying
 MOST_INERTIA = 1e-4  # for moving them all
 SETPOINT_INERTIA = 0.25  # beside that of a tap or shunt, which wears
@@ -41,7 +43,7 @@ def aim_of(model: Model, start: Batch, anchor: Floats) -> Aim:
     problem, axes = model.problem, model.axes
     grid, weights = problem.grid, problem.objective
     size = float(len(grid.nodes))
-    scale, penalty = size / (_magnitude(model, start) or 1.0), PENALTY_PER_PU * size
+    scale, penalty = size / (_magnitude(model, start) or 1.0), PENALTY + PENALTY_PER_NODE * size
     is_aimless = weights == Objective() and not problem.has_move_costs
     inertia = (AIMLESS_INERTIA / len(axes) if is_aimless else min(INERTIA, MOST_INERTIA / len(axes))) * size / axes.unit
     inertia[~axes.is_stepped] *= SETPOINT_INERTIA
@@ -56,12 +58,17 @@ def aim_of(model: Model, start: Batch, anchor: Floats) -> Aim:
     tables = (
         _table(model, 0, rows, low[rows], high[rows], penalty, is_hard=True),
         _table(model, 1, deviating, 1.0, 1.0, weights.deviation * scale),
-        _table(model, 2, astray, axes.low[astray], axes.high[astray], penalty, is_hard=True, on_controls=True),
+        control_ranges(model, astray, penalty),
         _table(model, 3, costly, 0.0, 0.0, step_cost[costly], on_controls=True),
         _table(model, 4, every, anchor, anchor, inertia, on_controls=True),
     )
     move_costs = scale * np.array([control.move_cost for control in problem.controls])
     return Aim(size, scale, weights.loss * grid.base_mva * scale, penalty, move_costs, joined(tables))
+
+
+def control_ranges(model: Model, controls: Ints, penalty: float) -> Limits:
+    low, high = model.axes.low[controls], model.axes.high[controls]
+    return _table(model, 2, controls, low, high, penalty, is_hard=True, on_controls=True)
 
 
 def _magnitude(model: Model, start: Batch) -> float:

@@ -30,7 +30,7 @@ from varsmith.engine.watch import Watch
 
 EIGENVALUE = NONE  # in place of a row
 FLOOR_MARGIN = 3e-4  # relative: the kernel's eigenvalue is good to about four digits
-OUTAGE_PENALTY = 0.03  # of the base case's, which is never to be given up for an outage
+OUTAGE_PENALTY = 0.1  # of the base case's, which is never to be given up for an outage
 NEAR_PU = 2e-3
 NEW_PER_OUTAGE = 12
 NEW_PER_ROW = 2  # the outages that strain one limit most stand for the others

@@ -11,9 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from varsmith.engine.arrays import Bools, Floats, Ints
+from varsmith.engine.auto.aim import control_ranges
 from varsmith.engine.auto.axes import Axes
-from varsmith.engine.auto.limits import WITHIN_PU, Point
-from varsmith.engine.auto.model import LOSS_ROW
+from varsmith.engine.auto.formulas import POWER_UNIT_PU
+from varsmith.engine.auto.limits import WITHIN_PU, Point, joined
+from varsmith.engine.auto.model import LOSS_ROW, Model
 from varsmith.engine.auto.quadratic import Quadratic
 from varsmith.engine.auto.search import Search
 from varsmith.engine.auto.tangent import Tangent
@@ -22,9 +24,12 @@ COLUMNS_AT_ONCE = 32
 FAINT_EFFECT_PU = 1e-7
 FAINT_CURVATURE = 1e-7
 FAINTER_PER_NODE = 1e-3  # a large grid drops more of both, or they would fill the memory
+OUTPUT_UNIT_PU = 0.2
+AT_LIMIT_PU = 5e-3
+FORGIVEN_PU = 1e-3
 LEAST_HOLD = 0.1  # of the outside's, in squares
-ROWS_PER_CONTROL = 3
-LEAST_ROWS = 200
+ROWS_PER_CONTROL = 2
+LEAST_ROWS = 150
 PRICED = 1e-4
 
 
@@ -38,24 +43,39 @@ class Block:
     ladders: Floats  # their steps, as in Axes
     home: Floats  # what takes each back to its present state
     quadratic: Quadratic
-    is_paid_for: Bools  # by limit
+    is_left_out: Bools  # by limit
+    is_paid_for: Bools
 
 
 class Linearised:
     """The limits and the loss at a point, to first order."""
 
-    def __init__(self, search: Search, point: Point) -> None:
+    def __init__(self, search: Search, point: Point, may_follow: Bools | None = None) -> None:
+        """Of the setpoints that `may_follow`, those whose units are at a reactive limit give way to that output.
+
+        Such a unit holds no voltage, and a model in which it did would count on help that it cannot give.
+        """
         model, self.search, self.point = search.model, search, point
         self.constants, self.limits = search.constants(point.x[model.u]), search.limits()
-        self.tangent = Tangent(model, search.problem.grid, point.x, self.constants)
-        self.values = self.limits.values(model.program.values(point.x, self.constants), point.x[model.u])
+        self.prices = (point if point.is_feasible else search.reference or point).prices_of(self.limits)
+        rows, change = model.program.values(point.x, self.constants), point.x[model.u]
+        is_active = (np.abs(self.prices) > PRICED) & (
+            self.limits.excess(self.limits.values(rows, change)) > -AT_LIMIT_PU
+        )
+        feeds, self.following = _saturated(model, self.limits.row[is_active], may_follow)
+        self.unit = search.axes.unit.copy()
+        self.unit[self.following] = OUTPUT_UNIT_PU / POWER_UNIT_PU
+        self.limits = joined([self.limits, control_ranges(model, self.following, search.aim.penalty)])
+        self.prices = np.r_[self.prices, np.zeros(len(feeds))]
+        self.tangent = Tangent(model, search.problem.grid, point.x, self.constants, by_output=feeds)
+        self.values = self.limits.values(rows, change)
         selector = self.limits.selector(model.rows)
         self.jacobian = selector @ self.tangent.jacobian + self.limits.linear_part(model.variables)
         self._loss = search.aim.loss_weight * self.tangent.jacobian[[LOSS_ROW]].toarray()[0]
 
     def slopes(self, prices: Floats) -> Floats:
         """Of the Lagrangian with these prices on the limits, by each control."""
-        return self.tangent.sensitivities(self._loss + self.jacobian.T @ prices) * self.search.axes.unit
+        return self.tangent.sensitivities(self._loss + self.jacobian.T @ prices) * self.unit
 
     def steepest(self) -> Floats:
         """The slopes with each broken limit at its full weight."""
@@ -78,26 +98,31 @@ class Local:
         search, point = at.search, at.point
         self._axes, self._limits, self._values = search.axes, at.limits, at.values
         self.change = point.x[search.model.u].copy()
-        self._prices = (point if point.is_feasible else search.reference or point).prices_of(at.limits)
+        self._prices, self._following = at.prices, at.following
         self._slopes = at.slopes(self._prices)
         self._effects, self._hessian = _by_controls(at, at.hessian(self._prices), is_free)
+        self._was_missed = np.zeros(len(at.limits), bool)
         self._squares = self._effects.power(2)
 
     def block(self, controls: Ints, reach: float, helpers: Bools, may_return: bool = False) -> Block:
         """These controls may go as far as `reach`, or home. The `helpers` outside the block will follow suit."""
         limits, values = self._limits, self._values
         low, high, ladders = _window(self._axes, controls, self.change, reach)
+        follows = np.isin(controls, self._following)
+        low[follows], high[follows] = -reach, reach
+        helpers = helpers & ~np.isin(np.arange(len(helpers)), self._following)
         home, effects = -self.change[controls] / self._axes.unit[controls], self._effects[:, controls]
         most = abs(effects) @ np.max([-low, high, np.abs(home) * may_return], axis=0)
         is_inside = np.isin(np.arange(len(helpers)), controls)
-        has_hold = self._squares @ is_inside > LEAST_HOLD * (self._squares @ (helpers & ~is_inside))
+        hold = self._squares @ is_inside
+        has_hold = hold > LEAST_HOLD * (self._squares @ (helpers & ~is_inside))
         distance = np.minimum(np.abs(values - limits.high), np.abs(values - limits.low))
         distance[limits.is_hard & (limits.excess(values) > 0)] = 0
 
-        kept = np.flatnonzero(has_hold & (distance < most))
-        is_own_cost = (limits.row[kept] < 0) & ~limits.is_hard[kept]
-        order = np.argsort(np.where(is_own_cost, -1, distance[kept] / most[kept]), kind="stable")
-        kept = kept[order[: is_own_cost.sum() + max(ROWS_PER_CONTROL * len(controls), LEAST_ROWS)]]
+        kept = np.flatnonzero((has_hold | self._was_missed) & (distance < most))
+        is_sure = ((limits.row < 0) & ~limits.is_hard | self._was_missed)[kept]
+        order = np.argsort(np.where(is_sure, -1, distance[kept] / np.sqrt(hold[kept])), kind="stable")
+        kept = kept[order[: is_sure.sum() + max(ROWS_PER_CONTROL * len(controls), LEAST_ROWS)]]
         prices = np.where((has_hold | ~limits.is_hard) & (distance > most), limits.slopes(values), self._prices)
         prices[kept] = 0
 
@@ -110,23 +135,47 @@ class Local:
             (limits.high - values)[kept],
             limits.weight[kept],
         )
-        return Block(controls, low, high, ladders, home, quadratic, limits.is_hard & (np.abs(prices) > PRICED))
+        is_left_out = limits.is_hard.copy()
+        is_left_out[kept] = False
+        return Block(
+            controls,
+            low,
+            high,
+            ladders,
+            home,
+            quadratic,
+            is_left_out,
+            is_left_out & (np.abs(prices) > PRICED) & (distance < FORGIVEN_PU),
+        )
+
+    def misses_limits(self, block: Block, further: Floats) -> bool:
+        """Whether this would clearly break a limit that the block left out. If so, the next block keeps it."""
+        before = self._limits.excess(self._values)
+        after = self._limits.excess(self._values + self._effects[:, block.controls] @ further)
+        is_missed = block.is_left_out & ~self._was_missed & (after > np.maximum(before, 0) + FORGIVEN_PU)
+        self._was_missed |= is_missed
+        return bool(is_missed.any())
 
     def move(self, block: Block, further: Floats) -> None:
         limits, before, controls = self._limits, self._values, block.controls
+        setpoints = self.change[self._following]
         self.change[controls] += further * self._axes.unit[controls]
+        effect = self._effects[:, controls] @ further
+        ranges = slice(len(limits) - len(self._following), None)
+        self.change[self._following] = setpoints + effect[ranges]
         self._slopes = self._slopes + self._hessian[:, controls] @ further
-        after = np.where(block.is_paid_for, before, before + self._effects[:, controls] @ further)
-        # What a block breaks from afar, the continuous problem will mend; the next block need not.
+        after = before + effect
+        # What a block breaks slightly and from afar, the continuous problem will mend; the next block need not.
         forgiven = np.clip(after, np.minimum(before, limits.low), np.maximum(before, limits.high))
-        self._values = np.where(limits.is_hard, forgiven, after)
+        forgiven[block.is_paid_for] = before[block.is_paid_for]
+        self._values = np.where(block.is_left_out, np.clip(forgiven, after - FORGIVEN_PU, after + FORGIVEN_PU), after)
 
 
 def _by_controls(
     at: Linearised, hessian: sparse.csr_array, is_free: Bools
 ) -> tuple[sparse.csc_array, sparse.csc_array]:
     """The effect of each free control on the limits, and on the slopes. Both fade with distance."""
-    unit, free = at.search.axes.unit, np.flatnonzero(is_free)
+    unit, free = at.unit, np.flatnonzero(is_free)
     coarseness = max(FAINTER_PER_NODE * len(at.search.model.vm), 1) ** 2
     effects, curvatures = [], []
     for chunk in np.array_split(free, len(free) // COLUMNS_AT_ONCE + 1):
@@ -138,6 +187,17 @@ def _by_controls(
         )
     spread = sparse.eye_array(len(unit), format="csr")[free].tocsc()
     return sparse.hstack(effects, format="csc") @ spread, sparse.hstack(curvatures, format="csc") @ spread
+
+
+def _saturated(model: Model, priced_rows: Ints, may_follow: Bools | None) -> tuple[Ints, Ints]:
+    """The feeds at a limit that alone hold a setpoint that may follow, and those setpoints. An island keeps its slack's."""
+    grid, feeds = model.problem.grid, model.problem.grid.feeds
+    control = model.setpoint_control[feeds.regulator]
+    is_alone = np.bincount(feeds.regulator)[feeds.regulator] == 1
+    is_at_limit = np.isin(model.most_q_rows, priced_rows) | np.isin(model.least_q_rows, priced_rows)
+    may = np.isin(control, np.flatnonzero(may_follow if may_follow is not None else []))
+    chosen = np.flatnonzero(may & is_alone & is_at_limit & ~grid.nodes.is_slack[feeds.node])
+    return chosen, control[chosen]
 
 
 def _thinned(matrix: Floats, least: float) -> sparse.csc_array:

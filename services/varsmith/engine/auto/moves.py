@@ -138,8 +138,8 @@ class _Sets:
         return cost + float(self._search.aim.move_costs[list(chosen)].sum()), further
 
 
-def prune(search: Search, trial: Trial, surcharge: float) -> Trial | None:
-    """Takes back each move that gains less than its cost and the surcharge, which is a share of the objective."""
+def prune(search: Search, trial: Trial, surcharge: float = 0.0, fewest: int = 0) -> Trial | None:
+    """Takes back moves that gain less than their cost and the surcharge, a share of the objective, down to `fewest`."""
     axes, prices = search.axes, search.aim.move_costs + surcharge * search.aim.size
     is_moved = trial.change != 0
     try:
@@ -148,17 +148,17 @@ def prune(search: Search, trial: Trial, surcharge: float) -> Trial | None:
         return None
     is_due = is_moved & (prices > 0) & (axes.low <= 0) & (axes.high >= 0)
     for centre in search.rng.permutation(np.flatnonzero(is_due)):
-        if is_due[centre]:
+        if is_due[centre] and is_moved.sum() > fewest:
             search.record.keep_time()
             near = search.neighbourhoods.around(centre, is_moved)[:BLOCK]
             is_tried = is_due[near] & ((np.arange(len(near)) < BLOCK // 2) | (is_moved.sum() <= BLOCK))
-            is_moved[_take_back(search, local, near, np.where(is_tried, prices[near], 0), is_moved)] = False
+            is_moved[_take_back(search, local, near, np.where(is_tried, prices[near], 0), is_moved, fewest)] = False
             is_due[near[is_tried]] = False
     change = axes.on_steps(np.where(is_moved, local.change, 0))
     return search.settle(change, is_moved & ~axes.is_stepped, trial.point)
 
 
-def _take_back(search: Search, local: Local, controls: Ints, prices: Floats, is_moved: Bools) -> Ints:
+def _take_back(search: Search, local: Local, controls: Ints, prices: Floats, is_moved: Bools, fewest: int) -> Ints:
     """The cheapest first. Returns the controls that go back."""
     is_stepped = search.axes.is_stepped
     block = local.block(controls, REACH, is_moved & ~is_stepped, may_return=True)
@@ -171,9 +171,9 @@ def _take_back(search: Search, local: Local, controls: Ints, prices: Floats, is_
         return block.quadratic.solve(*ends, cutoff=cost + prices[place])
 
     losses = {place: without(place)[0] - prices[place] for place in np.flatnonzero(prices).tolist()}
-    returned = []
+    returned: list[int] = []
     for place in sorted(losses, key=losses.__getitem__):
-        if losses[place] < np.inf and (found := without(place))[0] < np.inf:
+        if is_moved.sum() - len(returned) > fewest and losses[place] < np.inf and (found := without(place))[0] < np.inf:
             (cost, further), low[place], high[place] = found, block.home[place], block.home[place]
             returned.append(place)
     local.move(block, further)

@@ -35,10 +35,12 @@ _OPTIONS = {
     "tol": 1e-6,
     "compl_inf_tol": 1e-7,
     "constr_viol_tol": 1e-8,
-    "acceptable_tol": 1e-4,
+    # Where a limit stays broken the multipliers are so large that rounding alone fails `tol`.
+    "acceptable_tol": 1.0,
+    "acceptable_obj_change_tol": 1e-9,
     "acceptable_constr_viol_tol": 1e-7,
     "acceptable_compl_inf_tol": 1e-5,
-    "acceptable_iter": 5,
+    "acceptable_iter": 3,
     "bound_relax_factor": 0.0,
     # The problem comes scaled, and the penalties' large multipliers must not loosen the tolerances.
     "nlp_scaling_method": "none",
@@ -88,13 +90,15 @@ class Nlp:
         lower, upper = np.full(model.variables, -np.inf), np.full(model.variables, np.inf)
         lower[model.u], upper[model.u] = low, high
         lower[model.vm], upper[model.vm] = SANE_VM_PU
+        values = limits.values(model.program.values(x, constants), x[model.u])
+        beyond = np.where(self._sign > 0, (values - limits.high)[self._slack_of], (limits.low - values)[self._slack_of])
         margin = np.minimum(1e-2 * axes.unit, (high - low) / 2)
         x[model.u] = np.clip(x[model.u], low + margin, high - margin)
         pull = PULL * nodes * min(nodes / FULL_PULL_NODES, 1) / axes.unit**2 * axes.is_tap
         has_free_taps = (axes.is_tap & (low < high)).any()
         self._stopper.iterations_left = max(WORK_WITH_FREE_TAPS / nodes, FEWEST_ITERATIONS) if has_free_taps else np.inf
         found = self._solver(
-            x0=np.r_[x, np.minimum(FIRST_BARRIER / weight, 1e-2)],
+            x0=np.r_[x, np.maximum(beyond, 0) + np.minimum(FIRST_BARRIER / weight, 1e-2)],
             lam_x0=np.r_[np.zeros(len(x)), self._sign * prices[self._slack_of] - weight],
             lam_g0=np.r_[np.broadcast_to(start.multipliers, len(self._equal_to)), prices] / self._row_scale,
             p=np.r_[start.x[model.u], pull, constants],

@@ -7,6 +7,7 @@ import numpy as np
 
 from varsmith.engine.arrays import Floats
 from varsmith.engine.powerflow.batch import Batch
+from varsmith.engine.powerflow.equations import Solution
 from varsmith.engine.problem.evaluator import DIVERGED_OUTAGE_PU, Evaluator
 from varsmith.engine.problem.found import CurvePoint, Found, StopReason
 from varsmith.engine.problem.problem import Problem
@@ -77,6 +78,10 @@ class Record:
         self.stage = stage
         self._report(is_answer=False)
         self.keep_time()
+
+    def power_flow(self, settings: Floats) -> Solution | None:
+        self.evaluations += 1
+        return self._evaluator.evaluate(settings, with_voltages=True).base_case.solution(0)
 
     def judge(self, settings: Floats, *alternatives: Floats, tolerance: float = 0.0) -> Verdict:
         """The first alternative whose base case is feasible and within `tolerance` of theirs replaces the settings."""

@@ -1,12 +1,19 @@
-"""Where added reactive power would cure what the controls cannot."""
+"""Where added reactive power would cure what the controls cannot.
+
+A source at every bus becomes a control with a cost per MVAr. The cheapest cure then uses few of them, and each of the
+smallest is dropped if the others can stand in for it.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.auto.record import OutOfTime, Record
 from varsmith.engine.network.control import Control, ControlKind, grid_at
 from varsmith.engine.network.grid import NONE, Grid, Units
@@ -14,10 +21,14 @@ from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.spec import MovePolicy, Objective
 from varsmith.engine.watch import Watch
 
-COST_PER_PU = 1e-2  # light beside the penalty, as on a strong grid much reactive power moves a voltage little
-NEGLIGIBLE = 1e-4  # of the largest injection
-WORTH_A_BUS = 1.25  # one bus fewer may take this many times the MVAr
-MOST_TRIED = 12  # buses, to do without
+if TYPE_CHECKING:
+    from varsmith.engine.auto.search import Search, Trial
+
+FEW = 3  # buses; a cure that needs more at the given settings is sought again with the setpoints free
+COST_PER_PU = 0.1  # light beside the penalty, as on a strong grid much reactive power moves a voltage little
+NEGLIGIBLE = (1e-1, 1e-2, 1e-4)  # of the largest injection; the first that leaves a cure is taken
+WORTH_A_BUS = 1.25  # fewer buses may take this many times the least MVAr
+DROPPING_NODES = 6000  # summed over the attempts to do without a bus
 ROUNDINGS_MVAR = (0.1, 0.01, 0.001)
 
 
@@ -30,72 +41,81 @@ class Remedy:
 
 
 def find_remedies(problem: Problem, settings: Floats, watch: Watch = Watch()) -> tuple[Remedy, ...]:  # noqa: B008
-    """Injections at few buses with which these settings keep every limit, largest first. None if none are found."""
-    nodes = np.flatnonzero(~problem.grid.nodes.is_auxiliary)
-    record, cure = Record(_with_sources(problem, settings, nodes), watch), None
+    """Injections at few buses with which every limit holds, largest first; or none, if none are found.
+
+    A power flow has shown that they cure it, with these steps, and with these setpoints unless that takes many buses.
+    """
+    nodes, cures = np.flatnonzero(~problem.grid.nodes.is_auxiliary), list[Floats]()
+    may_move = problem.is_moved(settings) | (problem.spec.moves.max_moves is None)
     with suppress(OutOfTime):
-        for cure in _ever_fewer(record):  # noqa: B007 (the last is wanted)
-            pass
-    if cure is None:
-        return ()
-    q_mvar = cure * problem.grid.base_mva
-    largest = np.argsort(-np.abs(cure), kind="stable")[: np.count_nonzero(cure)]
+        for is_free in (np.zeros_like(may_move), may_move & ~problem.is_stepped):
+            if watch.time_is_up():
+                break
+            for cure in _ever_fewer(Record(_with_sources(problem, settings, is_free, nodes), watch), len(nodes)):
+                cures.append(cure * problem.grid.base_mva)  # one by one, as the time may run out
+            if cures and np.count_nonzero(cures[-1]) <= FEW:
+                break
+    q_mvar = min(cures, key=np.count_nonzero, default=np.zeros(0))
+    largest = np.argsort(-np.abs(q_mvar), kind="stable")[: np.count_nonzero(q_mvar)]
     return tuple(Remedy(problem.grid.bus_id(nodes[k]), round(float(q_mvar[k]), 9)) for k in largest)
 
 
-def _ever_fewer(record: Record) -> Iterator[Floats]:
-    """The least total of MVAr, which few buses share; then without each of the smallest, if that costs little."""
-    from varsmith.engine.auto.search import Search
+def _ever_fewer(record: Record, sources: int) -> Iterator[Floats]:
+    """The first controls are the sources."""
+    record.keep_time()
+    from varsmith.engine.auto.search import Search  # which loads CasADi
 
-    nothing = record.problem.present
-    if (start := record.judge(nothing)).rank.is_feasible:
+    present = record.problem.present
+    if (start := record.judge(present)).rank.is_feasible:
         return
-    search = Search(record, start, seed=0, anchor=nothing)
-    if not (spread := search.relax(nothing, nothing == 0, search.start.point)):
+    search = Search(record, start, seed=0, anchor=present)
+    spread = search.relax(search.start.change, np.ones(len(present), bool), search.start.point)
+    if not (spread and spread.is_feasible):
         return
-    size = np.abs(spread.x[search.model.u])
-    is_used, most = size > NEGLIGIBLE * size.max(), np.inf
-    smallest = [k for k in np.argsort(size, kind="stable").tolist() if is_used[k]][:MOST_TRIED]
-    for dropped in [NONE, *smallest]:
-        is_kept = is_used & (np.arange(len(size)) != dropped)
-        trial = search.settle(np.where(is_kept, spread.x[search.model.u], 0), is_kept, spread)
-        if trial and trial.verdict.rank.is_feasible and np.abs(trial.change).sum() <= most:
-            is_used, most = is_kept, min(most, WORTH_A_BUS * np.abs(trial.change).sum())
-            yield _rounded(record, trial.change)
-        elif dropped == NONE:
-            return
+    change, is_source = spread.x[search.model.u], np.arange(len(present)) < sources
+    size = np.where(is_source, np.abs(change), np.inf)
+
+    def cure_with(is_used: Bools) -> Trial | None:
+        trial = search.settle(np.where(is_used, change, 0), is_used, spread)
+        is_cheap = trial and np.abs(trial.change[:sources]).sum() <= WORTH_A_BUS * size[:sources].sum()
+        return trial if trial and is_cheap and trial.rank.is_feasible else None
+
+    for share in NEGLIGIBLE:
+        if cure := cure_with(is_used := size > share * size[:sources].max()):
+            break
+    else:
+        return
+    yield _rounded(search, cure, is_source)
+    smallest = [k for k in np.argsort(size, kind="stable").tolist() if is_used[k] and is_source[k]]
+    for dropped in smallest[: min(DROPPING_NODES // sources + 1, len(smallest) - 1)]:
+        if cure := cure_with(is_fewer := is_used & (np.arange(len(size)) != dropped)):
+            is_used = is_fewer
+            yield _rounded(search, cure, is_source)
 
 
-def _rounded(record: Record, cure: Floats) -> Floats:
+def _rounded(search: Search, cure: Trial, is_source: Bools) -> Floats:
     """Away from zero, as coarsely as still cures."""
-    for step in np.array(ROUNDINGS_MVAR) / record.problem.grid.base_mva:
-        rounded = np.sign(cure) * np.ceil(np.abs(cure) / step) * step
-        if record.judge(rounded).rank.is_feasible:
-            return rounded
-    return cure
+    for step in np.array(ROUNDINGS_MVAR) / search.problem.grid.base_mva:
+        rounded = np.where(is_source, np.sign(cure.change) * np.ceil(np.abs(cure.change) / step) * step, cure.change)
+        if (trial := search.settle(rounded, ~is_source, cure.point)) and trial.rank.is_feasible:
+            return rounded[is_source]
+    return cure.change[is_source]
 
 
-def _with_sources(problem: Problem, settings: Floats, nodes: Ints) -> Problem:
-    """The grid at these settings, whose only controls are a new reactive source at each of these nodes."""
+def _with_sources(problem: Problem, settings: Floats, is_free: Bools, nodes: Ints) -> Problem:
+    """The grid at these settings. Its controls are a new source at each of these nodes, and the free ones."""
     first, most = len(problem.grid.units.node), max(float(np.abs(problem.grid.nodes.demand.sum(axis=0)).sum()), 1.0)
-    controls = tuple(
-        Control(
-            kind=ControlKind.REACTIVE,
-            elements=("",),
-            targets=(first + k,),
-            present=0.0,
-            low=-most,
-            high=most,
-            step_cost=COST_PER_PU,
-        )
-        for k in range(len(nodes))
+    source = Control(kind=ControlKind.REACTIVE, elements=("",), targets=(), present=0.0, low=-most, high=most)
+    controls = (
+        *(replace(source, targets=(first + k,), step_cost=COST_PER_PU) for k in range(len(nodes))),
+        *(replace(problem.controls[k], present=float(settings[k]), move_cost=0.0) for k in np.flatnonzero(is_free)),
     )
-    source = {"node": nodes, "feed": NONE, "is_running": True}
+    new_units = {"node": nodes, "feed": NONE, "is_running": True}
 
     def extended(grid: Grid) -> Grid:
-        columns = ((getattr(grid.units, f.name), source.get(f.name, 0)) for f in fields(Units))
-        units = Units(*(np.r_[own, np.full(len(nodes), new, own.dtype)] for own, new in columns))
-        return replace(grid_at(grid, problem.controls, settings), units=units)
+        grid = grid_at(grid, problem.controls, settings)
+        columns = ((getattr(grid.units, column.name), new_units.get(column.name, 0)) for column in fields(Units))
+        return replace(grid, units=Units(*(np.r_[own, np.full(len(nodes), new, own.dtype)] for own, new in columns)))
 
     return replace(
         problem,

@@ -70,20 +70,31 @@ class Search:
         problem, settings = self.problem, self.axes.settings(change)
         return self.model.constants(grid_at(problem.grid, problem.controls, settings), self.axes.change(settings))
 
+    def point_at(self, change: Floats, near: Point) -> Point:
+        """The power flow at this change, on whole steps, with the multipliers that are known to be best."""
+        solution = self.record.power_flow(self.axes.settings(change))
+        x = self.model.state(
+            change, solution.voltage if solution else self.model.voltage(near.x), self.constants(change)
+        )
+        return replace(near if near.is_feasible else self.reference or near, x=x)
+
     def limits(self) -> Limits:
         return joined([self.aim.limits[~self._is_unwatched], self.cuts.limits()])
 
     def relax(self, change: Floats, is_free: Bools, near: Point, move_limit: float = np.inf) -> Point | None:
         """The continuous optimum, with the controls that are not free at this change."""
-        axes, model, constants = self.axes, self.model, self.constants(change)
+        axes, constants = self.axes, self.constants(change)
         reach = (np.clip(change + way * move_limit * axes.unit, axes.low, axes.high) for way in (-1, 1))
         low, high = (np.where(is_free, end, change) for end in reach)
-        start = replace(near if near.is_feasible else self.reference or near, x=np.r_[change, near.x[len(change) :]])
+        start = self.point_at(change, near)
         while True:
-            self.record.keep_time()
             limits = self.limits()
             limits = limits[(limits.row >= 0) | (abs(limits.linear) @ is_free > 0)]
-            point = self._solver(limits).solve(limits, constants, low, high, start)
+            solver = self._solver(limits)
+            self.record.keep_time()
+            point = solver.solve(limits, constants, low, high, start)
+            if point and self.record.watch.time_is_up():  # an unfinished solution may still be the best so far
+                self.record.judge(axes.settings(point.x[self.model.u]))
             self.record.keep_time()
             if not point or self._watch_ratings(point.x, constants) <= SEARCH_FEASIBLE_PU:
                 break

@@ -74,7 +74,7 @@ def _optimise(search: Search, is_free: Bools) -> Trial | None:
 
 def _without_costly_moves(search: Search, trial: Trial) -> Trial:
     search.record.begin("taking back moves")
-    while (fewer := prune(search, trial, 0.0)) and fewer.moves < trial.moves:
+    while (fewer := prune(search, trial)) and fewer.moves < trial.moves:
         fewer = improve_steps(search, fewer, (fewer.change != 0) | (search.aim.move_costs == 0))
         if not fewer.rank.beats(trial.rank):
             break
@@ -87,7 +87,7 @@ def _down_to(search: Search, trial: Trial, cap: int) -> None:
     for surcharge in FIRST_SURCHARGE * 2.0 ** np.arange(SURCHARGES):
         if trial.moves <= cap:
             return
-        trial = prune(search, trial, surcharge) or trial
+        trial = prune(search, trial, surcharge, fewest=cap) or trial
 
 
 def _search_population(record: Record, seed: int, max_evaluations: int) -> Verdict:

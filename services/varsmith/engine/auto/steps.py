@@ -1,18 +1,25 @@
 """Chooses the steps of taps and shunts together, a neighbourhood at a time."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from varsmith.engine.arrays import Bools, Floats, Ints
+from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.auto.limits import Point
-from varsmith.engine.auto.local import Linearised, Local
+from varsmith.engine.auto.local import Block, Linearised, Local
 from varsmith.engine.auto.search import Search, Trial
 from varsmith.engine.auto.tangent import SingularError
 
 BLOCK = 90  # controls
 STEPPED_PER_BLOCK = 24
+REVISITED = 8
+HELPERS_PER_STEPPED = 4
 REACH = 3.0  # in units: as far as the quadratic model is trusted
 MOST_WORK_PER_BLOCK = 3e8
+WORK_WHEN_ALARMED = 1e9
+ATTEMPTS = 4  # at a block, each with the limits that the last one missed
 WORK_PER_SWEEP = 2e9
+ALARMING = 1e-3  # of the objective: a block that costs more has not found steps that keep its limits
 GAP = 1e-6  # of the objective, for all the blocks of a sweep together
 WORTH_A_SWEEP = 2e-5  # of the objective
 WORTH_A_SWEEP_OF_VIOLATION = 0.02
@@ -22,9 +29,9 @@ MOST_SWEEPS = 30
 
 def choose_steps(search: Search, relaxed: Point, is_free: Bools) -> Trial | None:
     """From a continuous optimum to a candidate on whole steps."""
-    is_stepped = search.axes.is_stepped
-    change = _sweep(search, relaxed, is_free, is_open=is_free & is_stepped, reach=REACH)
-    return search.settle(change, is_free & ~is_stepped, relaxed)
+    search.record.judge(search.axes.settings(relaxed.x[search.model.u]))  # in case the time runs out
+    change = _sweep(search, relaxed, is_free, is_open=is_free & search.axes.is_stepped, reach=REACH)
+    return _settled(search, change, is_free, relaxed)
 
 
 def improve_steps(search: Search, trial: Trial, is_free: Bools) -> Trial:
@@ -41,11 +48,20 @@ def improve_steps(search: Search, trial: Trial, is_free: Bools) -> Trial:
             continue
         tried.add(steps)
         # A worse candidate is the next start all the same: the model is exact there, and sees what went wrong.
-        trial = search.settle(change, is_free & ~is_stepped, trial.point) or best
+        trial = _settled(search, change, is_free, trial.point) or best
         if trial.rank.beats(best.rank, WORTH_A_SWEEP if best.rank.is_feasible else WORTH_A_SWEEP_OF_VIOLATION):
             stalls = 0
         best = min(best, trial, key=Trial.order)
     return best
+
+
+def _settled(search: Search, change: Floats, is_free: Bools, near: Point) -> Trial | None:
+    """Where other steps are to blame for a violation, the setpoints go far astray to lessen it. So the next sweep
+    starts from what this one proposed."""
+    trial = search.settle(change, is_free & ~search.axes.is_stepped, near)
+    if trial and not trial.point.is_feasible and search.reference and not search.cuts.is_needed:
+        return replace(trial, point=search.point_at(change, near))
+    return trial
 
 
 def _sweep(search: Search, point: Point, is_free: Bools, is_open: Bools, reach: float) -> Floats:
@@ -53,7 +69,7 @@ def _sweep(search: Search, point: Point, is_free: Bools, is_open: Bools, reach: 
     axes = search.axes
     is_open, is_due = is_open.copy(), is_free & axes.is_stepped
     try:
-        local = Local(Linearised(search, point), is_free)
+        local = Local(Linearised(search, point, may_follow=is_free), is_free)
     except SingularError:
         return axes.on_steps(point.x[search.model.u])
     for centre in search.rng.permutation(np.flatnonzero(is_due)):
@@ -62,21 +78,33 @@ def _sweep(search: Search, point: Point, is_free: Bools, is_open: Bools, reach: 
             is_helper = is_free & (is_open | ~axes.is_stepped)
             near = search.neighbourhoods.around(centre, is_free)
             inner = near if is_helper.sum() <= BLOCK - STEPPED_PER_BLOCK else near[: BLOCK * 2 // 3]
-            stepped = inner[axes.is_stepped[inner]][:STEPPED_PER_BLOCK]
-            helpers = near[is_helper[near] & ~np.isin(near, stepped)][: BLOCK - len(stepped)]
-            _choose(search, local, stepped, helpers, is_helper, reach)
+            stepped = inner[axes.is_stepped[inner]]
+            # Those that are due, and some of their neighbours. What is left over between blocks needs only a small one.
+            stepped = stepped[is_due[stepped] | (np.arange(len(stepped)) < REVISITED)][:STEPPED_PER_BLOCK]
+            room = BLOCK if is_helper.sum() <= BLOCK else HELPERS_PER_STEPPED * len(stepped)
+            helpers = near[is_helper[near] & ~np.isin(near, stepped)][: min(room, BLOCK - len(stepped))]
+            for _ in range(ATTEMPTS):
+                block = local.block(np.r_[stepped, helpers], reach, is_helper)
+                further = _choose(search, local, block, len(stepped))
+                if not local.misses_limits(block, further):
+                    break
+            local.move(block, further)
             is_due[stepped] = is_open[stepped] = False
     return axes.on_steps(local.change)
 
 
-def _choose(search: Search, local: Local, stepped: Ints, helpers: Ints, is_helper: Bools, reach: float) -> None:
-    axes, count = search.axes, len(stepped)
-    block = local.block(np.r_[stepped, helpers], reach, is_helper)
+def _choose(search: Search, local: Local, block: Block, count: int) -> Floats:
+    """The block's first `count` controls go on steps."""
+    axes, stepped, quadratic = search.axes, block.controls[:count], block.quadratic
     ladders = np.where(np.arange(len(block.controls))[:, None] < count, block.ladders, np.inf)
     share = count / axes.is_stepped.sum()
-    gap, work = GAP * search.aim.size * share, min(WORK_PER_SWEEP * share, MOST_WORK_PER_BLOCK)
+    gap = GAP * search.aim.size * share
     # To beat: the nearest steps, which are the present ones unless some are open.
     nearest = (axes.on_steps(local.change) - local.change)[stepped] / axes.unit[stepped]
-    cost, further = block.quadratic.solve(np.r_[nearest, block.low[count:]], np.r_[nearest, block.high[count:]])
-    better, chosen = block.quadratic.solve(block.low, block.high, ladders, cutoff=cost - gap, gap=gap, work=work)
-    local.move(block, chosen if better < cost else further)
+    cost, further = quadratic.solve(np.r_[nearest, block.low[count:]], np.r_[nearest, block.high[count:]])
+    for work in (min(WORK_PER_SWEEP * share, MOST_WORK_PER_BLOCK), WORK_WHEN_ALARMED):
+        found = quadratic.solve(block.low, block.high, ladders, cutoff=cost - gap, gap=gap, work=work)
+        cost, further = found if found[0] < cost else (cost, further)
+        if cost < ALARMING * search.aim.size or not search.reference:
+            break
+    return further
