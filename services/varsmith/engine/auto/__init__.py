@@ -16,7 +16,7 @@ def solve_auto(
     problem: Problem,
     *,
     seed: int,
-    watch: Watch = Watch(),  # noqa: B008 (it is frozen)
+    watch: Watch = Watch(),
     start: Floats | None = None,
     max_evaluations: int = 50_000,
     move_curve: bool = False,
@@ -25,12 +25,12 @@ def solve_auto(
     return _solve(Record(problem, watch), start, problem.present, seed, max_evaluations, move_curve)
 
 
-def polish(problem: Problem, settings: Floats, *, seed: int, watch: Watch = Watch()) -> Found:  # noqa: B008
+def polish(problem: Problem, settings: Floats, *, seed: int, watch: Watch = Watch()) -> Found:
     """Never worse than these settings."""
     return solve_auto(problem, seed=seed, watch=watch, start=settings, max_evaluations=0)
 
 
-def mend(problem: Problem, settings: Floats, watch: Watch = Watch()) -> Found:  # noqa: B008
+def mend(problem: Problem, settings: Floats, watch: Watch = Watch()) -> Found:
     """Feasible settings near to these, whatever their objective; or else those of least violation."""
     controls = tuple(replace(control, move_cost=0.0, step_cost=0.0) for control in problem.controls)
     record = Record(replace(problem, objective=Objective(), controls=controls), watch, wants_any=True)

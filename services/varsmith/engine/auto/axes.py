@@ -47,14 +47,39 @@ class Axes:
     def on_steps(self, change: Floats) -> Floats:
         return self.change(self.settings(change))
 
-    def admittance_slopes(self, control: int) -> Complexes:
-        """(2, targets, …): b and c of y = present y + b u + c u², by least squares over the steps."""
-        subject = self._problem.controls[control]
-        assert subject.steps is not None
-        table = np.moveaxis(subject.steps.admittance, 1, 0)
-        u, rise = self.ladders[control, : len(table)], table - table[round(subject.present)]
-        powers = np.c_[u, u**2 * (len(np.unique(u)) > 2)]
-        return np.tensordot(np.linalg.pinv(powers), rise, 1)
+
+class Slopes:
+    """b and c of y = a + b u + c u², for the branches or the shunts that one kind of control sets.
+
+    A table that no parabola fits, as where the impedance varies, gets the one through the steps at hand.
+    """
+
+    def __init__(self, problem: Problem, axes: Axes, kind: ControlKind, shape: tuple[int, ...]) -> None:
+        self._fitted = np.zeros((2, *shape), complex)
+        self._irregular = []
+        for number, control in enumerate(problem.controls):
+            if control.steps and control.kind is kind:
+                table = np.moveaxis(control.steps.admittance, 1, 0)
+                u, targets = axes.ladders[number, : len(table)], list(control.targets)
+                self._fitted[:, targets], is_exact = _parabola(u, table, round(control.present))
+                if not is_exact:
+                    self._irregular.append((number, targets, u, table))
+
+    def at(self, change: Floats) -> Complexes:
+        slopes = self._fitted.copy()
+        for number, targets, u, table in self._irregular:
+            step = int(np.abs(u - change[number]).argmin())
+            first = max(min(step - 1, len(u) - 3), 0)
+            slopes[:, targets], _ = _parabola(u[first : first + 3], table[first : first + 3], step - first)
+        return slopes
+
+
+def _parabola(u: Floats, table: Complexes, through: int) -> tuple[Complexes, bool]:
+    """b and c by least squares, and whether they fit exactly."""
+    powers = np.c_[u - u[through], (u**2 - u[through] ** 2) * (len(np.unique(u)) > 2)]
+    rise = table - table[through]
+    slopes = np.tensordot(np.linalg.pinv(powers, rcond=1e-8), rise, 1).astype(complex)
+    return slopes, bool(np.abs(np.tensordot(powers, slopes, 1) - rise).max() <= 1e-10 * np.abs(table).max())
 
 
 def _ladder(control: Control, base_mva: float) -> Floats:

@@ -181,7 +181,7 @@ class Cuts:
     def _scenes(
         self, settings: Floats, change: Floats, wanted: list[int]
     ) -> Iterator[tuple[int, Callable[[], _Scene], bool]]:
-        """Where saturation leaves no solution, the power flow without it stands in, and its units are to keep their limits."""
+        """Where saturation leaves no solution, the plain power flow stands in, with the units' limits to be kept."""
         problem = self._model.problem
         grid = grid_at(problem.outage_grid, problem.controls, settings) if wanted else problem.outage_grid
         how = {"with_voltages": True, "with_eigenvalue": problem.spec.security.min_eigenvalue is not None}

@@ -190,7 +190,7 @@ def _by_controls(
 
 
 def _saturated(model: Model, priced_rows: Ints, may_follow: Bools | None) -> tuple[Ints, Ints]:
-    """The feeds at a limit that alone hold a setpoint that may follow, and those setpoints. An island keeps its slack's."""
+    """The feeds at a limit that alone hold a setpoint that may follow, and those setpoints. Never a slack's."""
     grid, feeds = model.problem.grid, model.problem.grid.feeds
     control = model.setpoint_control[feeds.regulator]
     is_alone = np.bincount(feeds.regulator)[feeds.regulator] == 1

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
 from varsmith.engine.auto import formulas
-from varsmith.engine.auto.axes import Axes
+from varsmith.engine.auto.axes import Axes, Slopes
 from varsmith.engine.auto.program import Formula, Program, Terms
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.network.grid import NONE, Grid
@@ -62,8 +62,8 @@ class Model:
         self._unit_control = self._control_of(ControlKind.REACTIVE, len(grid.units.node))
         self._tap_control = self._control_of(ControlKind.TAP, len(grid.branches.ends))
         self._shunt_control = self._control_of(ControlKind.SHUNT, len(grid.shunts.node))
-        self._tap_slopes = self._slopes(ControlKind.TAP, grid.branches.admittance)
-        self._shunt_slopes = self._slopes(ControlKind.SHUNT, grid.shunts.admittance)
+        self._tap_slopes = Slopes(problem, self.axes, ControlKind.TAP, grid.branches.admittance.shape)
+        self._shunt_slopes = Slopes(problem, self.axes, ControlKind.SHUNT, grid.shunts.admittance.shape)
         self._rating_scale = 0.5 / np.maximum(np.nan_to_num(grid.branches.rating, posinf=1), SMALLEST_RATING_PU)
         self.program = Program(
             [terms for terms, _ in self._terms(grid, np.zeros(len(self.u)))], self.variables, self.rows
@@ -130,20 +130,13 @@ class Model:
                 control_of[list(control.targets)] = number
         return control_of
 
-    def _slopes(self, kind: ControlKind, admittance: Complexes) -> Complexes:
-        slopes = np.zeros((2, *admittance.shape), complex)
-        for number, control in enumerate(self.problem.controls):
-            if control.kind is kind:
-                slopes[:, list(control.targets)] = self.axes.admittance_slopes(number)
-        return slopes
-
     def _terms(self, grid: Grid, change: Floats) -> list[tuple[Terms, Floats]]:
         change = np.append(change, 0)  # for what has no control
         kinds = [*self._branch_terms(grid, change), *self._node_terms(grid, change), *self._output_terms(grid)]
         return [(Terms(formula, x, rows, constants.shape[1]), constants) for formula, x, rows, constants in kinds]
 
     def _branch_terms(self, grid: Grid, change: Floats) -> list[_Kind]:
-        branches, kinds = grid.branches, []
+        branches, slopes, kinds = grid.branches, self._tap_slopes.at(change), list[_Kind]()
         rating_rows = np.full(branches.ends.shape, NONE)
         rating_rows[self._rated] = self.rating_rows
         for (is_tapped, is_rated), formula in _BRANCH_FORMULAS.items():
@@ -157,7 +150,7 @@ class Model:
                 rest += [self._rating_scale[own], branches.rates_current[own]]
             if is_tapped:
                 x.append(self._tap_control[own])
-                linear, square = self._tap_slopes[:, own] * y.any(axis=1)[:, None]  # a lost branch stays lost
+                linear, square = slopes[:, own] * np.any(y, axis=1, keepdims=True)  # a lost branch stays lost
                 u = change[self._tap_control[own], None]
                 y = y - u * (linear + u * square)
                 rest += [_parts(linear), _parts(square)]
@@ -166,15 +159,15 @@ class Model:
 
     def _node_terms(self, grid: Grid, change: Floats) -> list[_Kind]:
         shunts, units = grid.shunts, grid.units
-        (linear, square), u = self._shunt_slopes, change[self._shunt_control]
+        slopes, u = self._shunt_slopes.at(change), change[self._shunt_control]
         demand = grid.nodes.demand.copy()
         demand[0] += grid.per_node(units.node, 1j * change[self._unit_control] * units.is_running) - grid.generation
-        demand[2] += grid.per_node(shunts.node, shunts.admittance - u * (linear + u * square)).conj()
+        demand[2] += grid.per_node(shunts.node, shunts.admittance - u * (slopes[0] + u * slopes[1])).conj()
         balance, switched = np.c_[self.p_rows, self.q_rows], self._shunt_control != NONE
-        at, slopes = shunts.node[switched], _parts(self._shunt_slopes[:, switched].T)
+        at, own = shunts.node[switched], _parts(slopes[:, switched].T)
         return [
             (formulas.demand, self.vm[:, None], balance, _parts(demand.T)),
-            (formulas.switched_shunt, np.c_[self.vm[at], self._shunt_control[switched]], balance[at], slopes),
+            (formulas.switched_shunt, np.c_[self.vm[at], self._shunt_control[switched]], balance[at], own),
         ]
 
     def _output_terms(self, grid: Grid) -> list[_Kind]:

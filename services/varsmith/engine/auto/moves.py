@@ -1,8 +1,7 @@
 """Answers that move few controls.
 
-`grow` climbs a ladder of caps from no moves upward. No rung depends on how high the climb will go, so a run
-with a higher cap passes through the answer of every lower one, and can only improve on it. `prune` comes from the
-other end: it takes back the moves that are not worth their price.
+`climb` adds moves, rung by rung from none. `descend` takes them back from the answer without a cap. No rung of either
+depends on where the cap will end it, so a higher cap can only give a better answer.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,8 +17,9 @@ from varsmith.engine.auto.tangent import SingularError
 
 Chosen = frozenset[int]  # the controls that may move
 
-HIGHEST_RUNG = 150
+HIGHEST_RUNG = 100
 RUNG_RATIO = 12  # a rung is higher than the last by one move, or by the last over this
+SINGLY_UP_TO = 80  # moves, in the descent
 FEW_NODES = 400  # up to which more sets are tried, as that is cheap
 CANDIDATES = 48  # of the controls that stay, those that are weighed at each rung
 BEAM = 8  # sets that are carried from rung to rung
@@ -28,28 +28,41 @@ MOVE_REACH = 10.0  # in units
 ROUNDS_PER_RUNG = 3
 WORTH_A_MOVE = 1e-6  # relative
 PATIENCE = 3  # rungs
+FIRST_SURCHARGE, LAST_SURCHARGE, SURCHARGE_RATIO = 1e-6, 1.0, 1.5  # on a move, as a share of the objective
 SCREENING_WORK = 1e6
 CHOOSING_WORK = 5e7
 
 
-def grow(search: Search, cap: int) -> bool:
-    """The search must start at the present settings. Returns whether it was the cap that ended the climb."""
-    best, stalls, size = search.start, 0, 0
+def highest_rung(controls: int) -> int:
+    """Of the climb. Above it, the descent finds better answers sooner."""
+    return min(max(controls // 4, RUNG_RATIO), HIGHEST_RUNG, controls)
+
+
+def climb(search: Search, cap: int) -> None:
+    """The search must start at the present settings."""
+    best, stalls, size = search.start, 0, 1
     search.reference = best.point
     beam: list[Chosen] = [frozenset()]
-    while stalls < PATIENCE and size < min(HIGHEST_RUNG, len(search.axes)):
-        size += max(size // RUNG_RATIO, 1)
-        if size > cap:
-            return True
+    while stalls < PATIENCE and size <= min(cap, highest_rung(len(search.axes))):
         search.record.begin(f"choosing {size} move{'s' * (size > 1)}")
         before = best
         with suppress(SingularError):
-            best, beam = _climb(search, best, beam, size)
+            best, beam = _rung(search, best, beam, size)
         stalls = 0 if best.rank.beats(before.rank, WORTH_A_MOVE) else stalls + 1
-    return False
+        size += max(size // RUNG_RATIO, 1)
 
 
-def _climb(search: Search, best: Trial, beam: list[Chosen], size: int) -> tuple[Trial, list[Chosen]]:
+def descend(search: Search, trial: Trial, cap: int) -> None:
+    """From an answer that moves what it likes, by charging ever more for a move."""
+    search.record.begin("taking back moves")
+    surcharge = FIRST_SURCHARGE
+    while trial.moves > cap and surcharge < LAST_SURCHARGE:
+        rung = trial.moves - (1 if trial.moves <= SINGLY_UP_TO else trial.moves // RUNG_RATIO)
+        trial = prune(search, trial, surcharge, rung) or trial
+        surcharge *= 1 if trial.moves <= rung else SURCHARGE_RATIO
+
+
+def _rung(search: Search, best: Trial, beam: list[Chosen], size: int) -> tuple[Trial, list[Chosen]]:
     is_small, is_stepped = len(search.problem.grid.nodes) <= FEW_NODES, search.axes.is_stepped
     tried = {(_moved(best), best.change[is_stepped].tobytes())}
     for _ in range(ROUNDS_PER_RUNG):
@@ -154,6 +167,8 @@ def prune(search: Search, trial: Trial, surcharge: float = 0.0, fewest: int = 0)
             is_tried = is_due[near] & ((np.arange(len(near)) < BLOCK // 2) | (is_moved.sum() <= BLOCK))
             is_moved[_take_back(search, local, near, np.where(is_tried, prices[near], 0), is_moved, fewest)] = False
             is_due[near[is_tried]] = False
+    if is_moved.sum() == trial.moves:
+        return None
     change = axes.on_steps(np.where(is_moved, local.change, 0))
     return search.settle(change, is_moved & ~axes.is_stepped, trial.point)
 

@@ -132,7 +132,7 @@ def _call(function: Any, *arguments: Floats) -> Floats:
     buffer, evaluate = function.buffer()
     held, result = [np.ascontiguousarray(argument, float) for argument in arguments], np.empty(function.nnz_out(0))
     for place, argument in enumerate(held):
-        buffer.set_arg(place, memoryview(argument))
-    buffer.set_res(0, memoryview(result))
+        buffer.set_arg(place, argument.data)
+    buffer.set_res(0, result.data)
     evaluate()
     return result

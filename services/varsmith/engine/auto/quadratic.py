@@ -47,10 +47,7 @@ class Quadratic:
         )
         self._length = self._length[:size]
         self._boxes, self._nodes = np.empty((MOST_OPEN_NODES, 2, size)), np.empty((MOST_OPEN_NODES, 4))
-        self._gains = np.ones((size, 2, 2))
-        self._gains[..., 1] = 1e-3  # a row counts as important until it has been tried
-        self._gains[..., 0] = 1e-3
-        self.work = 0
+        self._gains = np.full((size, 2, 2), 1e-3)  # a gain of one, which the first branching outweighs
 
     def solve(
         self,
@@ -70,10 +67,9 @@ class Quadratic:
         dual, length = self._dual, self._length
         ladders = np.full((len(low), 2), np.inf) if ladders is None else ladders / length[:, None]
         self._boxes[0] = low / length, high / length
-        dual.counts[1] = pivots = int(work / dual.normals.size) + 10 * len(dual.value)
+        dual.counts[1] = int(work / dual.normals.size) + 10 * len(dual.value)
         best = np.zeros(len(low))
         cost = branch_and_bound(
             dual, ladders, ON_STEP / length, self._gains, self._boxes, self._nodes, cutoff - self._offset, gap, best
         )
-        self.work += (pivots - int(dual.counts[1])) * dual.normals.size
         return cost + self._offset, np.clip(best * length, low, high)

@@ -40,7 +40,7 @@ class Remedy:
     q_mvar: float
 
 
-def find_remedies(problem: Problem, settings: Floats, watch: Watch = Watch()) -> tuple[Remedy, ...]:  # noqa: B008
+def find_remedies(problem: Problem, settings: Floats, watch: Watch = Watch()) -> tuple[Remedy, ...]:
     """Injections at few buses with which every limit holds, largest first; or none, if none are found.
 
     A power flow has shown that they cure it, with these steps, and with these setpoints unless that takes many buses.

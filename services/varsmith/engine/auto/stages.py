@@ -6,15 +6,13 @@ import numpy as np
 
 from varsmith.engine.algorithms.driver import run_population
 from varsmith.engine.arrays import Bools, Floats
-from varsmith.engine.auto.moves import grow, prune
+from varsmith.engine.auto.moves import climb, descend, highest_rung, prune
 from varsmith.engine.auto.record import Record, Verdict
 from varsmith.engine.auto.search import Search, Trial
 from varsmith.engine.auto.steps import choose_steps, improve_steps
 
 POPULATION = "de"
 POPULATION_WORK = 2e7  # at most, in power flows × nodes
-FIRST_SURCHARGE = 1e-7  # on a move, as a share of the objective
-SURCHARGES = 24  # each twice the last
 
 
 def run_stages(
@@ -33,17 +31,18 @@ def run_stages(
     cap, has_costs = count if cap is None else cap, any(control.move_cost for control in problem.controls)
     if cap < count and start is not present and 0 < (is_moved := problem.is_moved(start.settings)).sum() <= cap:
         _optimise(Search(record, start, seed, anchor), is_moved)
-    counts_moves = cap < count or has_costs or move_curve
-    is_capped = counts_moves and grow(Search(record, present, seed, anchor), cap)
-    if is_capped and 2 * cap < count:
+    if cap < count or has_costs or move_curve:
+        climb(Search(record, present, seed, anchor), cap)
+    few = highest_rung(count) // 2  # up to here the climb alone serves
+    if cap <= few:
         return
 
     search = Search(record, start, seed, anchor)
     trial = _optimise(search, np.ones(count, bool))
     if trial and has_costs:
         trial = _without_costly_moves(search, trial)
-    if trial and cap < count and not is_capped:
-        _down_to(search, trial, cap)
+    if trial:
+        descend(search, trial, few if move_curve else cap)
     # Gradients mislead where two modes cross, and there are none without a solution.
     is_stuck = not trial or (trial.rank.violation_pu > 0 and search.reference is not None)
     if max_evaluations and (is_stuck or problem.objective.stability):
@@ -80,14 +79,6 @@ def _without_costly_moves(search: Search, trial: Trial) -> Trial:
             break
         trial = fewer
     return trial
-
-
-def _down_to(search: Search, trial: Trial, cap: int) -> None:
-    search.record.begin("taking back moves")
-    for surcharge in FIRST_SURCHARGE * 2.0 ** np.arange(SURCHARGES):
-        if trial.moves <= cap:
-            return
-        trial = prune(search, trial, surcharge, fewest=cap) or trial
 
 
 def _search_population(record: Record, seed: int, max_evaluations: int) -> Verdict:

@@ -128,7 +128,7 @@ class _Securing:
         return None if violations.any() or np.isinf(self._objective(settings)) else settings
 
     def _mend(self, settings: Floats, binds: Bools, is_aside: Bools) -> tuple[Floats, Floats]:
-        """Adds to `binds` until none is broken, or a binding one stays so. Returns the settings and their violations."""
+        """Adds to `binds` until none is broken, or a binding one stays so. Gives settings and violations."""
         violations = self._violations(settings, is_aside)
         while violations.any() or np.isinf(self._objective(settings)):
             binds |= _worst(violations, binds)

@@ -1,0 +1,66 @@
+"""Branch and bound against enumeration, with Clarabel for the continuous part."""
+
+from itertools import product
+
+import clarabel
+import numpy as np
+import pytest
+from scipy import sparse
+
+from varsmith.engine.auto.quadratic import Quadratic
+
+SIZE, ROWS = 5, 8
+STEPS = np.array([-2.0, -0.5, 0.0, 2.0])
+
+
+def random_program(seed):
+    rng = np.random.default_rng(seed)
+    root, centre, width = rng.normal(size=(SIZE, SIZE)), rng.normal(size=ROWS), rng.choice([0, 0.5, 2], ROWS)
+    matrix = rng.normal(size=(ROWS, SIZE))
+    matrix[-1] = matrix[0]  # rows may depend on each other
+    hessian = root @ root.T + 0.01 * np.eye(SIZE)
+    return hessian, 3 * rng.normal(size=SIZE), matrix, centre - width, centre + width, rng.choice([0.1, 1, 1e3], ROWS)
+
+
+def by_clarabel(program, least, most):
+    hessian, gradient, matrix, low, high, weight = program
+    own, slack, nothing = np.eye(SIZE), -np.eye(ROWS), np.zeros((SIZE, ROWS))
+    rows = np.block([[matrix, slack], [-matrix, slack], [0 * matrix, slack], [own, nothing], [-own, nothing]])
+    bounds, settings = np.r_[high, -low, np.zeros(ROWS), most, -least], clarabel.DefaultSettings()
+    settings.verbose = False
+    curvature = sparse.csc_matrix(np.triu(np.pad(hessian, (0, ROWS))))
+    cones = [clarabel.NonnegativeConeT(len(bounds))]
+    solver = clarabel.DefaultSolver(
+        curvature, np.r_[gradient, weight], sparse.csc_matrix(rows), bounds, cones, settings
+    )
+    return solver.solve().obj_val
+
+
+def cost_of(program, x):
+    hessian, gradient, matrix, low, high, weight = program
+    return gradient @ x + x @ hessian @ x / 2 + weight @ np.abs(matrix @ x - np.clip(matrix @ x, low, high))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_each_solve_is_optimal_whatever_came_before(seed):
+    program, rng = random_program(seed), np.random.default_rng(seed)
+    quadratic = Quadratic(*program)
+    for _ in range(5):
+        least = rng.uniform(-2, 1, SIZE)
+        most = least + rng.choice([0, 1, 3], SIZE)
+        cost, x = quadratic.solve(least, most)
+        assert cost == pytest.approx(by_clarabel(program, least, most), rel=1e-5, abs=1e-4)
+        assert cost == pytest.approx(cost_of(program, x), rel=1e-6, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_chosen_steps_are_the_best_of_all(seed):
+    program, ends = random_program(seed), np.full(SIZE, 2.0)
+    ladders = np.full((SIZE, len(STEPS) + 1), np.inf)
+    ladders[:3, :-1] = STEPS
+    best = min(by_clarabel(program, np.r_[steps, -2, -2], np.r_[steps, 2, 2]) for steps in product(STEPS, repeat=3))
+
+    cost, x = Quadratic(*program).solve(-ends, ends, ladders)
+    assert cost == pytest.approx(best, rel=1e-5, abs=1e-3)
+    assert np.abs(x[:3, None] - STEPS).min(axis=1) == pytest.approx(0, abs=1e-4)
+    assert Quadratic(*program).solve(-ends, ends, ladders, cutoff=best - 0.1)[0] == np.inf
