@@ -25,6 +25,7 @@ from varsmith.engine.security.switching import switching_order
 from varsmith.engine.watch import Watch
 
 OUTAGE_AGREEMENT_PU = 1e-5
+ORDER_SECONDS = 60  # for the search of a switching order; its steps are judged in any case
 
 
 def conclude(
@@ -67,7 +68,9 @@ def conclude(
         algorithm=best.run.algorithm,
         before=before,
         after=after,
-        switching_order=switching_order(problem, answer.settings, unhurried) if wants_order else None,
+        switching_order=switching_order(problem, answer.settings, unhurried.within(ORDER_SECONDS))
+        if wants_order
+        else None,
         move_curve=best.move_curve,
         remedies=remedies,
         notices=(*problem.notices, *_notices(best, before, after)),

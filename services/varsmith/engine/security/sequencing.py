@@ -5,6 +5,8 @@ grows from both ends toward the middle, each by the safe move that leaves the mo
 each move's effect proposes the steps, and the power flow has to confirm them.
 """
 
+from copy import deepcopy
+
 import numpy as np
 from scipy import sparse
 
@@ -57,19 +59,23 @@ class _End:
 
 
 class Sequencer:
-    def __init__(self, problem: Problem, margins: Margins, target: Floats, splits: int, watch: Watch) -> None:
-        """`splits` is how many more steps than moves the order may have."""
+    def __init__(self, problem: Problem, margins: Margins, target: Floats, watch: Watch) -> None:
         self._problem, self._margins, self._watch = problem, margins, watch
         first, last = (next(margins.solve(x[None], problem.first_guess)) for x in (problem.present, target))
         floor = np.maximum(last.excess[0] + LEEWAY_PU / 10, LEEWAY_PU)
         self._front, self._back = _End(problem.present, first, floor), _End(target, last, floor)
         self._whole = target - problem.present
-        self._splits_left = splits
-        self._concession = 0.0
+        self._splits_left, self._concession = 0, 0.0
         self._model()
+        self._fresh_ends = self._front, self._back
 
-    def search(self, most_concession_pu: float) -> bool:
-        """Whether the ends meet before the deadline. Limits give way only where no step is safe, and up to this."""
+    def search(self, splits: int, most_concession_pu: float) -> bool:
+        """Starts afresh, and says whether the ends meet before the deadline.
+
+        The order may have `splits` more steps than moves. Limits give way only where no step is safe.
+        """
+        self._front, self._back = deepcopy(self._fresh_ends)
+        self._splits_left, self._concession, self._modelled_at = splits, 0.0, 0
         if self._least_splits(most_concession_pu) > self._splits_left:
             return False
         while len(self._remaining()):
@@ -101,7 +107,7 @@ class Sequencer:
         if sum(self._extend(end, other) for end, other in self._solved_ends()):
             return True
         steps, moves = len(self._front.moves) + len(self._back.moves) - self._modelled_at, len(self._remaining())
-        if steps > min(moves * len(self._problem.grid.nodes) // CHEAP_MODEL, moves // 4):
+        if steps > min(moves * len(self._problem.grid.nodes) // CHEAP_MODEL, moves // 2):
             self._model()
             return True
         return self._splits_left > 0 and self._split()

@@ -16,7 +16,7 @@ from varsmith.engine.watch import Watch
 
 # How many steps each attempt may add by splitting moves, and by how much limits on power may give way, in p.u.
 # More steps are worth an operator's while only if they make the order safe, or nearly so.
-ATTEMPTS = ((0, 0.0), (300, 0.06), (0, 1e3))
+ATTEMPTS = ((0, 0.0), (300, 0.0), (0, 0.06), (300, 0.06), (0, 1e3))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +43,9 @@ def switching_order(problem: Problem, settings: Floats, watch: Watch = Watch()) 
     """From the present settings to these. The deadline ends the search, but every step is solved all the same."""
     margins, target = Margins(problem), np.where(problem.is_moved(settings), settings, problem.present)
 
+    sequencer = Sequencer(problem, margins, target, watch)
     for splits, concession_pu in ATTEMPTS:
-        sequencer = Sequencer(problem, margins, target, splits, watch)
-        if sequencer.search(concession_pu):
+        if sequencer.search(splits, concession_pu) or watch.time_is_up():
             break
     steps = tuple(_replay(problem, margins, _joined(sequencer.order()), watch))
     return SwitchingOrder(all(step.loss_mw is not None and not step.violations for step in steps), steps)
