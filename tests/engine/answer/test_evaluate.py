@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from tests.engine.grids import by_id, changed, everything, matpower_network, random_settings, two_buses, voltages
@@ -6,10 +8,11 @@ from varsmith.engine.analysis.results import ViolationKind
 from varsmith.engine.answer.check import check
 from varsmith.engine.answer.evaluate import evaluate
 from varsmith.engine.errors import InvalidProblemError
+from varsmith.engine.network.elements import Generator
 from varsmith.engine.problem.evaluator import Evaluator
 from varsmith.engine.problem.problem import build_problem
 from varsmith.engine.problem.setpoints import setpoints_of
-from varsmith.engine.problem.spec import MovePolicy, ProblemSpec, Setpoint, StepRange
+from varsmith.engine.problem.spec import ControlRule, MovePolicy, ProblemSpec, Setpoint, StepRange
 
 GANGED = ProblemSpec(default_taps=StepRange(0.9, 1.1, 0.05), gang_parallel_taps=True)
 
@@ -95,3 +98,14 @@ def test_faulty_setpoints_are_all_named(problem):
         evaluate(problem, setpoints)
     expected = ["bank", "needs a value or a position", "-4 to 4", "position 5 is 1.04", "finite", "moves with big"]
     assert [part in fault.description for part, fault in zip(expected, raised.value.faults, strict=True)] == [True] * 6
+
+
+def test_a_continuous_control_that_stays_outside_its_range_is_a_violation():
+    network = matpower_network("case9")
+    farm = Generator(id="farm", bus="5", q_mvar=3, min_q_mvar=-1, max_q_mvar=1, controllable=True)
+    spec = ProblemSpec(controls=(ControlRule(id="gen-2", min=1.05),))
+    problem = build_problem(replace(network, generators=(*network.generators, farm)), spec)
+
+    broken = {(v.kind, v.id, v.limit) for v in evaluate(problem).assessment.violations}
+    assert broken == {(ViolationKind.CONTROL, "farm", 1), (ViolationKind.CONTROL, "gen-2", 1.05)}
+    assert evaluate(problem, [Setpoint("farm", 1), Setpoint("gen-2", 1.05)]).assessment.feasible

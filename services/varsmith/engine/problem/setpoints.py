@@ -99,8 +99,9 @@ def forbidden_moves(problem: Problem, network: Network) -> Iterator[tuple[str, f
     elements, original = settable_elements(network), settable_elements(problem.grid.network)
     changed = {name: element for name, element in elements.items() if element is not original[name]}
     for control, setting in zip(problem.controls, settings_of(problem, network).tolist(), strict=True):
-        if [changed.pop(name) for name in control.elements if name in changed]:
-            value = state_of(elements[control.id])[0]
+        moved = [changed.pop(name) for name in control.elements if name in changed]
+        if moved or _must_be_in_range(problem, control):
+            value = state_of(elements[control.id])[0] if moved else setpoint_of(problem, control, setting).value or 0.0
             allowed = setpoint_of(problem, control, min(max(setting, control.low), control.high)).value or 0.0
             unit = problem.grid.base_mva if control.kind is ControlKind.REACTIVE else 1
             if abs(value - allowed) > FEASIBLE_PU * unit:
@@ -108,6 +109,14 @@ def forbidden_moves(problem: Problem, network: Network) -> Iterator[tuple[str, f
     for name, element in changed.items():  # no control at all
         if abs(state_of(element)[0] - state_of(original[name])[0]) > ON_STEP:
             yield name, state_of(element)[0], state_of(original[name])[0]
+
+
+def _must_be_in_range(problem: Problem, control: Control) -> bool:
+    """Whether even unmoved. A tap or shunt may always stay, and a setpoint outside its bus's band is named there."""
+    if control.kind is not ControlKind.VOLTAGE:
+        return control.kind is ControlKind.REACTIVE
+    nodes, node = problem.grid.nodes, problem.grid.regulators.node[control.targets[0]]
+    return bool(nodes.min_vm[node] <= control.present <= nodes.max_vm[node])
 
 
 def state_of(element: Settable) -> tuple[float, int | None]:
