@@ -186,7 +186,7 @@ def test_a_new_start_changes_no_result():
         ({"voltage_bands": (VoltageBand(nominal_kv=400, min_vm_pu=1),)}, "the network's levels are 20, 110"),
         ({"voltage_bands": (VoltageBand(),)}, "needs min_vm_pu, max_vm_pu or both"),
         ({"gangs": (TapGang(("g1-d", "f-low")),)}, "g1-d, f-low do not have the same positions"),
-        ({"gangs": (TapGang(("g1-d", "g2-e")),)}, "g2-e is not a free tap"),
+        ({"gangs": (TapGang(("g1-d", "g2-e")),)}, "not free taps, or are in another gang: g2-e"),
     ],
 )
 def test_a_fault_names_its_field_and_cause(spec, expected):

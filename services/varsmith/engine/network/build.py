@@ -143,9 +143,9 @@ def _assumptions(network: Network, topology: Topology) -> list[Notice]:
     real = (bus for bus in network.buses if not bus.auxiliary and topology.node_of[bus.id] != DEAD)
     if ids := tuple(bus.id for bus in real if bus.min_vm_pu is None or bus.max_vm_pu is None):
         low, high = DEFAULT_BAND_PU
-        message = f"A voltage limit is missing at bus {listed(ids)}; the default band is {low} to {high} p.u."
+        message = f"These buses lack a voltage limit and get the default of {low} to {high} p.u.: {listed(ids)}."
         notices.append(Notice("DEFAULT_VOLTAGE_LIMITS", message, ids))
     if ids := tuple(b.id for b in network.branches if b.rating_mva and not b.has_impedance and topology.ends(b)):
-        message = f"Branch {listed(ids)} has no impedance, so its flow is unknown and its rating is not checked."
+        message = f"These branches have no impedance, so their flows are unknown and go unchecked: {listed(ids)}."
         notices.append(Notice("RATING_NOT_CHECKED", message, ids))
     return notices

@@ -68,5 +68,5 @@ def _dead_islands(network: Network, node_of: dict[str, int]) -> tuple[Notice, ..
         return ()
     cut_off = set(dead)
     load_mw = sum(load.p_mw for load in network.loads if load.bus in cut_off and not load.out_of_service)
-    message = f"No slack supplies bus {listed(dead)}, with {load_mw:g} MW of load; that part is not solved."
+    message = f"No slack supplies these buses, with {load_mw:g} MW of load, so they are not solved: {listed(dead)}."
     return (Notice("DEAD_ISLAND", message, tuple(dead)),)

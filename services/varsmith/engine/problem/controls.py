@@ -175,7 +175,7 @@ class _Finder:
         for place, gang in enumerate(self.spec.gangs):
             path = f"problem.gangs[{place}]"
             if unusable := [name for name in gang.ids if name not in free or name in leader]:
-                self.faults.append(Fault(path, f"{listed(unusable)} is not a free tap, or is in another gang"))
+                self.faults.append(Fault(path, f"these are not free taps, or are in another gang: {listed(unusable)}"))
             elif len({tuple(value_at_each_position(branches[free[name]])) for name in gang.ids}) > 1:
                 self.faults.append(Fault(path, f"{listed(gang.ids)} do not have the same positions"))
             else:
@@ -194,12 +194,12 @@ class _Finder:
 def _left_fixed(grid: Grid, spec: ProblemSpec, controls: Sequence[Control]) -> Iterator[Notice]:
     branches = (grid.network.branches[row] for row in grid.branches.row)
     if ids := tuple(branch.id for branch in branches if branch.transformer and not branch.tap_changer):
-        message = f"Transformer {listed(ids)} has no tap range, so its ratio stays; --taps or a problem file frees it."
+        message = f"These transformers stay, unless --taps or a problem file gives them a tap range: {listed(ids)}."
         yield Notice("FIXED_TAPS", message, ids)
     moving = {name for control in controls for name in control.elements}
     wanted = (rule.id for rule in spec.controls if rule.id and rule.locked is False)
     if ids := tuple(name for name in dict.fromkeys(wanted) if name not in moving):
-        message = f"{listed(ids)} stays: it has no steps or range to move in, is locked again, or is not energised."
+        message = f"These stay, as they have no steps or range, are locked again, or are not energised: {listed(ids)}."
         yield Notice("CONTROL_NOT_FREED", message, ids)
     if not controls:
         yield Notice("NO_CONTROLS", "Nothing in this network may move, so the answer is its present state.")
