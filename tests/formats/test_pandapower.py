@@ -311,3 +311,29 @@ def test_objects_and_paths_that_a_file_names_are_left_alone(tmp_path):
     table.write_text(saved["_object"]["load"]["_object"])
     saved["_object"]["load"]["_object"] = str(table)
     assert "its load table is not a table" in refusal(text_file(json.dumps(saved)))
+
+
+@pytest.mark.parametrize(("column", "is_free"), [("const_z_q_percent", False), ("const_z_p_percent", True)])
+def test_a_unit_whose_mvar_runpp_scales_with_the_voltage_is_held(column, is_free):
+    net = substation()
+    net.load[column] = 100.0
+    pp.create_sgen(net, 2, p_mw=1, q_mvar=3, controllable=True, min_q_mvar=-6, max_q_mvar=6)
+    file = json_file(net)
+    imported = read(file)
+    assert ("sgen-0" not in noticed(imported.notices, "HELD_FIXED")) == is_free
+    moved = with_controls_moved(imported.network)
+    assert_agrees(moved, runpp(loaded_net(write(moved, file).file)))
+
+
+def test_a_shunt_value_is_not_written_as_a_step_that_has_other_mw():
+    net = substation()
+    pp.create_shunt(net, 2, q_mvar=-1, p_mw=0.05, step=1, max_step=8)
+    file = json_file(net)
+    answer = changed(network_of(file), "shunts", "shunt-0", b_mvar=5.0, steps=(), position=None)
+    assert_agrees(answer, runpp(loaded_net(write(answer, file).file)))
+
+
+def test_a_net_saved_without_a_shunt_table_takes_a_shunt():
+    file = json_file(substation())
+    answer = replace(network_of(file), shunts=(Shunt(id="bank", bus="2", b_mvar=3),))
+    assert_agrees(answer, runpp(loaded_net(write(answer, file).file)))

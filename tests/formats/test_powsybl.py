@@ -234,3 +234,32 @@ def test_without_the_extra_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
     with pytest.raises(MissingExtraError, match=r"pip install 'varsmith\[formats\]'"):
         read(text_file(PSSE))
+
+
+def with_shunts_at(network, *buses, b_mvar=5):
+    added = (Shunt(id=f"added-{place}", bus=bus, b_mvar=b_mvar) for place, bus in enumerate(buses))
+    return replace(network, shunts=(*network.shunts, *added))
+
+
+def test_shunts_are_added_to_a_level_that_is_modelled_by_nodes():
+    file = iidm_file(networks.create_four_substations_node_breaker_network())
+    network = network_of(file)
+    answer = solved(with_shunts_at(network, *(bus.id for bus in network.buses if bus.id.startswith("S4"))))
+    assert len(answer.shunts) > len(network.shunts) + 1
+    assert_agrees(answer, run_ac(loaded_iidm(write(answer, file).file, ".xiidm")))
+
+
+def test_a_shunt_at_a_point_that_is_no_bus_of_the_file_is_refused_by_name():
+    file = iidm_file(networks.create_micro_grid_be_network())
+    network = network_of(file)
+    inner = next(bus.id for bus in network.buses if bus.auxiliary)
+    with pytest.raises(InvalidFileError, match=f"shunts at bus {inner}"):
+        write(with_shunts_at(network, inner), file)
+
+
+def test_ucte_takes_an_added_shunt_only_if_it_is_off():
+    file = text_file(UCTE)
+    network = network_of(file)
+    assert not network_of(write(with_shunts_at(network, "FMILL_21", b_mvar=0), file).file).shunts
+    with pytest.raises(InvalidFileError, match="shunts at bus FMILL_21"):
+        write(with_shunts_at(network, "FMILL_21"), file)

@@ -20,7 +20,9 @@ class Changes:
         self.generators = _pairs(before.generators, after.generators, "generators")
         known = {shunt.id for shunt in before.shunts}
         self.shunts = _pairs(before.shunts, [shunt for shunt in after.shunts if shunt.id in known], "shunts")
-        self.added_shunts = [shunt for shunt in after.shunts if shunt.id not in known]
+        # A star point or the like is no bus of the file, which therefore cannot take a shunt there.
+        inner = {bus.id for bus in before.buses if bus.auxiliary}
+        self.added_shunts = [shunt for shunt in after.shunts if shunt.id not in known and shunt.bus not in inner]
 
     @property
     def moved_taps(self) -> list[tuple[Branch, Branch]]:
@@ -49,8 +51,12 @@ def tap_position(old: Branch, new: Branch) -> int | None:
 
 
 def shunt_position(old: Shunt, new: Shunt) -> int | None:
-    steps = enumerate(old.steps, old.first_position)
-    return next((position for position, step in steps if _same(step.b_mvar, new.b_mvar)), None)
+    """The file's own position that gives the new MVAr and the new MW."""
+    for position, step in enumerate(old.steps, old.first_position):
+        there = old.at_step(step)
+        if _same(there.b_mvar, new.b_mvar) and _same(there.g_mw, new.g_mw):
+            return position
+    return None
 
 
 def _same(one: float, other: float) -> bool:

@@ -40,12 +40,12 @@ def _gaps(written: Network, wanted: Network) -> Iterator[tuple[str, float]]:
         else:
             yield unit.id, abs((found.setpoint_pu or 0) - unit.setpoint_pu)
     # Added shunts get ids of the format's own, so shunts are compared by bus.
-    excess_mvar: dict[str, float] = defaultdict(float)
+    excess_mva: dict[str, complex] = defaultdict(complex)
     for sign, network in ((1, written), (-1, wanted)):
         for shunt in network.shunts:
-            excess_mvar[shunt.bus] += 0 if shunt.out_of_service else sign * shunt.b_mvar
-    for bus, mvar in excess_mvar.items():
-        yield f"the shunts at bus {bus}", abs(mvar) / wanted.base_mva
+            excess_mva[shunt.bus] += 0 if shunt.out_of_service else sign * complex(shunt.g_mw, shunt.b_mvar)
+    for bus, mva in excess_mva.items():
+        yield f"the shunts at bus {bus}", abs(mva) / wanted.base_mva
 
 
 def _series(branch: Branch) -> tuple[complex, complex]:

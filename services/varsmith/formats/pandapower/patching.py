@@ -83,6 +83,8 @@ class _Editor:
         table = self.table("shunt")
         index = max(map(int, table), default=-1) + 1
         row = {"bus": int(shunt.bus), "name": shunt.id, "in_service": not shunt.out_of_service}
+        if self._document.major_version >= 3:
+            row["id_characteristic_table"] = None  # runpp needs the column, which a table without rows may lack
         table[str(index)] = row | self._single_step(shunt)
 
     def _single_step(self, shunt: Shunt) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from varsmith.formats.pandapower.document import label
 
 _SHARES = ("p_current_share", "p_impedance_share", "q_current_share", "q_impedance_share")
 _MESSAGE = "As in runpp, the mean voltage dependence of a bus's loads applies to all the fixed power there"
+_HELD = "runpp scales these units' MVAr like the voltage-dependent loads at their bus, so they stay as they are"
 
 
 def as_runpp_has_them(network: Network, remarks: Remarks) -> Network:
@@ -32,6 +33,7 @@ def as_runpp_has_them(network: Network, remarks: Remarks) -> Network:
             remarks.add("ZIP_AVERAGED", _MESSAGE, load.id)
             load = replace(load, **wanted)  # type: ignore[arg-type]
         loads.append(load)
+    generators = []
     for unit in network.generators:
         wanted = shares.get(node_of[unit.bus], {})
         if any(wanted.values()) and not (unit.regulates or unit.out_of_service):
@@ -39,7 +41,12 @@ def as_runpp_has_them(network: Network, remarks: Remarks) -> Network:
             remarks.add("ZIP_AVERAGED", _MESSAGE, unit.id)
             fixed = Load(id=f"{unit.id}-fixed", bus=unit.bus, p_mw=unit.p_mw, q_mvar=unit.q_mvar)
             loads += [fixed, replace(fixed, id=f"{unit.id}-varying", p_mw=-unit.p_mw, q_mvar=-unit.q_mvar, **wanted)]  # type: ignore[arg-type]
-    return replace(network, loads=tuple(loads))
+            # The pair holds for the present MVAr alone.
+            if unit.is_control and (wanted["q_current_share"] or wanted["q_impedance_share"]):
+                remarks.add("HELD_FIXED", _HELD, unit.id)
+                unit = replace(unit, controllable=False)
+        generators.append(unit)
+    return replace(network, loads=tuple(loads), generators=tuple(generators))
 
 
 def _shares(load: Load) -> dict[str, float]:

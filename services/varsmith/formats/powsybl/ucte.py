@@ -25,8 +25,9 @@ def read(file: GridFile, remarks: Remarks) -> Network:
 
 
 def patch(original: GridFile, network: Network, remarks: Remarks) -> bytes:
+    """The format has no shunts. One that the answer switches on is missed, and named, when the file is read again."""
     iidm = _load(original)
-    put_answer(iidm, network, remarks)
+    put_answer(iidm, replace(network, shunts=()), remarks)
     with calling("write it"):
         return iidm.save_to_string("UCTE").encode()
 

@@ -69,11 +69,13 @@ class _Editor:
 
     def set_shunt(self, old: Shunt, new: Shunt) -> None:
         if (position := shunt_position(old, new)) is None:
-            position, siemens = old.position or 1, new.b_mvar / self._model.buses[old.bus].nominal_kv ** 2
+            position, kv2 = old.position or 1, self._model.buses[old.bus].nominal_kv ** 2
+            g, b = new.g_mw / kv2, new.b_mvar / kv2
             if self._records[old.id][1]["model_type"] == "LINEAR":
-                self._update("linear_shunt_compensator_sections", old.id, b_per_section=siemens / position)
+                section = {"g_per_section": g / position, "b_per_section": b / position}
+                self._update("linear_shunt_compensator_sections", old.id, **section)
             else:
-                self._update("non_linear_shunt_compensator_sections", old.id, section=position, b=siemens)
+                self._update("non_linear_shunt_compensator_sections", old.id, section=position, g=g, b=b)
             self._remarks.add(
                 "OFF_STEP", "A value that no section gives is written by resizing the present one", old.id
             )
@@ -84,8 +86,19 @@ class _Editor:
 
         (bus,) = (record for record in self._model.table("bus_breaker_view_buses") if id_of(record) == shunt.bus)
         kv2 = self._model.buses[shunt.bus].nominal_kv ** 2
-        place = {"voltage_level_id": bus["voltage_level_id"], "bus_id": bus["id"]}
+        place = self._place_at(bus["voltage_level_id"], bus["id"])
         element = {"id": shunt.id, "model_type": "LINEAR", "section_count": int(not shunt.out_of_service)} | place
         section = {"id": shunt.id, "g_per_section": shunt.g_mw / kv2, "b_per_section": shunt.b_mvar / kv2}
         frames = (DataFrame([row]).set_index("id") for row in (element, section | {"max_section_count": 1}))
         self._model.iidm.create_shunt_compensators(*frames)
+
+    def _place_at(self, level: str, bus: str) -> dict[str, Any]:
+        """Where a level is modelled by nodes, each terminal needs a new one, wired to a node of its bus."""
+        iidm = self._model.iidm
+        (kind,) = (record["topology_kind"] for record in self._model.table("voltage_levels") if record["id"] == level)
+        if kind != "NODE_BREAKER":
+            return {"voltage_level_id": level, "bus_id": bus}
+        node = int(iidm.get_node_breaker_topology(level).nodes.index.max()) + 1
+        # The library names such a bus after its level and its lowest node.
+        iidm.create_internal_connections(voltage_level_id=level, node1=int(bus.rpartition("_")[2]), node2=node)
+        return {"voltage_level_id": level, "node": node}
