@@ -211,3 +211,10 @@ def test_any_network_can_be_written_as_a_mat_file():
 
 def test_a_mat_file_in_hdf5_is_told_how_to_be_saved():
     assert "-v7" in refusal(GridFile("case.mat", b"MATLAB 7.3 MAT-file".ljust(512)))
+
+
+def test_one_new_limit_at_a_bus_without_a_band_is_written_with_the_default_for_the_other():
+    file = text_file(edited(MATPOWER, "1.05\t0.95", "0\t0"))
+    answer = changed(network_of(file), "buses", "47", min_vm_pu=0.95)
+    bus = by_id(network_of(write(answer, file).file).buses)["47"]
+    assert (bus.min_vm_pu, bus.max_vm_pu) == (0.95, 1.1)

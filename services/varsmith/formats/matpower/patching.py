@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from varsmith.engine.network.build import voltage_band
 from varsmith.engine.network.elements import Network
 from varsmith.formats.changes import Changes
 from varsmith.formats.files import Remarks
@@ -11,7 +12,7 @@ from varsmith.formats.matpower.case import Case
 from varsmith.formats.matpower.case import GenColumn as G
 from varsmith.formats.matpower.reading import to_network
 
-_BUS_FIELDS = {"vm_pu": B.VM, "va_deg": B.VA, "min_vm_pu": B.VMIN, "max_vm_pu": B.VMAX}
+_BUS_FIELDS = {"vm_pu": B.VM, "va_deg": B.VA}
 _GENERATOR_FIELDS = {"p_mw": G.PG, "q_mvar": G.QG, "setpoint_pu": G.VG}
 
 
@@ -28,6 +29,10 @@ def patched(case: Case, network: Network) -> Case:
             for field, column in columns.items():
                 if (value := getattr(new, field)) not in (None, getattr(old, field)):
                     table[row, column] = value
+    for row, (old_bus, new_bus) in enumerate(changes.buses):
+        # Both limits, since a 0 means none only where the other is 0 too.
+        if (old_bus.min_vm_pu, old_bus.max_vm_pu) != (new_bus.min_vm_pu, new_bus.max_vm_pu):
+            bus[row, [B.VMIN, B.VMAX]] = voltage_band(new_bus)
     rows = {element.id: row for row, element in enumerate(before.buses)}
     bus[:, [B.GS, B.BS]] = 0
     for shunt in network.shunts:
