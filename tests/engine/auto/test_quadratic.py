@@ -64,3 +64,9 @@ def test_the_chosen_steps_are_the_best_of_all(seed):
     assert cost == pytest.approx(best, rel=1e-5, abs=1e-3)
     assert np.abs(x[:3, None] - STEPS).min(axis=1) == pytest.approx(0, abs=1e-4)
     assert Quadratic(*program).solve(-ends, ends, ladders, cutoff=best - 0.1)[0] == np.inf
+
+
+def test_it_ends_even_where_no_step_lies_within_the_bounds():
+    ladders = np.tile(np.r_[STEPS, np.inf], (SIZE, 1))
+    cost, _ = Quadratic(*random_program(0)).solve(np.full(SIZE, 0.5), np.full(SIZE, 1.0), ladders, work=1e4)
+    assert cost == np.inf

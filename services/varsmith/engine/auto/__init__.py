@@ -31,7 +31,7 @@ def polish(problem: Problem, settings: Floats, *, seed: int, watch: Watch = Watc
 
 
 def mend(problem: Problem, settings: Floats, watch: Watch = Watch()) -> Found:
-    """Feasible settings near to these, whatever their objective; or else those of least violation."""
+    """Feasible settings near to these, whatever their objective. Where there seem to be none, it soon gives up."""
     controls = tuple(replace(control, move_cost=0.0, step_cost=0.0) for control in problem.controls)
     record = Record(replace(problem, objective=Objective(), controls=controls), watch, wants_any=True)
     return _solve(record, settings, settings, seed=0, max_evaluations=0, move_curve=False)

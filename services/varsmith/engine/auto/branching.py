@@ -175,7 +175,7 @@ def _branching_row(d: Dual, ladders: Floats, on_step: Floats, gains: Floats) -> 
     """
     chosen, floor, ceiling, best = -1, 0.0, 0.0, -1.0
     for i in range(len(ladders)):
-        value, above = d.value[i], 1
+        value, above = min(max(d.value[i], d.low[i]), d.high[i]), 1
         while ladders[i, above] < value:
             above += 1
         down, up = value - ladders[i, above - 1], ladders[i, above] - value
@@ -208,13 +208,14 @@ def branch_and_bound(
     nodes[0, 1] = -1
     while node >= 0 and d.counts[1] > 0:
         bound = _relax(d, boxes[node], cutoff)
+        d.counts[1] -= 1  # a node counts as a pivot, so the search ends whatever rounding does
         if nodes[node, 1] >= 0 and min(bound, cutoff) < np.inf:
             record = gains[int(nodes[node, 1]), int(nodes[node, 2])]
             record[0] += max(min(bound, cutoff) - nodes[node, 0], 0.0) / nodes[node, 3]
             record[1] += 1
         row, floor, ceiling = _branching_row(d, ladders, on_step, gains)
         if bound < cutoff and row >= 0:
-            down, up = d.value[row] - floor, ceiling - d.value[row]
+            down, up = max(d.value[row] - floor, on_step[row]), max(ceiling - d.value[row], on_step[row])
             other = min(count, len(boxes) - 1)  # once they are used up, the last takes what is given up
             count = other + 1
             for i in range(len(ladders)):

@@ -83,8 +83,13 @@ class Nlp:
         self._stopper = _Stopper(watch, linear.shape[0], balances)
         self._solver = self._build((scale @ rows).tocsr(), (scale @ linear).tocoo(), limits.weight[self._slack_of])
 
-    def solve(self, limits: Limits, constants: Floats, low: Floats, high: Floats, start: Point) -> Point | None:
-        """With each control's change between `low` and `high`. None unless it ends where the nodes balance."""
+    def solve(
+        self, limits: Limits, constants: Floats, low: Floats, high: Floats, start: Point, stiffness: float
+    ) -> Point | None:
+        """With each control's change between `low` and `high`. None unless it ends where the nodes balance.
+
+        `stiffness` draws every control toward the start, per squared unit.
+        """
         model, axes, weight = self._model, self._model.axes, limits.weight[self._slack_of]
         nodes, x, prices = len(model.vm), start.x.copy(), start.prices_of(limits)
         lower, upper = np.full(model.variables, -np.inf), np.full(model.variables, np.inf)
@@ -94,7 +99,7 @@ class Nlp:
         beyond = np.where(self._sign > 0, (values - limits.high)[self._slack_of], (limits.low - values)[self._slack_of])
         margin = np.minimum(1e-2 * axes.unit, (high - low) / 2)
         x[model.u] = np.clip(x[model.u], low + margin, high - margin)
-        pull = PULL * nodes * min(nodes / FULL_PULL_NODES, 1) / axes.unit**2 * axes.is_tap
+        pull = (stiffness + PULL * nodes * min(nodes / FULL_PULL_NODES, 1) * axes.is_tap) / axes.unit**2
         has_free_taps = (axes.is_tap & (low < high)).any()
         self._stopper.iterations_left = max(WORK_WITH_FREE_TAPS / nodes, FEWEST_ITERATIONS) if has_free_taps else np.inf
         found = self._solver(

@@ -58,7 +58,7 @@ class Record:
     def __init__(self, problem: Problem, watch: Watch, wants_any: bool = False) -> None:
         """The cap on moves is not judged but kept: settings with more never become the best."""
         self.problem, self.watch, self.stage = problem, watch, "starting"
-        self.evaluations, self._wants_any = 0, wants_any
+        self.evaluations, self.wants_any = 0, wants_any
         self._curve: list[CurvePoint] = []
         self.best: Verdict | None = None
         self._by_moves: dict[int, tuple[Rank, Floats]] = {}
@@ -101,7 +101,7 @@ class Record:
         rank = Rank(violation, float(np.minimum(by_outage, DIVERGED_OUTAGE_PU).sum()), objective)
         verdict = Verdict(settings, rank, judged.base_case, by_outage)
         self._keep(verdict)
-        if self._wants_any and self.best and self.best.rank.is_feasible:
+        if self.wants_any and self.best and self.best.rank.is_feasible:
             raise Satisfied
         return verdict
 

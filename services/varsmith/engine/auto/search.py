@@ -18,7 +18,9 @@ from varsmith.engine.problem.evaluator import SEARCH_FEASIBLE_PU
 
 WATCHED_LOADING = 0.7  # a rating enters the continuous problem once its branch carries this share of it
 BARELY_MOVED = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)  # in units: an interior-point method never quite writes zero
-CUT_ROUNDS = 8
+CUT_ROUNDS = 10
+FIRST_STIFFNESS, MENDING_STIFFNESS = 0.02, 3.0
+MOST_CAUTION = 256.0
 STABILITY_ROUNDS = 20
 FIRST_MOVE_LIMIT = 4.0  # in units, where the objective is only linearised
 SETTLED = 1e-5  # relative
@@ -81,7 +83,9 @@ class Search:
     def limits(self) -> Limits:
         return joined([self.aim.limits[~self._is_unwatched], self.cuts.limits()])
 
-    def relax(self, change: Floats, is_free: Bools, near: Point, move_limit: float = np.inf) -> Point | None:
+    def relax(
+        self, change: Floats, is_free: Bools, near: Point, move_limit: float = np.inf, stiffness: float = 0.0
+    ) -> Point | None:
         """The continuous optimum, with the controls that are not free at this change."""
         axes, constants = self.axes, self.constants(change)
         reach = (np.clip(change + way * move_limit * axes.unit, axes.low, axes.high) for way in (-1, 1))
@@ -92,7 +96,9 @@ class Search:
             limits = limits[(limits.row >= 0) | (abs(limits.linear) @ is_free > 0)]
             solver = self._solver(limits)
             self.record.keep_time()
-            point = solver.solve(limits, constants, low, high, start)
+            point = solver.solve(
+                limits, constants, low, high, start, max(stiffness, MENDING_STIFFNESS * self.record.wants_any)
+            )
             if point and self.record.watch.time_is_up():  # an unfinished solution may still be the best so far
                 self.record.judge(axes.settings(point.x[self.model.u]))
             self.record.keep_time()
@@ -108,9 +114,9 @@ class Search:
         """The best candidate with the controls that are not free at this change. Those include all stepped ones."""
         is_linearised = bool(self.problem.objective.stability)
         move_limit, self.cuts.caution = FIRST_MOVE_LIMIT if is_linearised else np.inf, 1.0
-        best = None
+        best, stiffness = None, 0.0
         for _ in range(STABILITY_ROUNDS if is_linearised else CUT_ROUNDS):
-            if not (point := self.relax(change, is_free, near, move_limit)):
+            if not (point := self.relax(change, is_free, near, move_limit, stiffness)):
                 break
             trial = self._recut(self._judge(point, is_free))
             rank, near, change = trial.rank, point, trial.change
@@ -118,21 +124,25 @@ class Search:
             best = trial if not best or rank < best.rank else best
             if is_linearised:
                 move_limit /= 1 if is_gain else 4
-                if move_limit < BARELY_MOVED[0]:
-                    break
-            elif not self.cuts.is_needed or self._agrees(trial) or not (is_gain or point.is_feasible):
+            if move_limit < BARELY_MOVED[0] or not (is_linearised or self._is_worth_another_round(trial, is_gain)):
                 break
-            self.cuts.caution *= 1 if rank.is_feasible else 2
+            if not rank.is_feasible:  # shorter steps, on which the cuts are truer, and wider margins
+                stiffness = min(max(4 * stiffness, FIRST_STIFFNESS), MENDING_STIFFNESS)
+                self.cuts.caution = min(4 * self.cuts.caution, MOST_CAUTION)
         return best
 
-    def _agrees(self, trial: Trial) -> bool:
-        """Whether the cuts told the truth: the candidate is feasible, and the slack that they left is worth nothing."""
-        if not trial.rank.is_feasible:
+    def _is_worth_another_round(self, trial: Trial, is_gain: bool) -> bool:
+        """While the cuts promise what the outages do not keep, or leave slack that is worth something."""
+        if not self.cuts.is_needed:
             return False
+        if not trial.point.is_feasible:
+            return is_gain and not self.record.wants_any
+        if not trial.rank.is_feasible:
+            return is_gain or bool(np.isfinite(trial.verdict.by_outage).all())
         cuts, point = self.cuts.limits(), trial.point
         rows = self.model.program.values(point.x, self.constants(trial.change))
         slack = np.maximum(-cuts.excess(cuts.values(rows, trial.change)), 0)
-        return bool(np.abs(point.prices_of(cuts)) @ slack < SETTLED * self.aim.size)
+        return bool(np.abs(point.prices_of(cuts)) @ slack > SETTLED * self.aim.size)
 
     def _judge(self, point: Point, is_free: Bools) -> Trial:
         axes, change = self.axes, point.x[self.model.u]

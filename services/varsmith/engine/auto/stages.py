@@ -64,6 +64,8 @@ def _optimise(search: Search, is_free: Bools) -> Trial | None:
         relaxed = search.relax(start.change, is_free, start.point)
         record.begin("choosing steps")
         trials.append(choose_steps(search, relaxed, is_free) if relaxed else None)
+        if record.wants_any and relaxed and not relaxed.is_feasible:  # then no steps will do
+            return None
     if not any(trials):
         trials.append(search.settle(start.change, is_free & ~is_stepped, start.point))
     record.begin("improving steps")

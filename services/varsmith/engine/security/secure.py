@@ -26,9 +26,10 @@ Optimiser = Callable[[Problem, Floats | None, Watch], Found]
 MOST_ROUNDS = 10
 TIME_SHARE = 0.4  # of what is left, for one round's search
 WORTH_A_ROUND = 5e-5  # of the objective
-FIRST_ADDED = 8  # outages at once; later as many as bind already
-SET_ASIDE_SHARE = 0.2  # of the worst violation that mending leaves; the lesser ones may only be its victims
-SECOND_CHANCE_NODES = 12_000  # summed over the outages that get one
+FIRST_ADDED = 8  # outages at once, or one in so many; later as many as bind already
+MUCH_MORE = 4  # an answer that breaks so many times the outages that the present settings do is no start for mending
+SET_ASIDE_SHARE = 0.1  # of the worst violation that mending leaves; the lesser ones may only be its victims
+SECOND_CHANCE_NODES = 6_000  # summed over the outages that get one
 
 
 @dataclass(frozen=True)
@@ -86,26 +87,36 @@ class _Securing:
             return False
         for settings in found.by_max_moves:
             if not (violations := self._violations(settings, self._is_aside))[self._binds].any():
-                self._binds |= _worst(violations, self._binds)
+                self._binds |= self._worst(violations, self._binds)
         if found.stop_reason is StopReason.TIME_LIMIT:
             return True
         own, best = self._objective(found.settings), self._objective(self._best)
         is_worthwhile = is_first or bool(found.by_max_moves) or best - own > WORTH_A_ROUND * abs(best)
         return bool(is_worthwhile and self._binds.sum() > bound_before)
 
-    def _sorted_out(self, settings: Floats) -> Floats | None:
+    def _sorted_out(self, start: Floats) -> Floats | None:
         """Settings that secure every outage but those that this sets aside. None if the base case does not hold."""
-        while True:
-            settings, violations = self._mend(settings, self._binds, self._is_aside)
-            if np.isinf(self._objective(settings)):
-                return None
-            self._best = settings
-            if not violations.any():
+        own, at_present = (self._violations(each, self._is_aside) for each in (start, self._problem.present))
+        self._is_aside = np.isinf(own) & np.isinf(at_present)
+        if np.count_nonzero(own) > MUCH_MORE * np.count_nonzero(at_present) + FIRST_ADDED:
+            start = self._problem.present
+        for candidate in (start, self._best):
+            start = mend(self._problem, candidate, self._muted("securing outages")).settings
+            if np.isfinite(self._objective(start)):
                 break
+        else:
+            return None
+        while True:
+            # Always from the start, as a hopeless outage drags the settings far away.
+            settings, violations = self._mend(start, self._binds, self._is_aside)
+            if not violations.any():
+                self._best = settings
+                settings = self._with_second_chances(settings)
+                self._binds |= self._worst(np.where(self._is_aside, 0, own), self._binds)
+                return settings
             worst = violations[self._binds & np.isfinite(violations)].max(initial=0)
             self._is_aside |= self._binds & (violations > SET_ASIDE_SHARE * worst)
             self._binds &= ~self._is_aside
-        return self._with_second_chances(settings)
 
     def _with_second_chances(self, settings: Floats) -> Floats:
         """Tries each outage that was set aside once more, without the hopeless ones pulling against it."""
@@ -131,7 +142,7 @@ class _Securing:
         """Adds to `binds` until none is broken, or a binding one stays so. Gives settings and violations."""
         violations = self._violations(settings, is_aside)
         while violations.any() or np.isinf(self._objective(settings)):
-            binds |= _worst(violations, binds)
+            binds |= self._worst(violations, binds)
             found = mend(self._with(binds), settings, self._muted("securing outages"))
             self._evaluations += found.evaluations
             settings, violations = found.settings, self._violations(found.settings, is_aside)
@@ -170,8 +181,8 @@ class _Securing:
             report=lambda update: watch.report(Update(stage or update.stage, before + update.evaluations, update.best)),
         )
 
-
-def _worst(violations: Floats, binds: Bools) -> Bools:
-    """Of the broken outages that do not bind yet."""
-    order = np.argsort(-np.where(binds, 0, violations), kind="stable")[: max(FIRST_ADDED, binds.sum())]
-    return np.isin(np.arange(len(binds)), order) & (violations > 0)
+    def _worst(self, violations: Floats, binds: Bools) -> Bools:
+        """Of the broken outages that do not bind yet."""
+        count = max(FIRST_ADDED, len(binds) // FIRST_ADDED, binds.sum())
+        order = np.argsort(-np.where(binds, 0, violations), kind="stable")[:count]
+        return np.isin(np.arange(len(binds)), order) & (violations > 0)
