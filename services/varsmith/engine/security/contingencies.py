@@ -73,7 +73,7 @@ def islanding(name: str, buses: Iterable[Bus], load_mw: float, generation_mw: fl
         lost_buses=real,
         lost_load_mw=float(load_mw),
         lost_generation_mw=float(generation_mw),
-        detail=f"It cuts bus {listed(real)} off from every slack.",
+        detail=f"It cuts buses off from every slack: {listed(real)}.",
     )
 
 
