@@ -4,19 +4,19 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any
 
-from varsmith.engine.auto import polish, solve_auto
-from varsmith.engine.security.screening import screen
-
 from varsmith.engine.algorithms.driver import run_population
 from varsmith.engine.answer.check import check
 from varsmith.engine.answer.conclude import conclude
 from varsmith.engine.answer.results import Dispatch, Figures, MovePoint, Run, SearchResult
 from varsmith.engine.arrays import Floats
+from varsmith.engine.auto import polish, solve_auto
 from varsmith.engine.network.elements import Network
 from varsmith.engine.problem.found import Found, StopReason
 from varsmith.engine.problem.problem import Problem, build_problem
 from varsmith.engine.problem.setpoints import setpoints_of
 from varsmith.engine.problem.spec import ProblemSpec
+from varsmith.engine.security.screening import screen
+from varsmith.engine.security.secure import Optimiser, secure
 from varsmith.engine.watch import Watch
 
 AUTO = "auto"
@@ -91,10 +91,8 @@ def search(problem: Problem, how: Search, watch: Watch = Watch()) -> SearchResul
     )
 
 
-def _secured(problem: Problem, optimiser: Any, watch: Watch) -> tuple[Found, tuple[str, ...]]:
+def _secured(problem: Problem, optimiser: Optimiser, watch: Watch) -> tuple[Found, tuple[str, ...]]:
     if not problem.has_outages:
         return optimiser(problem, None, watch), ()
-    from varsmith.engine.security.secure import secure
-
     secured = secure(problem, optimiser, watch)
     return secured.found, secured.binding

@@ -15,7 +15,7 @@ from varsmith.engine.answer.check import check
 from varsmith.engine.answer.conclude import conclude
 from varsmith.engine.answer.evaluate import evaluate
 from varsmith.engine.answer.results import SearchResult
-from varsmith.engine.errors import Fault, InputError
+from varsmith.engine.errors import Fault, InputError, Notice, listed
 from varsmith.engine.network.validate import validate
 from varsmith.engine.problem.setpoints import apply_setpoints
 from varsmith.engine.problem.spec import Setpoint
@@ -178,11 +178,18 @@ def _import(request: api.ImportNetworkRequest, context: Context) -> api.ImportNe
 def _export(request: api.ExportNetworkRequest, context: Context) -> api.ExportNetworkResponse:
     problem = load_problem(problem_pb2.Case(network=request.network, problem=request.problem))
     checked = check(problem, _setpoints(request.setpoints))
-    network = with_state(checked.network, checked.assessment()) if checked.solution else checked.network
+    state = checked.assessment()
+    network = with_state(checked.network, state) if state.converged else checked.network
     wanted = (
         member(formats.Format, request.DESCRIPTOR.fields_by_name["format"], request.format) if request.format else None
     )
-    return to_message(api.ExportNetworkResponse, formats.write(network, load_network(request.network).file, wanted))
+    exported = formats.write(network, load_network(request.network).file, wanted)
+    if request.setpoints and not state.feasible:
+        ids = tuple(violation.id for violation in state.violations)
+        cause = f"limits are broken: {listed(ids)}" if state.converged else "the power flow diverges"
+        notice = Notice("INFEASIBLE_SETTINGS", f"At these settings {cause}.", ids)
+        exported = replace(exported, notices=(notice, *exported.notices))
+    return to_message(api.ExportNetworkResponse, exported)
 
 
 _HANDLERS: dict[str, Callable[[Any, Context], Any]] = {

@@ -15,6 +15,7 @@ from tests.engine.grids import (
     voltages,
 )
 from varsmith.engine.analysis.state import assess_network
+from varsmith.engine.errors import InvalidNetworkError
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.elements import Bus
 from varsmith.engine.powerflow.equations import ReactiveLimits, admittance_matrix, power_derivatives, unscheduled_power
@@ -80,3 +81,12 @@ def test_derivatives_match_finite_differences():
     for derivative, factor in ((by_angle, 1j * direction), (by_magnitude, direction / np.abs(voltage))):
         difference = unscheduled_power(grid, voltage * (1 + factor)) - unscheduled_power(grid, voltage * (1 - factor))
         assert np.allclose(difference / 2, derivative @ direction, rtol=0, atol=1e-12)
+
+
+def test_a_mesh_too_dense_to_factorise_is_refused():
+    names = [str(number) for number in range(1000)]
+    pairs = np.random.default_rng(0).choice(names, (12_000, 2)).tolist()
+    lines = tuple(line(start, end, id=f"line-{k}") for k, (start, end) in enumerate([("a", "0"), *pairs]))
+    network = two_buses()
+    with pytest.raises(InvalidNetworkError, match="more densely"):
+        assess_network(replace(network, buses=(*network.buses, *(Bus(id=name) for name in names)), branches=lines))

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from varsmith.engine.analysis.modal import min_eigenvalue
 
 from varsmith.engine.analysis.limits import excess_pu, find_violations, worst_first
+from varsmith.engine.analysis.modal import min_eigenvalue
 from varsmith.engine.analysis.results import Assessment, OutageResult, Violation, ViolationKind
 from varsmith.engine.analysis.state import assess, deviation_pu, loss_mw
 from varsmith.engine.analysis.verify import confirm

@@ -51,7 +51,9 @@ def conclude(
         after = replace(after, modal=modal_analysis(answer.grid, answer.solution, ModalOptions(), unhurried))
     figures, outcome = answer.figures(with_eigenvalue=True), _outcome(after)
     remedies = find_remedies(problem, answer.settings, watch) if outcome is Outcome.NOT_OVERCOME else ()
-    wants_order = with_switching_order and figures.feasible
+    order = None
+    if with_switching_order and figures.feasible:
+        order = switching_order(problem, answer.settings, unhurried.within(ORDER_SECONDS))
     return Dispatch(
         outcome=outcome,
         network=problem.grid.network.name,
@@ -68,9 +70,7 @@ def conclude(
         algorithm=best.run.algorithm,
         before=before,
         after=after,
-        switching_order=switching_order(problem, answer.settings, unhurried.within(ORDER_SECONDS))
-        if wants_order
-        else None,
+        switching_order=order,
         move_curve=best.move_curve,
         remedies=remedies,
         notices=(*problem.notices, *_notices(best, before, after)),
@@ -91,7 +91,7 @@ def _notices(best: SearchResult, before: Assessment, after: Assessment) -> Itera
             "SNAPSHOT_DIVERGES", "The power flow at the present settings does not converge; check the snapshot."
         )
     if ids := tuple(violation.id for violation in after.inherited_violations):
-        message = f"The rating or slack limit of {listed(ids)} was broken at the start. It still is, but no worse."
+        message = f"Ratings and slack limits that were broken at the start, and are no worse: {listed(ids)}."
         yield Notice("INHERITED_VIOLATIONS", message, ids)
     if best.run.stop_reason is StopReason.TIME_LIMIT:
         yield Notice("TIME_LIMIT", "The time limit ended the search; more time may give a better answer.")

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from varsmith.engine.analysis.modal import modal_analysis
-from varsmith.engine.security.screening import screen
-
 from varsmith.engine.analysis.results import Assessment, ModalOptions, OutageResult
 from varsmith.engine.answer.check import check
 from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.setpoints import ControlSetting, describe_controls
 from varsmith.engine.problem.spec import Setpoint
+from varsmith.engine.security.screening import screen
 from varsmith.engine.watch import Watch
 
 

@@ -151,7 +151,10 @@ def lay_out(grid: Grid) -> Layout:
             at_rank=_places(rank[feeds.node], size),
         ),
         remotes=Remotes(
-            *map(index, (remote, vertex[remote], held[remote], blocks(vertex, held)[remote])),
+            regulator=index(remote),
+            vertex=index(vertex[remote]),
+            held=index(held[remote]),
+            block=index(blocks(vertex, held)[remote]),
             at_rank=_places(vertex[remote], size),
         ),
         meters=Meters(
