@@ -117,7 +117,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", default=NAMES, help=f"of {', '.join(NAMES)}; default all")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--runopp-up-to", type=int, default=3000, metavar="NODES", help="beyond, it takes very long")
+    parser.add_argument("--runopp-up-to", type=int, default=2000, metavar="NODES", help="beyond, it takes very long")
     parser.add_argument("--write-cases", type=Path, metavar="FOLDER", help="auto's answers, as MATPOWER files")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(NAMES):

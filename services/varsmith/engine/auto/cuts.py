@@ -210,16 +210,18 @@ class Cuts:
         whole = scene.slopes(own)
         differences = whole.copy()
         differences[own != EIGENVALUE] -= base.slopes(own[own != EIGENVALUE])
+        cuts = [cut for cut in self._cuts if cut.outage == wishes[0].outage]
         for wish, total, slopes in zip(wishes, whole * unit, differences, strict=True):
             steepest = np.abs(total).max()
             slopes = np.where(np.abs(slopes) * unit > NEGLIGIBLE * steepest, slopes, 0)
             bound = wish.sign * (rows[wish.row] + slopes @ change) - wish.excess
             cut = Cut(next(self._keys), wish.outage, wish.row, wish.sign, slopes, bound, MARGIN * steepest)
-            older = [other for other in self._cuts if other.subject == cut.subject]
+            older = [other for other in cuts if other.subject == cut.subject]
             alike = [other for other in older if (np.abs(other.slopes - slopes) * unit).max() < 0.05 * steepest]
-            replaced = {other.key for other in alike or older[: len(older) + 1 - VERSIONS] * (len(older) >= VERSIONS)}
-            self._cuts = [other for other in self._cuts if other.key not in replaced]
-            self._cuts.append(replace(cut, key=max(replaced)) if alike else cut)
+            replaced = {other.key for other in alike or older[: max(len(older) + 1 - VERSIONS, 0)]}
+            cuts = [other for other in cuts if other.key not in replaced]
+            cuts.append(replace(cut, key=max(replaced)) if alike else cut)  # which inherits the price
+        self._cuts = [cut for cut in self._cuts if cut.outage != wishes[0].outage] + cuts
 
 
 def _shifted(cut: Cut, true_excess: float, rows: Floats, change: Floats) -> Cut:

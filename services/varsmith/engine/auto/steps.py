@@ -24,6 +24,7 @@ GAP = 1e-6  # of the objective, for all the blocks of a sweep together
 WORTH_A_SWEEP = 2e-5  # of the objective
 WORTH_A_SWEEP_OF_VIOLATION = 0.02
 PATIENCE = 3  # sweeps
+CHEAP_OUTAGE_NODES = 8000
 MOST_SWEEPS = 30
 
 
@@ -38,8 +39,10 @@ def improve_steps(search: Search, trial: Trial, is_free: Bools) -> Trial:
     """Sweeps until several in a row gain nothing to speak of."""
     is_stepped = search.axes.is_stepped
     best, stalls, tried = trial, 0, {trial.change[is_stepped].tobytes()}
+    # With many outages on a large grid a candidate costs far more, and so must gain more.
+    cost = max(len(search.problem.outages) * len(search.model.vm) / CHEAP_OUTAGE_NODES, 1)
     for _ in range(MOST_SWEEPS):
-        if stalls >= PATIENCE or not (is_free & is_stepped).any():
+        if stalls >= PATIENCE / cost or not (is_free & is_stepped).any():
             break
         change = _sweep(search, trial.point, is_free, is_open=np.zeros_like(is_free), reach=REACH / (1 + stalls))
         stalls += 1
@@ -49,7 +52,7 @@ def improve_steps(search: Search, trial: Trial, is_free: Bools) -> Trial:
         tried.add(steps)
         # A worse candidate is the next start all the same: the model is exact there, and sees what went wrong.
         trial = _settled(search, change, is_free, trial.point) or best
-        if trial.rank.beats(best.rank, WORTH_A_SWEEP if best.rank.is_feasible else WORTH_A_SWEEP_OF_VIOLATION):
+        if trial.rank.beats(best.rank, WORTH_A_SWEEP * cost if best.rank.is_feasible else WORTH_A_SWEEP_OF_VIOLATION):
             stalls = 0
         best = min(best, trial, key=Trial.order)
     return best

@@ -25,9 +25,10 @@ Optimiser = Callable[[Problem, Floats | None, Watch], Found]
 
 MOST_ROUNDS = 10
 TIME_SHARE = 0.4  # of what is left, for one round's search
-WORTH_A_ROUND = 5e-5  # of the objective
+WORTH_A_ROUND, ALWAYS_WORTH_A_ROUND = 5e-5, 3e-3  # of the objective
+CHEAP_OUTAGE_NODES = 40_000  # outages × nodes, beyond which a round must promise more in proportion
 FIRST_ADDED = 8  # outages at once, or one in so many; later as many as bind already
-MUCH_MORE = 4  # an answer that breaks so many times the outages that the present settings do is no start for mending
+MUCH_MORE = 4  # on a large grid, mending starts from the present settings if the answer breaks so many times more
 SET_ASIDE_SHARE = 0.1  # of the worst violation that mending leaves; the lesser ones may only be its victims
 SECOND_CHANCE_NODES = 6_000  # summed over the outages that get one
 
@@ -50,6 +51,7 @@ class _Securing:
         self._evaluator = Evaluator(problem)
         self._binds, self._is_aside = np.zeros((2, len(self._outages)), bool)
         self._best, self._is_secure = problem.present, False
+        self._size = len(self._outages) * len(problem.grid.nodes) / CHEAP_OUTAGE_NODES
         self._evaluations = 0
         self._curve: list[CurvePoint] = []
 
@@ -91,14 +93,15 @@ class _Securing:
         if found.stop_reason is StopReason.TIME_LIMIT:
             return True
         own, best = self._objective(found.settings), self._objective(self._best)
-        is_worthwhile = is_first or bool(found.by_max_moves) or best - own > WORTH_A_ROUND * abs(best)
+        worth = min(WORTH_A_ROUND * max(self._size, 1), ALWAYS_WORTH_A_ROUND)
+        is_worthwhile = is_first or bool(found.by_max_moves) or best - own > worth * abs(best)
         return bool(is_worthwhile and self._binds.sum() > bound_before)
 
     def _sorted_out(self, start: Floats) -> Floats | None:
         """Settings that secure every outage but those that this sets aside. None if the base case does not hold."""
         own, at_present = (self._violations(each, self._is_aside) for each in (start, self._problem.present))
         self._is_aside = np.isinf(own) & np.isinf(at_present)
-        if np.count_nonzero(own) > MUCH_MORE * np.count_nonzero(at_present) + FIRST_ADDED:
+        if self._size > 1 and np.count_nonzero(own) > MUCH_MORE * np.count_nonzero(at_present):
             start = self._problem.present
         for candidate in (start, self._best):
             start = mend(self._problem, candidate, self._muted("securing outages")).settings
