@@ -14,7 +14,7 @@ from benchmarks.papers.runs import Runs
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.papers", description=__doc__)
     parser.add_argument("--seeds", type=int, default=30, help="for the papers' five algorithms")
-    parser.add_argument("--other-seeds", type=int, default=15, help="for their parents and the yardsticks")
+    parser.add_argument("--other-seeds", type=int, default=10, help="for their parents and the yardsticks")
     parser.add_argument("--evaluations", type=int, default=200_000)
     parser.add_argument("--keep", type=Path, default=Path("build/papers"), help="empty it after changing a search")
     parser.add_argument("--write", type=Path, metavar="PAGE", help="put the tables between this page's marks")

@@ -51,20 +51,23 @@ def what_settings_give(claim: printed.Claim) -> str:
 
 
 def comparison(name: str, runs: Runs, seeds: int, other_seeds: int) -> str:
-    """The rank tests use the seeds that all algorithms have run."""
+    """By median loss. The rank tests are among the algorithms that have run all the seeds."""
     outcomes = {each: runs.of(name, each, seeds if each in PAPERS else other_seeds) for each in ALGORITHMS}
-    shared = min(seeds, other_seeds)
-    scores = [
-        [(0 if run.feasible else run.violation_pu, run.objective) for run in own[:shared]] for own in outcomes.values()
-    ]
-    tests = rank_tests(list(outcomes), scores)
-    wins = [pair.better for pair in tests.pairs if pair.holm_p_value < SIGNIFICANT]
-    rows = [
-        (f"`{each}`", *_spread(outcomes[each]), f"{rank:.1f}", str(wins.count(each)))
-        for rank, each in sorted(zip(tests.mean_ranks, outcomes, strict=True))
-    ]
+    scores = {
+        each: [(0 if run.feasible else run.violation_pu, run.objective) for run in own[:seeds]]
+        for each, own in outcomes.items()
+        if len(own) >= seeds
+    }
+    tests = rank_tests(list(scores), list(scores.values()))
+    clear = [pair for pair in tests.pairs if pair.holm_p_value < SIGNIFICANT]
+    ranked = {
+        each: (f"{rank:.1f}", ", ".join(f"`{pair.worse}`" for pair in clear if pair.better == each))
+        for each, rank in zip(scores, tests.mean_ranks, strict=True)
+    }
+    order = sorted(outcomes, key=lambda each: np.median([r.loss_mw if r.feasible else np.inf for r in outcomes[each]]))
+    rows = [(f"`{each}`", *_spread(outcomes[each]), *ranked.get(each, ("", ""))) for each in order]
     table = markdown((f"`{name}`", "Best", "Median", "Worst", "Feasible", "Mean rank", "Beats"), rows)
-    return table if tests.friedman_p_value is None else f"{table}\n\nFriedman's test: p = {tests.friedman_p_value:.0e}."
+    return table if tests.friedman_p_value is None else f"{table}\n\nFriedman's test: p = {tests.friedman_p_value:.1g}."
 
 
 def stability(runs: Runs, seeds: int) -> str:
