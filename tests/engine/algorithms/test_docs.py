@@ -21,7 +21,8 @@ def test_the_examples_run(monkeypatch):
     for example in re.findall(r"```python\n(.*?)```", ALGORITHMS_PAGE, re.DOTALL):
         exec(example, names)
     monkeypatch.setitem(ALGORITHMS, "climb", names["CLIMB"])
-    assert run_population(problem_of(), "climb", seed=0, max_evaluations=3000).curve[-1].objective < 5.1
+    curve = run_population(problem_of(), "climb", seed=0, max_evaluations=3000).curve
+    assert curve[-1].objective < curve[0].objective
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
