@@ -23,10 +23,11 @@ from varsmith.engine.watch import Update, Watch
 
 Optimiser = Callable[[Problem, Floats | None, Watch], Found]
 
-MOST_ROUNDS = 10
+MOST_ROUNDS, MOST_ROUNDS_WHEN_HUGE = 10, 3  # after the first
 TIME_SHARE = 0.4  # of what is left, for one round's search
 WORTH_A_ROUND, ALWAYS_WORTH_A_ROUND = 5e-5, 3e-3  # of the objective
 CHEAP_OUTAGE_NODES = 40_000  # outages × nodes, beyond which a round must promise more in proportion
+HUGE = 25  # times that
 FIRST_ADDED = 8  # outages at once, or one in so many; later as many as bind already
 MUCH_MORE = 4  # on a large grid, mending starts from the present settings if the answer breaks so many times more
 SET_ASIDE_SHARE = 0.1  # of the worst violation that mending leaves; the lesser ones may only be its victims
@@ -61,7 +62,7 @@ class _Securing:
         found, reason = self._optimised(optimise, None), StopReason.TIME_LIMIT
         self._best = found.settings
         with suppress(OutOfTime):
-            for _ in range(MOST_ROUNDS):
+            for _ in range(MOST_ROUNDS if self._size < HUGE else MOST_ROUNDS_WHEN_HUGE):
                 if not self._needs_another_round(found):
                     break
                 found = self._optimised(optimise, self._best)
@@ -101,7 +102,8 @@ class _Securing:
         """Settings that secure every outage but those that this sets aside. None if the base case does not hold."""
         own, at_present = (self._violations(each, self._is_aside) for each in (start, self._problem.present))
         self._is_aside = np.isinf(own) & np.isinf(at_present)
-        if self._size > 1 and np.count_nonzero(own) > MUCH_MORE * np.count_nonzero(at_present):
+        is_far = self._size > 1 and np.count_nonzero(own) > MUCH_MORE * np.count_nonzero(at_present)
+        if is_far:
             start = self._problem.present
         for candidate in (start, self._best):
             start = mend(self._problem, candidate, self._muted("securing outages")).settings
@@ -115,7 +117,8 @@ class _Securing:
             if not violations.any():
                 self._best = settings
                 settings = self._with_second_chances(settings)
-                self._binds |= self._worst(np.where(self._is_aside, 0, own), self._binds)
+                if is_far:  # then the mending has not met the outages that bind near the optimum
+                    self._binds |= self._worst(np.where(self._is_aside, 0, own), self._binds)
                 return settings
             worst = violations[self._binds & np.isfinite(violations)].max(initial=0)
             self._is_aside |= self._binds & (violations > SET_ASIDE_SHARE * worst)
