@@ -110,9 +110,9 @@ def test_the_listings_name_every_algorithm_its_ranges_and_the_benchmarks(varsmit
     assert "ieee118" in varsmith("benchmarks").out
 
 
-def test_a_folder_of_cgmes_profiles_is_one_network(varsmith):
+def test_a_folder_of_cgmes_profiles_is_one_network(varsmith, tmp_path):
     import pypowsybl
 
-    pypowsybl.network.create_ieee14().save("model.zip", "CGMES")
+    pypowsybl.network.create_ieee14().save(tmp_path / "model.zip", "CGMES")  # its working folder is not ours
     shutil.unpack_archive("model.zip", "model")
     assert varsmith("powerflow model --json").json["loss_mw"] == varsmith("powerflow model.zip --json").json["loss_mw"]

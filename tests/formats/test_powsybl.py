@@ -232,7 +232,7 @@ def test_a_format_that_cannot_be_written_names_one_that_can():
 
 def test_without_the_extra_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
-    with pytest.raises(MissingExtraError, match=r"pip install 'varsmith\[formats\]'"):
+    with pytest.raises(MissingExtraError, match=r"pip install '\.\[formats\]'"):
         read(text_file(PSSE))
 
 

@@ -43,7 +43,7 @@ def pypowsybl() -> Any:
     try:
         import pypowsybl
     except ImportError as error:
-        cure = "install it where the workers run with: pip install 'varsmith[formats]'"
+        cure = "install the extra varsmith[formats] where the workers run; in a clone: pip install '.[formats]'"
         raise MissingExtraError(f"PSS/E, CGMES, XIIDM, UCTE and IEEE CDF files need pypowsybl; {cure}") from error
     return pypowsybl
 

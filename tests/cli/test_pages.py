@@ -1,0 +1,32 @@
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/security.md", "docs/bounds.md"])
+def test_the_examples_run(varsmith, page):
+    blocks = re.findall(r"```(sh|toml|python)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    assert blocks
+    for language, block in blocks:
+        if language == "toml":
+            Path(block.split()[1]).write_text(block)
+        elif language == "python":
+            exec(block, {})
+        else:
+            for line in block.splitlines():
+                ran = varsmith("", *shlex.split(line, comments=True)[1:])
+                assert ran.code == 0, f"{line}\n{ran.out}\n{ran.err}"
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
