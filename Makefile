@@ -93,4 +93,4 @@ bench-auto bench-papers bench-bounds bench-load: $(VENV)/.dev
 
 clean: ## Remove build products and caches; the virtual environment, jobs and secrets stay
 	rm -rf build dist $(NODE_MODULES) .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
-	find benchmarks clients deploy protos services tests tools -name __pycache__ -prune -exec rm -rf {} +
+	find benchmarks clients deploy protos services tests -name __pycache__ -prune -exec rm -rf {} +
