@@ -184,3 +184,15 @@ def test_a_cancel_ends_it_at_the_next_look_even_inside_ipopt(looks):
     with pytest.raises(CancelledError):
         solve_auto(built_in("ieee118"), seed=0, watch=Watch(is_cancelled=lambda: next(counter) >= looks))
     assert next(counter) <= looks + 3
+
+
+def test_a_large_grid_has_a_feasible_answer_before_any_step_is_chosen():
+    problem = build_problem(matpower_network("case1354pegase"), ProblemSpec(default_taps=StepRange(0.9, 1.1, 0.0125)))
+    updates = []
+    watch = Watch(report=updates.append, is_cancelled=lambda: any(update.is_answer for update in updates))
+    with pytest.raises(CancelledError):
+        solve_auto(problem, seed=0, watch=watch)
+    first = next(update for update in updates if update.is_answer)
+    assert first.stage == "optimising setpoints"
+    assert not problem.is_moved(first.best)[problem.is_stepped].any()
+    assert Evaluator(problem).evaluate(first.best).feasible[0]

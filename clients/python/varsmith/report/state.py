@@ -131,7 +131,7 @@ def _consequence(outage: OutageResult) -> str:
         )
     if outage.inherited_violations:
         parts.append(f"{counted(len(outage.inherited_violations), 'overload')} as at the start")
-    parts += [outage.detail, "shaped the answer" if outage.binding else ""]
+    parts += ["" if outage.lost_buses else outage.detail, "shaped the answer" if outage.binding else ""]
     return "; ".join(filter(None, parts))
 
 

@@ -13,6 +13,7 @@ from varsmith.engine.auto.steps import choose_steps, improve_steps
 
 POPULATION = "de"
 POPULATION_WORK = 2e7  # at most, in power flows × nodes
+SLOW_FROM_NODES = 1000
 
 
 def run_stages(
@@ -37,6 +38,8 @@ def run_stages(
     if cap <= few:
         return
 
+    if cap >= count and start is present and len(problem.grid.nodes) > SLOW_FROM_NODES and problem.is_stepped.any():
+        _optimise(Search(record, start, seed, anchor), ~problem.is_stepped)  # an answer soon, should time be short
     search = Search(record, start, seed, anchor)
     trial = _optimise(search, np.ones(count, bool))
     if trial and has_costs:
