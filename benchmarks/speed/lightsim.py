@@ -1,7 +1,8 @@
 """lightsim2grid on our problems, in each of its ways to run KLU. Only its solver's own clock is read."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from lightsim2grid.lightsim2grid_cpp import AlgorithmType, ContingencyAnalysisCPP, RefactorPolicyType
@@ -26,8 +27,12 @@ WAYS = {
 @dataclass(frozen=True)
 class Timed:
     way: str
-    seconds: float  # for each power flow
+    seconds: float  # for them all
     voltages: Complexes
+    again: Callable[[], "Timed"]
+
+    def clock(self) -> float:
+        return self.again().seconds
 
 
 def matpower_tables(network: Network) -> dict[str, object]:
@@ -91,12 +96,12 @@ def _solve_each(problem: Problem, candidates: Floats, way: str) -> Timed | None:
         seconds.append(model.get_computation_time())
         if not len(voltages[-1]):
             return None
-    return Timed(way, float(np.mean(seconds[1:])), np.array(voltages[1:]))
+    return Timed(way, sum(seconds[1:]), np.array(voltages[1:]), partial(_solve_each, problem, candidates, way))
 
 
-def solve_candidates(problem: Problem, candidates: Floats, repeats: int = 2) -> Timed:
+def solve_candidates(problem: Problem, candidates: Floats, repeats: int = 3) -> Timed:
     """The fastest of the ways that solve every candidate."""
-    tries = (_solve_each(problem, candidates, way) for way in WAYS for _ in range(repeats))
+    tries = (_solve_each(problem, candidates, way) for _ in range(repeats) for way in WAYS)
     return min(filter(None, tries), key=lambda timed: timed.seconds)
 
 
@@ -111,12 +116,12 @@ def _screen(problem: Problem, rows: list[int], way: str) -> Timed | None:
     analysis.add_multiple_n1(numbers.tolist())
     analysis.compute(problem.first_guess.copy(), MAX_ITERATIONS, TOLERANCE_PU * network.base_mva)
     voltages = np.array(analysis.get_voltages())[np.argsort(np.argsort(numbers))]
-    return Timed(way, analysis.total_time() / len(rows), voltages)
+    return Timed(way, analysis.total_time(), voltages, partial(_screen, problem, rows, way))
 
 
 def screen_branches(problem: Problem, rows: list[int], expected: Complexes) -> Timed:
     """The fastest of the ways that reach the expected voltages; a row of NaN is an outage without any."""
     solved = np.isfinite(expected[:, 0])
-    tries = (_screen(problem, rows, way) for way in WAYS)
+    tries = (_screen(problem, rows, way) for _ in range(2) for way in WAYS)
     right = (timed for timed in tries if np.abs(np.abs(timed.voltages) - np.abs(expected))[solved].max() < 1e-6)
     return min(right, key=lambda timed: timed.seconds)

@@ -4,16 +4,21 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+Clock = Callable[[], float]  # does some work, and gives its seconds
 
-def best_of(work: Callable[[], object], repeats: int = 5) -> float:
-    """Seconds, for the fastest of several tries."""
 
+def clock(work: Callable[..., object], *arguments: object, **options: object) -> Clock:
     def once() -> float:
         began = time.perf_counter()
-        work()
+        work(*arguments, **options)
         return time.perf_counter() - began
 
-    return min(once() for _ in range(repeats))
+    return once
+
+
+def fastest(*clocks: Clock, rounds: int = 5) -> list[float]:
+    """The best time of each. They take turns, so that a machine's slow spell falls on all of them."""
+    return [min(times) for times in zip(*([each() for each in clocks] for _ in range(rounds)), strict=True)]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from varsmith import formats
 from varsmith.engine import auto
+from varsmith.engine.algorithms import driver
 from varsmith.engine.analysis.results import ModalOptions, OutageResult
 from varsmith.engine.analysis.state import with_state
 from varsmith.engine.answer.check import check
@@ -54,8 +55,10 @@ def run_task(request: tasks.RunTaskRequest, emit: Emit, cancelled: threading.Eve
 
 
 def warm_up() -> None:
-    """Loads the kernel and the default solver, compiling them if this is the first time, and the checking solver."""
-    check(load_problem(problem_pb2.Case(network=network_pb2.NetworkSource(benchmark="ieee30"))), ())
+    """Loads the kernel and the searches, compiling them if this is the first time, and the checking solver."""
+    problem = load_problem(problem_pb2.Case(network=network_pb2.NetworkSource(benchmark="ieee30")))
+    check(problem, ())
+    driver.warm_up(problem)
     auto.warm_up()
 
 

@@ -126,3 +126,16 @@ def test_a_setting_outside_the_steps_never_reaches_the_kernel(bad):
     problem = build_problem(benchmarks.load("ieee30"))
     with pytest.raises(ValueError, match="steps"):
         kernel_alone(problem).solve(np.r_[problem.present[:-1], bad])
+
+
+@pytest.mark.parametrize("limits", list(ReactiveLimits))
+def test_the_shared_first_step_from_any_start_leads_to_the_same_solutions(problem, limits):
+    settings = random_settings(problem, 19, spread=0.1)
+    # A solver that has outages gives each candidate its own first factors.
+    own = kernel_alone(problem, [Outage("nothing")]).solve(settings, limits, with_voltages=True)
+    solver = kernel_alone(problem)
+    solver.start_from(solver.solve(settings[5], with_voltages=True).solution(0), settings[5])
+    shared = solver.solve(settings, limits, with_voltages=True)
+    assert shared.converged.all()
+    assert np.abs(shared.voltages - own.voltages).max() < 1e-7
+    assert shared.settings == pytest.approx(own.settings, abs=1e-7)

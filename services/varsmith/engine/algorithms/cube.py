@@ -1,6 +1,10 @@
-"""The map between the unit cube, where algorithms search, and a problem's settings."""
+"""The map between the unit cube, where algorithms search, and a problem's settings.
+
+Every candidate crosses it both ways, so the two loops are compiled.
+"""
 
 import numpy as np
+from numba import njit
 
 from varsmith.engine.arrays import Floats
 from varsmith.engine.problem.problem import Problem
@@ -8,20 +12,18 @@ from varsmith.engine.problem.problem import Problem
 # Where a move has a price, a continuous control's axis gets a flat stretch at its present value, so that a
 # search can land on it. Its length is this share of the control's range.
 PLATEAU = 0.25
+LOW, HIGH, PRESENT, PRESENT_SHARE, FLAT, IS_STEPPED = range(6)  # the rows of the table of axes
 
 
 class Cube:
     def __init__(self, problem: Problem) -> None:
-        self._low, self._high, self._present = problem.low, problem.high, problem.present
-        self._span = problem.high - problem.low
-        self._per_span = np.divide(1, self._span, out=np.zeros_like(self._span), where=self._span > 0)
-        self._stepped = problem.is_stepped
-        self._must_move = (problem.present < problem.low) | (problem.high < problem.present)
+        low, high, self._present = problem.low, problem.high, problem.present
+        self._must_move = (self._present < low) | (high < self._present)
         has_price = np.array([control.move_cost > 0 for control in problem.controls], bool)
-        self._plateau = np.where(has_price & ~self._must_move & ~self._stepped, PLATEAU, 0)
-        self._has_plateaus = bool(self._plateau.any())
-        self._present_share = self._shares(problem.present)
-        self._origin = self.points(problem.present)
+        flat = np.where(has_price & ~self._must_move & ~problem.is_stepped, PLATEAU, 0)
+        share = np.divide(self._present - low, high - low, out=np.zeros_like(low), where=high > low).clip(0, 1)
+        self._axes = np.array([low, high, self._present, share, flat, problem.is_stepped])
+        self._origin = self.points(np.array([self._present]))
         cap = problem.spec.moves.max_moves
         self._staying = 0 if cap is None else max(len(problem.controls) - cap, 0)
 
@@ -30,28 +32,49 @@ class Cube:
         return self._staying > 0
 
     def points(self, settings: Floats) -> Floats:
-        shares = self._shares(settings)
-        if not self._has_plateaus:
-            return shares
-        return (shares + self._plateau * (1 + np.sign(shares - self._present_share)) / 2) / (1 + self._plateau)
+        return self.repaired(np.empty_like(settings), np.full_like(settings, np.nan), settings)
+
+    def repaired(self, points: Floats, settings: Floats, repaired: Floats) -> Floats:
+        """The points, brought into the cube, and moved along each axis on which their settings were repaired."""
+        return _repaired(self._axes, points, settings, repaired)
 
     def settings(self, points: Floats) -> Floats:
         """In range and on whole steps, or exactly at the present value."""
-        settings = self._across_plateaus(points) if self._has_plateaus else self._low + points * self._span
-        settings = np.where(self._stepped, np.rint(settings), np.minimum(settings, self._high))
+        settings = _settings(self._axes, points)
         if self.caps_moves:
             # The controls that are farthest from their present value move, after those that are out of range.
-            urge = np.abs(points - self._origin) * (settings != self._present) + 2 * self._must_move
+            urge = np.abs(points.clip(0, 1) - self._origin) * (settings != self._present) + 2 * self._must_move
             staying = urge.argsort(axis=1, kind="stable")[:, : self._staying]
             np.put_along_axis(settings, staying, self._present[staying], axis=1)
         return settings
 
-    def _shares(self, settings: Floats) -> Floats:
-        """Of each control's range."""
-        return ((settings - self._low) * self._per_span).clip(0, 1)
 
-    def _across_plateaus(self, points: Floats) -> Floats:
-        stretched = points * (1 + self._plateau)
-        passed = (stretched - self._present_share).clip(0, self._plateau)
-        stays = (passed > 0) & (passed < self._plateau)
-        return np.where(stays, self._present, self._low + (stretched - passed) * self._span)
+@njit(inline="always")
+def _within(value: float, most: float) -> float:
+    return min(max(value, 0.0), most)
+
+
+@njit(cache=True, error_model="numpy")
+def _settings(axes: Floats, points: Floats) -> Floats:
+    settings = np.empty(points.shape)
+    for row in range(len(points)):
+        for k in range(points.shape[1]):
+            low, high, flat, present = axes[LOW, k], axes[HIGH, k], axes[FLAT, k], axes[PRESENT, k]
+            stretched = _within(points[row, k], 1.0) * (1 + flat)
+            passed = _within(stretched - axes[PRESENT_SHARE, k], flat)
+            value = present if (passed > 0) & (passed < flat) else low + (stretched - passed) * (high - low)
+            settings[row, k] = np.rint(value) if axes[IS_STEPPED, k] else min(value, high)
+    return settings
+
+
+@njit(cache=True, error_model="numpy")
+def _repaired(axes: Floats, points: Floats, settings: Floats, repaired: Floats) -> Floats:
+    moved = np.empty(points.shape)
+    for row in range(len(points)):
+        for k in range(points.shape[1]):
+            low, high, flat, value = axes[LOW, k], axes[HIGH, k], axes[FLAT, k], repaired[row, k]
+            share = _within((value - low) / (high - low), 1.0) if high > low else 0.0
+            passed = flat * (1 + np.sign(share - axes[PRESENT_SHARE, k])) / 2
+            kept = _within(points[row, k], 1.0)
+            moved[row, k] = kept if value == settings[row, k] else (share + passed) / (1 + flat)
+    return moved

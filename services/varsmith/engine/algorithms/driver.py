@@ -7,6 +7,7 @@ import numpy as np
 from varsmith.engine.algorithms import ALGORITHMS, check_parameters
 from varsmith.engine.algorithms.cube import Cube
 from varsmith.engine.algorithms.judge import Judge, OutOfBudget
+from varsmith.engine.algorithms.kh import KhParameters
 from varsmith.engine.algorithms.parameters import Parameters
 from varsmith.engine.algorithms.population import Phase, Population, Search
 from varsmith.engine.algorithms.scoring import Scoring, has_diverged
@@ -45,6 +46,11 @@ def run_population(
         return judge.found(end.reason)
 
 
+def warm_up(problem: Problem) -> None:
+    """Loads the compiled loops, which a first search would otherwise wait for. The krill herd uses them all."""
+    run_population(problem, "kh", KhParameters(krill=2), seed=0, max_evaluations=8)
+
+
 class _Driver:
     def __init__(self, judge: Judge, cube: Cube) -> None:
         self._judge, self._cube, self._scoring = judge, cube, Scoring()
@@ -54,7 +60,7 @@ class _Driver:
         while True:
             search.progress = self._judge.progress
             self._scoring.advance(search.progress)
-            judged = self._judged(run.send(judged).clip(0, 1))
+            judged = self._judged(run.send(judged))
 
     def _first_population(self, points: Floats, known: Floats) -> Population:
         """The known settings join it. On a large grid random settings have no power flow, so they retreat to them."""
@@ -71,5 +77,5 @@ class _Driver:
         settings = self._cube.settings(points)
         # A repair is a move, which a cap may not allow.
         repaired, scores = self._judge.judge(settings, repair=not self._cube.caps_moves)
-        points = np.where(repaired == settings, points, self._cube.points(repaired))
+        points = self._cube.repaired(points, settings, repaired)
         return Population(points, self._scoring.admit(scores), self._scoring)

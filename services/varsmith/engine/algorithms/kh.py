@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from varsmith.engine.algorithms.parameters import Parameters, number, share
 from varsmith.engine.algorithms.population import Algorithm, Phase, Population, Search
@@ -10,6 +11,8 @@ from varsmith.engine.arrays import Floats
 
 EPSILON = 1e-9  # ε of eq. 27
 MOST_KRILL = 511  # the distances within a herd grow with the square of its size
+
+_compiled = njit(cache=True, error_model="numpy", fastmath={"arcp", "contract", "reassoc"})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,28 +79,45 @@ def standings(cost: Floats) -> Floats:
 
 def attraction(x: Floats, target: Floats, strength: Floats) -> Floats:
     """K̂ X̂: the unit vector to the target (eq. 27), times a strength for each krill."""
-    way = target - x
-    return way * (strength / (np.sqrt(np.einsum("ij,ij->i", way, way)) + EPSILON))[:, None]
+    return _scaled_to(np.subtract(target, x, dtype=float), strength)
+
+
+@_compiled
+def _scaled_to(ways: Floats, lengths: Floats) -> Floats:
+    for i in range(len(ways)):
+        square = 0.0
+        for k in range(ways.shape[1]):
+            square += ways[i, k] ** 2
+        factor = lengths[i] / (np.sqrt(square) + EPSILON)
+        for k in range(ways.shape[1]):
+            ways[i, k] *= factor
+    return ways
 
 
 def local_effect(x: Floats, standing: Floats) -> Floats:
     """Eq. 26: better neighbours attract and worse ones repel."""
     x = x - x[0]  # so that no digit is lost when the herd is dense
-    distance = _distances(x)
-    sensing = distance.sum(axis=1, keepdims=True) / (5 * len(x))  # eq. 29
-    i, j = np.divmod(np.flatnonzero(distance < sensing), len(x))
-    pull = np.zeros_like(distance)
-    pull[i, j] = (standing[i] - standing[j]) / (distance[i, j] + EPSILON)
-    return pull @ x - np.bincount(i, pull[i, j], len(x))[:, None] * x
+    return _pull_of_neighbours(x, x @ x.T, standing)
 
 
-def _distances(x: Floats) -> Floats:
-    """Between all rows, from |a|² + |b|² − 2ab, in one array: this is most of the herd's time."""
-    squares = np.einsum("ij,ij->i", x, x)
-    table = x @ (-2 * x.T)
-    table += squares
-    table += squares[:, None]
-    return np.sqrt(np.abs(table, out=table), out=table)
+@_compiled
+def _pull_of_neighbours(x: Floats, products: Floats, standing: Floats) -> Floats:
+    """Distances come from the rows' products, as |a|² + |b|² − 2ab."""
+    count = len(x)
+    effect, squares, distance = np.zeros(x.shape), np.empty(count), np.empty(count)
+    for i in range(count):
+        squares[i] = products[i, i]
+    for i in range(count):
+        sensing = 0.0
+        for j in range(count):
+            distance[j] = np.sqrt(abs(squares[i] + squares[j] - 2 * products[i, j]))
+            sensing += distance[j] / (5 * count)  # eq. 29
+        for j in range(count):
+            if distance[j] < sensing:
+                pull = (standing[i] - standing[j]) / (distance[j] + EPSILON)
+                for k in range(x.shape[1]):
+                    effect[i, k] += pull * (x[j, k] - x[i, k])
+    return effect
 
 
 def centre_of_food(x: Floats, cost: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
 from varsmith.engine.network.control import Control, ControlKind, grid_at
@@ -16,6 +16,7 @@ from varsmith.engine.powerflow.factors import index
 from varsmith.engine.powerflow.lanes import lane_array
 from varsmith.engine.powerflow.layout import Layout, Model, by_rank, lay_out, shared_node_data, table_column
 from varsmith.engine.powerflow.pivoting import solve_with_pivoting
+from varsmith.engine.powerflow.ranges import farthest_outside
 from varsmith.engine.powerflow.state import new_state
 from varsmith.engine.powerflow.tally import TALLY
 from varsmith.engine.powerflow.variations import plan_devices, plan_edits
@@ -67,14 +68,21 @@ class BatchSolver:
         self._patience, self._failed_rescues = patience, 0
         self._workspace = _workspace(self._layout, grid, controls, outages)
         self._may_saturate = _saturating_feeds(grid, self._workspace.repairs[:, 0])
-        self._last_step = np.array([len(c.steps.values) - 1 if c.steps else np.inf for c in controls], float)
-        self._first_step = np.where(np.isfinite(self._last_step), 0, -np.inf)
+        last_step = np.array([len(c.steps.values) - 1 if c.steps else np.inf for c in controls], float)
+        self._steps = np.array([np.where(np.isfinite(last_step), 0, -np.inf), last_step])
         self.start_from(Solution(start, np.zeros(len(grid.feeds.node), np.int8)))
 
-    def start_from(self, solution: Solution) -> None:
-        """Where every candidate begins from now on. The nearer it is, the fewer iterations they take."""
+    def start_from(self, solution: Solution, settings: Floats | None = None) -> None:
+        """Where every candidate begins from now on: the solution at these settings, or else at the present ones.
+
+        The nearer it is, the fewer iterations they take.
+        """
         self._start_voltage = solution.voltage
         self._start = self._kernel_start(self._grid, solution)
+        if self._controls and not self._outages:  # an outage changes the Jacobian too much
+            J = self._workspace.state.J
+            at = self._checked([control.present for control in self._controls] if settings is None else settings)
+            self._start = self._start._replace(settings=at, factors=np.full(len(J), np.nan, J.dtype))
 
     def solve(
         self,
@@ -86,16 +94,13 @@ class BatchSolver:
         with_voltages: bool = False,
     ) -> Batch:
         """`settings` has a row for each candidate, and `outages` an index into this solver's, or BASE_CASE."""
-        settings = np.array(settings, float, order="C", ndmin=2)
+        settings = self._checked(settings)
         count = len(settings)
         edits = (
             np.full(count, len(self._outages)) if outages is None else np.asarray(outages) % (len(self._outages) + 1)
         )
-        # The kernel checks no index.
-        if settings.shape[1] != len(self._controls) or edits.shape != (count,):
-            raise ValueError(f"each candidate needs {len(self._controls)} settings and one outage")
-        if not ((settings >= self._first_step) & (settings <= self._last_step)).all():
-            raise ValueError("a setting is NaN, or is not one of its control's steps")
+        if edits.shape != (count,):
+            raise ValueError("each candidate needs one outage")
 
         kept = count if with_voltages else 0
         voltages = np.empty((kept, len(self._layout.rank)), complex)
@@ -128,6 +133,15 @@ class BatchSolver:
             voltages=voltages,
             sides=sides,
         )
+
+    def _checked(self, settings: ArrayLike) -> Floats:
+        """A copy that is safe for the kernel, which checks no index."""
+        rows = np.array(settings, float, order="C", ndmin=2)
+        if rows.shape[1:] != (len(self._controls),):
+            raise ValueError(f"each candidate needs {len(self._controls)} settings")
+        if farthest_outside(rows, self._steps).any():
+            raise ValueError("a setting is NaN, or is not one of its control's steps")
+        return rows
 
     def _run(
         self,
@@ -164,7 +178,8 @@ class BatchSolver:
             made = unscheduled_power(grid, solution.voltage).imag[feeds.node]
             shares = np.bincount(feeds.regulator, feeds.share * holding, len(pooled))
             np.divide(np.bincount(feeds.regulator, made * holding, len(pooled)), shares, out=pooled, where=shares > 0)
-        return kernel.Start(voltage, by_rank(self._layout, solution.vm, 1.0), solution.side.astype(float), pooled)
+        vm, no_factors = by_rank(self._layout, solution.vm, 1.0), np.empty(0, self._workspace.state.J.dtype)
+        return kernel.Start(voltage, vm, solution.side.astype(float), pooled, np.empty((0, 0)), no_factors)
 
 
 def _saturating_feeds(grid: Grid, repairable: NDArray[np.uint32]) -> dict[ReactiveLimits, Bools]:

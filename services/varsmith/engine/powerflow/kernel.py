@@ -11,9 +11,10 @@ from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
 from varsmith.engine.powerflow import measures
 from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.factors import Elimination, Index
-from varsmith.engine.powerflow.lanes import WIDTH, compiled, load, store, where
+from varsmith.engine.powerflow.jacobian import linearise
+from varsmith.engine.powerflow.lanes import WIDTH, compiled, inlined, like, load, store, where
 from varsmith.engine.powerflow.layout import Model
-from varsmith.engine.powerflow.newton import newton
+from varsmith.engine.powerflow.newton import injections, mismatch, newton
 from varsmith.engine.powerflow.state import State
 from varsmith.engine.powerflow.variations import Devices, Edits
 
@@ -27,6 +28,8 @@ class Start(NamedTuple):
     vm: Floats
     side: Floats  # by feed
     pooled: Floats  # by regulator
+    settings: Floats  # (1, controls): those at which it is a solution
+    factors: Any  # of its Jacobian, for a first step: NaN until they are first needed, empty if they are not to be used
 
 
 class Workspace(NamedTuple):
@@ -44,28 +47,37 @@ class Workspace(NamedTuple):
     figures: Any  # lanes by figure
 
 
+@inlined
+def is_disabled(edits: Edits, outage: int, device: int) -> bool:
+    found = False
+    for k in range(edits.first_disabled[outage], edits.first_disabled[outage + 1]):
+        found |= edits.disabled[k] == device
+    return found
+
+
 @compiled
-def vary(w: Workspace, settings: Floats, outage: int, lane: int) -> None:
-    """Turns one lane of the table from the grid as it stands into this candidate."""
-    table, devices, edits = w.model.table, w.devices, w.edits
-    for k in range(edits.first[outage], edits.first[outage + 1]):
-        row = edits.rows[k]
-        table[row, lane] = edits.values[k] + (table[row, lane] if edits.adds[k] else 0.0)
-    first_disabled, last_disabled = edits.first_disabled[outage], edits.first_disabled[outage + 1]
+def vary(w: Workspace, settings: Floats, outages: Ints) -> None:
+    """Turns the table from the grid as it stands into these candidates. Spare lanes repeat the last one."""
+    table, devices, edits, last_candidate = w.model.table, w.devices, w.edits, max(len(settings) - 1, 0)
+    for lane in range(WIDTH):
+        outage = outages[min(lane, last_candidate)]
+        for k in range(edits.first[outage], edits.first[outage + 1]):
+            row = edits.rows[k]
+            table[row, lane] = edits.values[k] + (table[row, lane] if edits.adds[k] else 0.0)
     for device in range(len(devices.control)):
-        is_disabled = False
-        for k in range(first_disabled, last_disabled):
-            is_disabled |= edits.disabled[k] == device
-        if is_disabled:
-            continue
-        setting, first, last = settings[devices.control[device]], devices.first[device], devices.first[device + 1]
-        if devices.is_stepped[device]:
-            change = np.uint64(devices.offset[device]) + np.uint64(setting + 0.5) * np.uint64(last - first)
-            for k in range(first, last):
-                table[devices.rows[k], lane] += devices.changes[change]
-                change += np.uint64(1)
-        else:
-            table[devices.rows[first], lane] += setting - devices.present[device]
+        control, first, last = devices.control[device], devices.first[device], devices.first[device + 1]
+        is_stepped, offset, present = devices.is_stepped[device], devices.offset[device], devices.present[device]
+        for lane in range(WIDTH):
+            candidate = min(lane, last_candidate)
+            if len(edits.disabled) and is_disabled(edits, outages[candidate], device):
+                continue
+            if is_stepped:
+                change = np.uint64(offset) + np.uint64(np.int64(settings[candidate, control] + 0.5) * (last - first))
+                for k in range(first, last):
+                    table[devices.rows[k], lane] += devices.changes[change]
+                    change += np.uint64(1)
+            else:
+                table[devices.rows[first], lane] += settings[candidate, control] - present
 
 
 @compiled
@@ -90,9 +102,25 @@ def begin(s: State, start: Start) -> None:
 
 
 @compiled
-def solve_lanes(w: Workspace, mode: int, may_saturate: Bools, tolerance: float, with_eigenvalue: bool) -> None:
+def factorise_start(w: Workspace, start: Start, base_case: Ints) -> None:
     m, s = w.model, w.state
-    converged = newton(m, s, w.plan, mode, may_saturate, tolerance)
+    vary(w, start.settings, base_case)
+    begin(s, start)
+    injections(m, s)
+    mismatch(m, s)
+    linearise(m, s, w.plan, like(s.e, 1) > 0, True)
+    for row in range(len(start.factors)):
+        start.factors[row] = s.J[row, 0]
+    restore(w, base_case)
+
+
+@compiled
+def solve_lanes(
+    w: Workspace, start: Start, mode: int, may_saturate: Bools, tolerance: float, with_eigenvalue: bool
+) -> None:
+    m, s = w.model, w.state
+    begin(s, start)
+    converged = newton(m, s, w.plan, start.factors, mode, may_saturate, tolerance)
     total, worst = measures.violation(m, s)
     store(w.figures, LOSS, measures.loss(m, s))
     store(w.figures, DEVIATION, measures.deviation(m, s))
@@ -144,13 +172,12 @@ def _compile_entry() -> Any:
         sides: Any,
     ) -> int:
         """Fills `figures`, and the last two if they have rows. A repair changes `settings`."""
+        if len(settings) and len(start.factors) and np.isnan(start.factors[0]):
+            factorise_start(w, start, outages[:1])
         for first in range(0, len(settings), WIDTH):
             count = min(WIDTH, len(settings) - first)
-            for lane in range(WIDTH):
-                candidate = first + min(lane, count - 1)  # spare lanes repeat the last one
-                vary(w, settings[candidate], outages[candidate], lane)
-            begin(w.state, start)
-            solve_lanes(w, mode, may_saturate, tolerance, with_eigenvalue)
+            vary(w, settings[first : first + count], outages[first : first + count])
+            solve_lanes(w, start, mode, may_saturate, tolerance, with_eigenvalue)
             restore(w, outages[first : first + count])
             for lane in range(count):
                 for figure in range(FIGURES):

@@ -133,17 +133,21 @@ _unary(sqrt, _llvm("sqrt"))
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array_type, row_type = signature.args[:2]
     data = context.make_array(array_type)(context, builder, values[0]).data
-    first = builder.mul(context.cast(builder, values[1], row_type, types.intp), context.get_constant(types.intp, WIDTH))
-    vector = context.get_value_type(LanesType(array_type.dtype))
-    return builder.bitcast(builder.gep(data, [first], inbounds=True), vector.as_pointer())
+    if array_type.ndim == 2:
+        data = builder.bitcast(data, context.get_value_type(LanesType(array_type.dtype)).as_pointer())
+    return builder.gep(data, [context.cast(builder, values[1], row_type, types.intp)], inbounds=True)
 
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=array.dtype.bitwidth // 8)
+    """An array of one dimension holds one number for all lanes."""
+    lanes = LanesType(array.dtype)
 
-    return LanesType(array.dtype)(array, row), emit
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        loaded = builder.load(_address(context, builder, signature, values), align=array.dtype.bitwidth // 8)
+        return _as_lanes(context, builder, loaded, array.dtype if array.ndim == 1 else lanes, lanes)
+
+    return lanes(array, row), emit
 
 
 @intrinsic

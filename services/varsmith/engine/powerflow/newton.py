@@ -131,13 +131,26 @@ def switch_feeds(m: Model, s: State, may_saturate: Any, ready: Mask, may_release
 
 
 @compiled
-def newton(m: Model, s: State, plan: Elimination, mode: int, may_saturate: Any, tolerance: float) -> Mask:
-    """Gives the lanes that converged. A lane that has ended no longer moves."""
+def predict(m: Model, s: State, plan: Elimination, factors: Any, tolerance: float) -> None:
+    """A first step with factors that all candidates share. It is as good as Newton's own, for no factorisation."""
+    injections(m, s)
+    worst = mismatch(m, s)
+    forward(plan, factors, s.x, s.y)
+    backward(plan, factors, s.x, s.y)
+    advance(m, s, worst > tolerance)
+
+
+@compiled
+def newton(m: Model, s: State, plan: Elimination, factors: Any, mode: int, may_saturate: Any, tolerance: float) -> Mask:
+    """Gives the lanes that converged. A lane that has ended no longer moves. `factors` are the start's, or empty."""
     repairs = mode == ReactiveLimits.REPAIR
     allowance = like(s.e, MAX_ITERATIONS)
     moving = allowance > 0
     converged = ~moving
     iteration, before = 0, like(s.e, 0)
+    if len(factors):
+        predict(m, s, plan, factors, tolerance)
+        iteration = 1
     while True:
         injections(m, s)
         worst = mismatch(m, s)

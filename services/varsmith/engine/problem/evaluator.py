@@ -7,6 +7,7 @@ import numpy as np
 from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.powerflow.batch import Batch, BatchSolver
 from varsmith.engine.powerflow.equations import ReactiveLimits
+from varsmith.engine.powerflow.ranges import farthest_outside
 from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
 
 # Half of what an answer is allowed, so that no rounding in the independent check can overturn it.
@@ -47,7 +48,7 @@ class Evaluator:
         guess, controls, layout = problem.first_guess, problem.controls, problem.layout
         patience = PATIENCE if len(problem.grid.nodes) <= PATIENT_UP_TO else 0
         self._base = BatchSolver(problem.grid, guess, controls, layout=layout, patience=patience)
-        self._after = None
+        self._ranges, self._after = np.array([problem.low, problem.high]), None
         if problem.outages:
             self._after = BatchSolver(
                 problem.outage_grid, guess, controls, problem.outages, layout=layout, patience=patience
@@ -67,7 +68,7 @@ class Evaluator:
         settings = batch.settings
         self.evaluations += len(settings)
         total, worst = self._excess(batch)
-        out_of_range = np.maximum(settings - problem.high, problem.low - settings).max(axis=1, initial=0)
+        out_of_range = farthest_outside(settings, self._ranges)
         total, worst = total + out_of_range, np.maximum(worst, out_of_range)
         if (max_moves := problem.spec.moves.max_moves) is not None:
             too_many = np.maximum(problem.is_moved(settings).sum(axis=1) - max_moves, 0)
@@ -87,7 +88,7 @@ class Evaluator:
         """Begins later power flows at this candidate's voltages, which saves iterations around it."""
         if solution := self._base.solve(settings, with_voltages=True).solution(0):
             for solver in filter(None, (self._base, self._after)):
-                solver.start_from(solution)
+                solver.start_from(solution, settings)
 
     def _excess(self, batch: Batch) -> tuple[Floats, Floats]:
         """The sum and the largest."""
