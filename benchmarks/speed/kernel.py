@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks import cases
 from benchmarks.speed import lightsim
-from benchmarks.speed.report import Row, clock, duration, fastest
+from benchmarks.speed.report import Row, clock, duration, in_turns
 from varsmith import formats
 from varsmith.engine.arrays import Floats
 from varsmith.engine.powerflow import factors, jacobian, newton
@@ -50,8 +50,8 @@ def seconds_per_candidate(name: str) -> tuple[float, float]:
     voltages = evaluator.evaluate(candidates, with_voltages=True).base_case.voltages
     if not np.abs(voltages - peer.voltages).max() < 1e-6:
         raise SystemExit(f"{name}: the two solvers disagree, so their times cannot be compared")
-    ours, theirs = fastest(clock(evaluator.evaluate, candidates), peer.clock, rounds=10)
-    return ours / len(candidates), min(theirs, peer.seconds) / len(candidates)
+    ours, theirs = in_turns(clock(evaluator.evaluate, candidates), peer.clock, rounds=15)
+    return ours / len(candidates), theirs / len(candidates)
 
 
 def candidates() -> Iterator[Row]:
@@ -76,7 +76,7 @@ def _outages(name: str) -> Iterator[Row]:
     batch = solver.solve(*every, with_voltages=True)
     rows = [int(problem.grid.branches.row[outage.branches[0]]) for outage in lost]
     peer = lightsim.screen_branches(problem, rows, np.where(batch.converged[:, None], batch.voltages, np.nan))
-    plain, saturating, total = fastest(
+    plain, saturating, total = in_turns(
         clock(solver.solve, *every, with_voltages=True),
         clock(Screener(problem, lost).violations, problem.present),
         peer.clock,
@@ -102,7 +102,7 @@ def growth() -> Iterator[Row]:
     many[:, ~problem.is_stepped] += 0.001
     if not evaluator.evaluate(many).base_case.converged.all():
         raise SystemExit("the 70,000-bus power flow diverged")
-    yield Row("A candidate, 70,000 buses", duration(fastest(clock(evaluator.evaluate, many), rounds=2)[0] / WIDTH))
+    yield Row("A candidate, 70,000 buses", duration(in_turns(clock(evaluator.evaluate, many))[0] / WIDTH))
 
 
 def vector_instructions() -> Iterator[Row]:

@@ -1,6 +1,6 @@
 """lightsim2grid on our problems, in each of its ways to run KLU. Only its solver's own clock is read."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,6 +8,7 @@ import numpy as np
 from lightsim2grid.lightsim2grid_cpp import AlgorithmType, ContingencyAnalysisCPP, RefactorPolicyType
 from lightsim2grid.network import init_from_matpower
 
+from benchmarks.speed.report import in_turns
 from varsmith.engine.arrays import Complexes, Floats
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.network.elements import Network
@@ -33,6 +34,12 @@ class Timed:
 
     def clock(self) -> float:
         return self.again().seconds
+
+
+def _fastest(tries: Iterable[Timed]) -> Timed:
+    ways = list(tries)
+    times = in_turns(*(way.clock for way in ways))
+    return ways[times.index(min(times))]
 
 
 def matpower_tables(network: Network) -> dict[str, object]:
@@ -99,10 +106,9 @@ def _solve_each(problem: Problem, candidates: Floats, way: str) -> Timed | None:
     return Timed(way, sum(seconds[1:]), np.array(voltages[1:]), partial(_solve_each, problem, candidates, way))
 
 
-def solve_candidates(problem: Problem, candidates: Floats, repeats: int = 3) -> Timed:
+def solve_candidates(problem: Problem, candidates: Floats) -> Timed:
     """The fastest of the ways that solve every candidate."""
-    tries = (_solve_each(problem, candidates, way) for _ in range(repeats) for way in WAYS)
-    return min(filter(None, tries), key=lambda timed: timed.seconds)
+    return _fastest(filter(None, (_solve_each(problem, candidates, way) for way in WAYS)))
 
 
 def _screen(problem: Problem, rows: list[int], way: str) -> Timed | None:
@@ -122,6 +128,5 @@ def _screen(problem: Problem, rows: list[int], way: str) -> Timed | None:
 def screen_branches(problem: Problem, rows: list[int], expected: Complexes) -> Timed:
     """The fastest of the ways that reach the expected voltages; a row of NaN is an outage without any."""
     solved = np.isfinite(expected[:, 0])
-    tries = (_screen(problem, rows, way) for _ in range(2) for way in WAYS)
-    right = (timed for timed in tries if np.abs(np.abs(timed.voltages) - np.abs(expected))[solved].max() < 1e-6)
-    return min(right, key=lambda timed: timed.seconds)
+    tries = (_screen(problem, rows, way) for way in WAYS)
+    return _fastest(timed for timed in tries if np.abs(np.abs(timed.voltages) - np.abs(expected))[solved].max() < 1e-6)

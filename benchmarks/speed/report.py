@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import fmean, median
 
 Clock = Callable[[], float]  # does some work, and gives its seconds
 
@@ -16,9 +17,20 @@ def clock(work: Callable[..., object], *arguments: object, **options: object) ->
     return once
 
 
-def fastest(*clocks: Clock, rounds: int = 5) -> list[float]:
-    """The best time of each. They take turns, so that a machine's slow spell falls on all of them."""
-    return [min(times) for times in zip(*([each() for each in clocks] for _ in range(rounds)), strict=True)]
+def in_turns(*clocks: Clock, rounds: int = 5, turn_seconds: float = 0.1) -> list[float]:
+    """The median of each one's turns, and in a turn the mean.
+
+    A shared machine has slow spells. They fall on all alike only if the turns alternate and are about as long:
+    the best of several tries would favour the shorter work.
+    """
+
+    def turn(once: Clock) -> float:
+        end, times = time.perf_counter() + turn_seconds, [once()]
+        while time.perf_counter() < end:
+            times.append(once())
+        return fmean(times)
+
+    return [median(times) for times in zip(*([turn(each) for each in clocks] for _ in range(rounds)), strict=True)]
 
 
 @dataclass(frozen=True)
@@ -45,5 +57,5 @@ class Row:
 
 
 def duration(seconds: float) -> str:
-    scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
+    scale, unit = (1e6, "µs") if seconds < 0.9995e-3 else (1e3, "ms") if seconds < 0.9995 else (1, "s")
     return f"{seconds * scale:.3g} {unit}"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.speed import naive
 from benchmarks.speed.kernel import peer_on
-from benchmarks.speed.report import Row, clock, duration, fastest
+from benchmarks.speed.report import Row, clock, duration, in_turns
 from varsmith.client import Client, LocalService
 from varsmith.engine.solve import optimise
 from varsmith.formats import benchmarks
@@ -31,7 +31,7 @@ def searches() -> Iterator[Row]:
             (candidates, peer), slowest = peer_on(name), 0.0
             for algorithm in PAPERS:
                 search = clock(client.solve, name, algorithm=algorithm, max_evaluations=EVALUATIONS)
-                ours, theirs = fastest(search, peer.clock, rounds=4)
+                ours, theirs = in_turns(search, peer.clock, turn_seconds=1)
                 ours, theirs = ours / EVALUATIONS, theirs / len(candidates)
                 yield Row(f"`{algorithm}`, `{name}`", duration(ours), duration(theirs), theirs / ours, 5)
                 slowest = max(slowest, ours)
@@ -43,13 +43,15 @@ def searches() -> Iterator[Row]:
 def workers() -> Iterator[Row]:
     with warm_service(1) as single, warm_service(2) as double:
         studies = (clock(client.study, "ieee118", algorithms=["afp"], runs=30) for client in (single, double))
-        one, two = fastest(*studies, rounds=2)
+        one, two = in_turns(*studies, rounds=3)
     yield Row("A 30-run study of `ieee118` on two workers, against one", duration(two), duration(one), one / two, 1.8)
 
 
 def overhead() -> Iterator[Row]:
     with warm_service(1) as client:
-        served, direct = fastest(clock(client.solve, "ieee118"), clock(optimise, benchmarks.load("ieee118")), rounds=10)
+        served, direct = in_turns(
+            clock(client.solve, "ieee118"), clock(optimise, benchmarks.load("ieee118")), rounds=10
+        )
     what = "`auto` on `ieee118` as a durable job, against the engine alone"
     yield Row(what, duration(served), duration(direct), served / direct, 1.2, at_most=True)
 
@@ -59,6 +61,6 @@ def start_up() -> Iterator[Row]:
         [Path(sys.executable).with_name("varsmith"), "solve", "ieee30"],
         [sys.executable, "-c", "import pandapower"],
     )
-    ours, theirs = fastest(*(clock(subprocess.run, each, check=True, capture_output=True) for each in commands))
+    ours, theirs = in_turns(*(clock(subprocess.run, each, check=True, capture_output=True) for each in commands))
     what = "`varsmith solve ieee30`, against importing pandapower"
     yield Row(what, duration(ours), duration(theirs), ours / theirs, 2, at_most=True)

@@ -15,7 +15,7 @@ from varsmith.v1 import problem_pb2, result_pb2
 from varsmith.worker.wire import to_message
 
 INTERVAL_SECONDS = 0.2
-SHARE_OF_TIME = 0.05  # that may go into reporting
+SHARE_OF_TIME = 0.02  # that may go into reporting
 
 
 class Reporter:

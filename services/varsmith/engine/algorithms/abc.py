@@ -42,9 +42,10 @@ class Colony:
     def _neighbours(self, visited: Ints) -> Floats:
         """Eqs. 12 and 15."""
         search, x = self.search, self.sources.points
-        phi = (2 * search.uniform(len(visited)) - 1) * search.some_controls(len(visited), self.p.modification_rate)
-        own = x[visited]
-        return own + phi * (own - x[search.others(visited, len(x))])
+        phi = 2 * search.uniform(len(visited)) - 1
+        phi *= search.some_controls(len(visited), self.p.modification_rate)
+        own, other = x.take(visited, axis=0), x.take(search.others(visited, len(x)), axis=0)
+        return own + phi * (own - other)
 
 
 def found_colony(search: Search, p: AbcParameters) -> Phase[Colony]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
+from numba import njit
 
 from varsmith.engine.algorithms.parameters import Parameters
 from varsmith.engine.algorithms.scoring import Scoring
@@ -48,19 +49,27 @@ class Population:
 
     def keep_better(self, rivals: "Population") -> Bools:
         """Greedy selection between each member and the rival in its row. Returns which rivals won."""
-        won = rivals.cost < self.cost
-        self.points[won], self.scores[won] = rivals.points[won], rivals.scores[won]
+        return self.challenge(np.arange(len(self)), rivals)
+
+    def challenge(self, rows: Ints, rivals: "Population", unopposed: Bools | None = None) -> Bools:
+        """Greedy selection where a member may meet several rivals, or none. Returns which rivals beat their member."""
+        cost, rival_cost = self.cost, rivals.cost
+        if unopposed is not None:
+            rival_cost[unopposed] = -np.inf
+        won = rival_cost < cost[rows]
+        _seat_the_best(rows, cost, self.points, self.scores, rival_cost, rivals.points, rivals.scores)
         return won
 
-    def challenge(self, rows: Ints, rivals: "Population") -> Bools:
-        """Greedy selection where a member may meet several rivals, or none. Returns which rivals beat their member."""
-        cost = rivals.cost
-        won = cost < self.cost[rows]
-        winners = np.flatnonzero(won)
-        winners = winners[cost[winners].argsort(kind="stable")]
-        taken, first = np.unique(rows[winners], return_index=True)
-        self.replace(taken, rivals[winners[first]])
-        return won
+
+@njit(cache=True)
+def _seat_the_best(
+    rows: Ints, cost: Floats, points: Floats, scores: Floats, new_cost: Floats, new_points: Floats, new_scores: Floats
+) -> None:
+    for rival, row in enumerate(rows):
+        if new_cost[rival] < cost[row]:
+            cost[row], scores[row, 0], scores[row, 1] = new_cost[rival], new_scores[rival, 0], new_scores[rival, 1]
+            for k in range(points.shape[1]):
+                points[row, k] = new_points[rival, k]
 
 
 # A part of an algorithm: it yields points, which may lie outside the cube, and gets them back judged and repaired.
@@ -101,7 +110,7 @@ class Search:
     def differences(self, points: Floats, count: int) -> Floats:
         """x_j − x_k for random pairs of distinct points."""
         first = self.members(count, len(points))
-        return points[first] - points[self.others(first, len(points))]
+        return points.take(first, axis=0) - points.take(self.others(first, len(points)), axis=0)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ method). The allowance guides the search only: an answer keeps every limit.
 """
 
 import numpy as np
+from numba import njit
 
 from varsmith.engine.arrays import Bools, Floats
 
@@ -22,8 +23,7 @@ class Scoring:
 
     def admit(self, scores: Floats) -> Floats:
         """New scores, which are infinite where a power flow diverged, made ready for `cost`."""
-        solved = np.isfinite(scores[:, VIOLATION])
-        self._ceiling = scores[:, OBJECTIVE].max(where=solved, initial=self._ceiling)
+        self._ceiling = _worst_objective(scores, self._ceiling)
         return np.minimum(scores, DIVERGED)
 
     def advance(self, progress: float) -> None:
@@ -31,8 +31,24 @@ class Scoring:
 
     def cost(self, scores: Floats) -> Floats:
         """The objective within the allowance; beyond it, the violation on top of the worst objective ever met."""
-        violation = scores[:, VIOLATION]
-        return np.where(violation <= self._allowance_pu, scores[:, OBJECTIVE], self._ceiling + violation)
+        return _cost(scores, self._allowance_pu, self._ceiling)
+
+
+@njit(cache=True)
+def _worst_objective(scores: Floats, worst: float) -> float:
+    for row in range(len(scores)):
+        if scores[row, VIOLATION] < np.inf:
+            worst = max(worst, scores[row, OBJECTIVE])
+    return worst
+
+
+@njit(cache=True)
+def _cost(scores: Floats, allowance: float, ceiling: float) -> Floats:
+    cost = np.empty(len(scores))
+    for row in range(len(scores)):
+        violation = scores[row, VIOLATION]
+        cost[row] = scores[row, OBJECTIVE] if violation <= allowance else ceiling + violation
+    return cost
 
 
 def has_diverged(scores: Floats) -> Bools:

@@ -64,12 +64,11 @@ def shuffle_and_leap(search: Search, frogs: Population, p: SflParameters, accele
         worst, best = memeplexes[each, grouped.argmax(axis=1)], memeplexes[each, grouped.argmin(axis=1)]
         leader = np.where(attempt == TO_LOCAL_BEST, best, cost.argmin())
         chance = search.rng.random((p.memeplexes, draws))
-        points = leap(x[worst], x[leader], acceleration * chance, p.max_leap)
+        points = leap(x.take(worst, axis=0), x.take(leader, axis=0), acceleration * chance, p.max_leap)
         is_new = attempt == AT_RANDOM
-        points[is_new] = low + (high - low) * search.uniform(int(np.count_nonzero(is_new)))
-        landed = yield points
-        stays = is_new | (landed.cost < frogs.cost[worst])
-        frogs.replace(worst[stays], landed[stays])
+        if new := np.count_nonzero(is_new):
+            points[is_new] = low + (high - low) * search.uniform(int(new))
+        stays = frogs.challenge(worst, (yield points), unopposed=is_new)
         attempt = np.where(stays, TO_LOCAL_BEST, attempt + 1)
 
 

@@ -1,9 +1,10 @@
 """Solves many variants of one grid: settings of its controls, each in the base case or after an outage."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numba import typeof
 from numpy.typing import ArrayLike, NDArray
 
 from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
@@ -67,6 +68,7 @@ class BatchSolver:
         self._tolerance = max(tolerance, tight_tolerance(grid))
         self._patience, self._failed_rescues = patience, 0
         self._workspace = _workspace(self._layout, grid, controls, outages)
+        self._entry: Callable[..., int] | None = None
         self._may_saturate = _saturating_feeds(grid, self._workspace.repairs[:, 0])
         last_step = np.array([len(c.steps.values) - 1 if c.steps else np.inf for c in controls], float)
         self._steps = np.array([np.where(np.isfinite(last_step), 0, -np.inf), last_step])
@@ -96,11 +98,8 @@ class BatchSolver:
         """`settings` has a row for each candidate, and `outages` an index into this solver's, or BASE_CASE."""
         settings = self._checked(settings)
         count = len(settings)
-        edits = (
-            np.full(count, len(self._outages)) if outages is None else np.asarray(outages) % (len(self._outages) + 1)
-        )
-        if edits.shape != (count,):
-            raise ValueError("each candidate needs one outage")
+        edits = np.empty(count, np.int64)
+        edits[:] = len(self._outages) if outages is None else np.asarray(outages) % (len(self._outages) + 1)
 
         kept = count if with_voltages else 0
         voltages = np.empty((kept, len(self._layout.rank)), complex)
@@ -113,7 +112,7 @@ class BatchSolver:
             if with_voltages:
                 voltages[which], sides[which] = found
 
-        if not figures[kernel.CONVERGED].all():
+        if np.count_nonzero(figures[kernel.CONVERGED]) < count:
             if limits is ReactiveLimits.REPAIR:  # What cannot be repaired may still be judged as it stands.
                 limits = ReactiveLimits.IGNORE
                 retry(self._start, np.flatnonzero(figures[kernel.CONVERGED] == 0), limits)
@@ -139,7 +138,7 @@ class BatchSolver:
         rows = np.array(settings, float, order="C", ndmin=2)
         if rows.shape[1:] != (len(self._controls),):
             raise ValueError(f"each candidate needs {len(self._controls)} settings")
-        if farthest_outside(rows, self._steps).any():
+        if np.count_nonzero(farthest_outside(rows, self._steps)):
             raise ValueError("a setting is NaN, or is not one of its control's steps")
         return rows
 
@@ -155,7 +154,10 @@ class BatchSolver:
     ) -> Floats:
         figures = np.empty((kernel.FIGURES, len(settings)))
         how = (int(limits), self._may_saturate[limits], self._tolerance, with_eigenvalue)
-        kernel.solve_candidates(self._workspace, start, settings, edits, *how, figures, voltages, sides)
+        arguments = (self._workspace, start, settings, edits, *how, figures, voltages, sides)
+        # Their types stay the same. numba would look at every array in every call, for the time of ten power flows.
+        self._entry = self._entry or kernel.solve_candidates.compile(tuple(map(typeof, arguments)))
+        self._entry(*arguments)
         return figures
 
     def _rescue(self, settings: Floats, edit: int, limits: ReactiveLimits) -> kernel.Start | None:

@@ -63,6 +63,12 @@ def mismatch(m: Model, s: State) -> Lanes:
         store(s.x, i, -P * alive * m.nodes.angle_is_free[i])
         store(s.y, i, -Q * alive)
         store(s.vm_is_free, i, alive)
+    return mismatch_with_feeds(m, s)
+
+
+@compiled
+def mismatch_with_feeds(m: Model, s: State) -> Lanes:
+    """The part that switching a feed changes."""
     for regulator in m.remotes.regulator:
         store(s.holders, regulator, 0)
     for k in range(len(m.feeds.node)):
@@ -162,7 +168,7 @@ def newton(m: Model, s: State, plan: Elimination, factors: Any, mode: int, may_s
             if any_lane(ready):
                 changed = switch_feeds(m, s, may_saturate, ready, repairs and iteration <= LAST_RELEASE)
                 if any_lane(changed):
-                    worst, anew = mismatch(m, s), anew | changed
+                    worst, anew = mismatch_with_feeds(m, s), anew | changed
                     allowance = where(changed, iteration + MAX_ITERATIONS, allowance)
         converged |= moving & (worst <= tolerance)
         moving &= ~converged & (worst < HOPELESS_MISMATCH) & (allowance > iteration)

@@ -1,5 +1,6 @@
 """Judges candidates against the whole problem: base case, outages, moves and the floor on stability."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,11 +79,11 @@ class Evaluator:
             total[batch.converged] += after_total
             worst[batch.converged] = np.maximum(worst[batch.converged], after_worst)
         objective = problem.objective_value(settings, batch.loss_mw, batch.deviation_pu, batch.min_eigenvalue)
-        violation = np.where(worst <= SEARCH_FEASIBLE_PU, 0, total)
-        is_solved = np.isfinite(objective + violation)
-        return Evaluation(
-            settings, np.where(is_solved, objective, np.inf), np.where(is_solved, violation, np.inf), batch
-        )
+        total[worst <= SEARCH_FEASIBLE_PU] = 0
+        if not math.isfinite(objective @ total):
+            is_lost = ~np.isfinite(objective + total)
+            objective[is_lost] = total[is_lost] = np.inf
+        return Evaluation(settings, objective, total, batch)
 
     def start_near(self, settings: Floats) -> None:
         """Begins later power flows at this candidate's voltages, which saves iterations around it."""
