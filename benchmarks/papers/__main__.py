@@ -13,19 +13,18 @@ from benchmarks.papers.runs import Runs
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.papers", description=__doc__)
-    parser.add_argument("--seeds", type=int, default=30, help="for the papers' five algorithms")
-    parser.add_argument("--other-seeds", type=int, default=10, help="for their parents and the yardsticks")
+    parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--evaluations", type=int, default=200_000)
     parser.add_argument("--keep", type=Path, default=Path("build/papers"), help="empty it after changing a search")
     parser.add_argument("--write", type=Path, metavar="PAGE", help="put the tables between this page's marks")
     arguments = parser.parse_args()
-    if min(arguments.seeds, arguments.other_seeds, arguments.evaluations) < 1:
+    if min(arguments.seeds, arguments.evaluations) < 1:
         parser.error("seeds and evaluations must be at least 1")
 
     runs, seeds = Runs(arguments.keep, arguments.evaluations), arguments.seeds
     made = {name: tables.claims(name, runs, seeds) for name in tables.PAPERS}
     made["stability"] = tables.stability(runs, seeds)
-    made |= {name: tables.comparison(name, runs, seeds, arguments.other_seeds) for name in tables.COMPARED_ON}
+    made |= {name: tables.comparison(name, runs, seeds) for name in tables.COMPARED_ON}
     print("\n\n".join(f"## {name}\n\n{table}" for name, table in made.items()))
     if page := arguments.write:
         marked = re.compile(r"<!-- table (\S+) -->.*?<!-- end -->", re.DOTALL)

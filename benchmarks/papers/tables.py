@@ -50,23 +50,26 @@ def what_settings_give(claim: printed.Claim) -> str:
     return f"{state.loss_mw:.2f}; {_broken_limits(state)}" if state.converged else "no power flow"
 
 
-def comparison(name: str, runs: Runs, seeds: int, other_seeds: int) -> str:
-    """By median loss. The rank tests are among the algorithms that have run all the seeds."""
-    outcomes = {each: runs.of(name, each, seeds if each in PAPERS else other_seeds) for each in ALGORITHMS}
+def comparison(name: str, runs: Runs, seeds: int) -> str:
+    """By median loss."""
+    outcomes = {each: runs.of(name, each, seeds) for each in ALGORITHMS}
     scores = {
-        each: [(0 if run.feasible else run.violation_pu, run.objective) for run in own[:seeds]]
+        each: [(0 if run.feasible else run.violation_pu, run.objective) for run in own]
         for each, own in outcomes.items()
-        if len(own) >= seeds
     }
     tests = rank_tests(list(scores), list(scores.values()))
     clear = [pair for pair in tests.pairs if pair.holm_p_value < SIGNIFICANT]
     ranked = {
-        each: (f"{rank:.1f}", ", ".join(f"`{pair.worse}`" for pair in clear if pair.better == each))
+        each: (
+            f"{rank:.1f}",
+            str(sum(pair.better == each for pair in clear)),
+            str(sum(pair.worse == each for pair in clear)),
+        )
         for each, rank in zip(scores, tests.mean_ranks, strict=True)
     }
     order = sorted(outcomes, key=lambda each: np.median([r.loss_mw if r.feasible else np.inf for r in outcomes[each]]))
-    rows = [(f"`{each}`", *_spread(outcomes[each]), *ranked.get(each, ("", ""))) for each in order]
-    table = markdown((f"`{name}`", "Best", "Median", "Worst", "Feasible", "Mean rank", "Beats"), rows)
+    rows = [(f"`{each}`", *_spread(outcomes[each]), *ranked[each]) for each in order]
+    table = markdown((f"`{name}`", "Best", "Median", "Worst", "Feasible", "Mean rank", "Beats", "Loses to"), rows)
     return table if tests.friedman_p_value is None else f"{table}\n\nFriedman's test: p = {tests.friedman_p_value:.1g}."
 
 

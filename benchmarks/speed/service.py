@@ -1,5 +1,6 @@
 """The whole path, from request to answer, with real servers."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -18,14 +19,14 @@ EVALUATIONS = 200_000
 
 
 @contextmanager
-def warm_service(workers: int) -> Iterator[Client]:
+def warm_service(workers: int) -> Iterator[tuple[Client, LocalService]]:
     with LocalService(workers) as service, service.client() as client:
         client.solve("ieee30", runs=4 * workers)
-        yield client
+        yield client, service
 
 
 def searches() -> Iterator[Row]:
-    with warm_service(1) as client:
+    with warm_service(1) as (client, _):
         for buses in (57, 118):
             name = f"ieee{buses}"
             (candidates, peer), slowest = peer_on(name), 0.0
@@ -41,14 +42,22 @@ def searches() -> Iterator[Row]:
 
 
 def workers() -> Iterator[Row]:
-    with warm_service(1) as single, warm_service(2) as double:
+    with warm_service(1) as (single, _), warm_service(2) as (double, service):
         studies = (clock(client.study, "ieee118", algorithms=["afp"], runs=30) for client in (single, double))
+        before = cpu_seconds(service.coordinator_pid)
         one, two = in_turns(*studies, rounds=3)
+        each = (cpu_seconds(service.coordinator_pid) - before) / (3 * 30)
     yield Row("A 30-run study of `ieee118` on two workers, against one", duration(two), duration(one), one / two, 1.8)
+    yield Row("The coordinator's CPU for each of those runs", duration(each))
+
+
+def cpu_seconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 def overhead() -> Iterator[Row]:
-    with warm_service(1) as client:
+    with warm_service(1) as (client, _):
         served, direct = in_turns(
             clock(client.solve, "ieee118"), clock(optimise, benchmarks.load("ieee118")), rounds=10
         )

@@ -61,7 +61,7 @@ class Population:
         return won
 
 
-@njit(cache=True)
+@njit(cache=True, boundscheck=True)
 def _seat_the_best(
     rows: Ints, cost: Floats, points: Floats, scores: Floats, new_cost: Floats, new_points: Floats, new_scores: Floats
 ) -> None:

@@ -63,7 +63,7 @@ class _Scene:
     """A solved grid, in the base case or after an outage."""
 
     def __init__(self, model: Model, grid: Grid, change: Floats, solution: Solution, eigenvalue: float) -> None:
-        self._model, self._grid, self._solution, self._change = model, grid, solution, change
+        self._model, self._grid, self._solution = model, grid, solution
         self._constants = model.constants(grid, change)
         self._x = model.state(change, solution.voltage, self._constants)
         self.values = np.append(model.program.values(self._x, self._constants), eigenvalue)
