@@ -50,7 +50,7 @@ class Row:
 
     def __str__(self) -> str:
         ratio = (
-            "" if self.ratio is None else f"{self.ratio:,.{2 if self.ratio < 3 else 1 if self.ratio < 100 else 0}f}×"
+            "" if self.ratio is None else f"{self.ratio:,.{2 if self.ratio < 10 else 1 if self.ratio < 100 else 0}f}×"
         )
         target = "" if self.target is None else f"{'≤' if self.at_most else '≥'} {self.target:,g}×"
         return f"| {self.what} | {self.ours} | {self.against} | {ratio} | {target}{', missed' * self.is_missed} |"
