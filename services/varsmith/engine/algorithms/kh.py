@@ -11,8 +11,7 @@ from varsmith.engine.arrays import Floats
 
 EPSILON = 1e-9  # ε of eq. 27
 MOST_KRILL = 511  # the distances within a herd grow with the square of its size
-
-_compiled = njit(cache=True, error_model="numpy", fastmath={"arcp", "contract", "reassoc"})
+IN_ANY_ORDER = {"arcp", "contract", "reassoc"}  # lets a compiled sum use vector instructions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +81,7 @@ def attraction(x: Floats, target: Floats, strength: Floats) -> Floats:
     return _scaled_to(np.subtract(target, x, dtype=float), strength)
 
 
-@_compiled
+@njit(cache=True, error_model="numpy", fastmath=IN_ANY_ORDER)
 def _scaled_to(ways: Floats, lengths: Floats) -> Floats:
     for i in range(len(ways)):
         square = 0.0
@@ -100,7 +99,7 @@ def local_effect(x: Floats, standing: Floats) -> Floats:
     return _pull_of_neighbours(x, x @ x.T, standing)
 
 
-@_compiled
+@njit(cache=True, error_model="numpy", fastmath=IN_ANY_ORDER)
 def _pull_of_neighbours(x: Floats, products: Floats, standing: Floats) -> Floats:
     """Distances come from the rows' products, as |a|² + |b|² − 2ab."""
     count = len(x)
