@@ -40,3 +40,13 @@ def test_a_remote_bus_off_its_setpoint_is_caught():
     setpoint = grid.regulators.setpoint + 1e-4 * grid.regulators.is_remote
     with pytest.raises(VerificationError, match="bus d"):
         confirm(grid, solve_power_flow(replace(grid, regulators=replace(grid.regulators, setpoint=setpoint))))
+
+
+@pytest.mark.parametrize(("x_pu", "nodes"), [(1e-9, 15), (6e-10, 14), (1e-15, 14)])
+def test_one_very_short_branch_costs_neither_solver_its_accuracy(x_pu, nodes):
+    network = matpower_network("case16am")
+    grid, merged = (build_grid(changed(network, "branches", "1-2", x_pu=x)) for x in (x_pu, 0.0))
+    assert len(grid.nodes) == nodes
+    solution, expected = solve_power_flow(grid), solve_power_flow(merged).voltage[merged.node_of_bus]
+    assert np.abs(solution.voltage[grid.node_of_bus] - expected).max() < 1e-8
+    assert np.abs(confirm(grid, solution)[grid.node_of_bus] - expected).max() < 1e-8

@@ -12,9 +12,10 @@ from varsmith.engine.arrays import Complexes, Floats, Ints
 from varsmith.engine.errors import VerificationError
 from varsmith.engine.network.elements import Branch
 from varsmith.engine.network.grid import NONE, Grid
-from varsmith.engine.powerflow.equations import Solution, is_holding, tight_tolerance
+from varsmith.engine.powerflow.equations import Solution, is_holding, node_tolerances
 
 AGREEMENT_PU = 1e-6
+SURE_MISMATCH_PU = 1e-8  # it leaves voltages well within that
 
 _OPTIONS = {
     "algorithm": "nr",
@@ -51,8 +52,13 @@ def confirm(grid: Grid, solution: Solution) -> Complexes:
     if len(pv) + len(pq):
         y = makeYbus(case["baseMVA"], case["bus"], case["branch"])[0].tocsr()
         power = makeSbus(case["baseMVA"], case["bus"], case["gen"], vm)
-        options = _OPTIONS | {"tolerance_mva": 10 * tight_tolerance(grid)}  # in p.u., despite the name
+        tolerance = 10 * node_tolerances(grid).max()
+        options = _OPTIONS | {"tolerance_mva": tolerance}  # in p.u., despite the name
         voltage, converged, *_ = newtonpf(y, power, voltage, slack, pv, pq, case, options)
+        if converged and tolerance > SURE_MISMATCH_PU:  # It has one tolerance, and so the loosest, for all nodes.
+            further = _OPTIONS | {"tolerance_mva": 0, "max_iteration": 3}
+            power = makeSbus(case["baseMVA"], case["bus"], case["gen"], np.abs(voltage))
+            voltage, *_ = newtonpf(y, power, voltage, slack, pv, pq, case, further)
     if not converged:
         raise VerificationError("pandapower's power flow does not converge at these settings, though ours does")
     voltage = voltage[: len(grid.nodes)]
@@ -129,10 +135,10 @@ def _branch_table(branches: list[Branch], ends: Ints) -> Floats:
 
     def parameters(b: Branch) -> tuple[complex, ...]:
         # Without impedance both ends are one node, where any series impedance carries nothing.
-        forward = complex(b.r_pu, b.x_pu) or 1j
+        forward = complex(b.r_pu, b.x_pu) if b.has_impedance else 1j
         backward = complex(
-            forward.real if b.reverse_r_pu is None else b.reverse_r_pu,
-            forward.imag if b.reverse_x_pu is None else b.reverse_x_pu,
+            forward.real if b.reverse_r_pu is None or not b.has_impedance else b.reverse_r_pu,
+            forward.imag if b.reverse_x_pu is None or not b.has_impedance else b.reverse_x_pu,
         )
         scale = b.to_ratio**2
         shunts = complex(b.from_g_pu, b.from_b_pu) / scale, complex(b.to_g_pu, b.to_b_pu) / scale

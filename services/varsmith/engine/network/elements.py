@@ -3,6 +3,9 @@
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+# Below this, rounding would cost more than taking the branch's two ends as one node.
+LEAST_IMPEDANCE_PU = 1e-9
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Bus:
@@ -70,7 +73,7 @@ class Branch:
 
     @property
     def has_impedance(self) -> bool:
-        return self.r_pu != 0 or self.x_pu != 0
+        return not (abs(self.r_pu) < LEAST_IMPEDANCE_PU and abs(self.x_pu) < LEAST_IMPEDANCE_PU)
 
     @property
     def tapped_ratio(self) -> float:

@@ -95,7 +95,7 @@ def _means_no_limit(name: str, value: float) -> bool:
 def _branch_causes(branch: Branch) -> Iterator[str]:
     transforms = branch.ratio != branch.to_ratio or branch.shift_deg != 0 or branch.tap_changer is not None
     if not branch.has_impedance and transforms and not branch.out_of_service:
-        yield "has r = x = 0 but a ratio, a phase shift or taps; give it an impedance"
+        yield "has r = x = 0, or nearly so, but a ratio, a phase shift or taps; give it an impedance"
     if branch.reverse_r_pu == 0 and branch.reverse_x_pu == 0 and branch.has_impedance:
         yield "has an impedance in one direction and none in the other"
     if changer := branch.tap_changer:

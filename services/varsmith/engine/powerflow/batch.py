@@ -12,7 +12,7 @@ from varsmith.engine.network.control import Control, ControlKind, grid_at
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.network.outage import Outage, grid_after
 from varsmith.engine.powerflow import kernel
-from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, is_holding, tight_tolerance, unscheduled_power
+from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, is_holding, unscheduled_power
 from varsmith.engine.powerflow.factors import index
 from varsmith.engine.powerflow.lanes import lane_array
 from varsmith.engine.powerflow.layout import Layout, Model, by_rank, lay_out, shared_node_data, table_column
@@ -65,9 +65,9 @@ class BatchSolver:
     ) -> None:
         self._grid, self._controls, self._outages = grid, controls, outages
         self._layout = layout or lay_out(grid)
-        self._tolerance = max(tolerance, tight_tolerance(grid))
+        self._tolerance = tolerance
         self._patience, self._failed_rescues = patience, 0
-        self._workspace = _workspace(self._layout, grid, controls, outages)
+        self._workspace = _workspace(self._layout, grid, controls, outages, tolerance)
         self._entry: Callable[..., int] | None = None
         self._may_saturate = _saturating_feeds(grid, self._workspace.repairs[:, 0])
         last_step = np.array([len(c.steps.values) - 1 if c.steps else np.inf for c in controls], float)
@@ -206,11 +206,13 @@ def _repairs(grid: Grid, controls: Sequence[Control]) -> Ints:
     return np.array(pairs, np.int64).reshape(-1, 2)
 
 
-def _workspace(layout: Layout, grid: Grid, controls: Sequence[Control], outages: Sequence[Outage]) -> kernel.Workspace:
+def _workspace(
+    layout: Layout, grid: Grid, controls: Sequence[Control], outages: Sequence[Outage], tolerance: float
+) -> kernel.Workspace:
     rows, base = table_column(layout, grid)
     table = lane_array(len(base))
     table[:] = base[:, None]
-    nodes = shared_node_data(layout, grid)
+    nodes = shared_node_data(layout, grid, tolerance)
     return kernel.Workspace(
         model=Model(table, rows, layout.admittance, nodes, layout.feeds, layout.remotes, layout.meters),
         state=new_state(layout, grid),

@@ -15,6 +15,7 @@ from scipy import sparse
 from varsmith.engine.arrays import Bools, Complexes, Floats
 from varsmith.engine.network.grid import Grid
 
+TIGHT_TOLERANCE_PU = 1e-10  # for a single power flow
 SWITCHING_MARGIN_PU = 1e-8  # how far past a reactive limit a feed must be to leave its setpoint
 
 
@@ -89,6 +90,8 @@ def is_holding(grid: Grid, side: NDArray[np.int8]) -> Bools:
     return grid.feeds.is_running & (side == 0)
 
 
-def tight_tolerance(grid: Grid) -> float:
-    """The mismatch at which a single power flow ends: 1e-10 p.u., unless rounding alone exceeds that."""
-    return max(1e-10, 1e-14 * float(np.abs(grid.branches.admittance).max(initial=0)))
+def node_tolerances(grid: Grid, tolerance: float = TIGHT_TOLERANCE_PU) -> Floats:
+    """The mismatch at which a power flow ends. Beside a very short branch rounding alone exceeds the `tolerance`."""
+    tolerances = np.full(len(grid.nodes), tolerance)
+    np.maximum.at(tolerances, grid.branches.ends, 1e-14 * np.abs(grid.branches.admittance).max(axis=1, keepdims=True))
+    return tolerances

@@ -13,6 +13,7 @@ import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.network.grid import Grid
+from varsmith.engine.powerflow.equations import node_tolerances
 from varsmith.engine.powerflow.factors import Elimination, Index, block_of, index, plan_elimination
 from varsmith.engine.powerflow.ordering import order, remote_vertices
 
@@ -31,6 +32,7 @@ class Nodes(NamedTuple):
     zip: Floats  # (n, 4): the demand's P and Q that go with V, then with V²
     deviates: Floats  # 1 at a load bus
     angle_is_free: Floats  # 0 at a slack
+    strictness: Floats  # the weight of its mismatch: 1, unless rounding forbids
     slack: Index  # the ranks of the slacks
     shunt: Index  # the rank of each shunt's node
 
@@ -176,12 +178,13 @@ def by_rank(layout: Layout, values: np.ndarray, elsewhere: float = 0.0) -> Float
     return ranked
 
 
-def shared_node_data(layout: Layout, grid: Grid) -> Nodes:
+def shared_node_data(layout: Layout, grid: Grid, tolerance: float) -> Nodes:
     nodes = grid.nodes
     return Nodes(
         zip=by_rank(layout, np.ascontiguousarray(nodes.demand[1:].T).view(float)),
         deviates=by_rank(layout, grid.is_load_node),
         angle_is_free=by_rank(layout, ~nodes.is_slack),
+        strictness=by_rank(layout, tolerance / node_tolerances(grid, tolerance), 1.0),
         slack=index(layout.rank[nodes.is_slack]),
         shunt=index(layout.rank[grid.shunts.node]),
     )

@@ -91,7 +91,7 @@ def mismatch_with_feeds(m: Model, s: State) -> Lanes:
         store(s.y, m.remotes.vertex[k], where(load(s.holders, regulator) > 0, error, 0))
     worst = total = like(s.x, 0)
     for i in range(len(s.e)):
-        size = larger(abs(load(s.x, i)), abs(load(s.y, i)))
+        size = larger(abs(load(s.x, i)), abs(load(s.y, i))) * m.nodes.strictness[i]
         worst, total = larger(size, worst), total + load(s.x, i) + load(s.y, i)
     return like(s.e, where(total == total, worst, np.nan))
 

@@ -12,8 +12,8 @@ from varsmith.engine.powerflow.equations import (
     Solution,
     admittance_matrix,
     is_holding,
+    node_tolerances,
     power_derivatives,
-    tight_tolerance,
     unscheduled_power,
 )
 
@@ -53,13 +53,13 @@ def _newton(grid: Grid, y: sparse.csr_array, voltage: Complexes, side: NDArray[n
     alive = np.flatnonzero(nodes.is_alive)
     free_va = np.flatnonzero(nodes.is_alive & ~nodes.is_slack)
     free_vm = np.setdiff1d(alive, regulators.node[active])
-    tolerance, least, setbacks = tight_tolerance(grid), np.inf, 0
+    tolerances, least, setbacks = node_tolerances(grid)[np.r_[free_va, alive]], np.inf, 0
     for _ in range(MAX_ITERATIONS):
         voltage = vm * np.exp(1j * va)
         power = unscheduled_power(grid, voltage, y)
         mismatch = np.r_[power.real[free_va], (power.imag - spread @ made - limit_q - limit_b * vm**2)[alive]]
         worst = np.abs(mismatch).max(initial=0)
-        if worst <= tolerance:
+        if (np.abs(mismatch) <= tolerances).all():
             return voltage
         least, setbacks = min(least, worst), setbacks + (worst >= least)
         if not worst < HOPELESS_MISMATCH_PU or vm.min() <= 0 or setbacks > MAX_SETBACKS:

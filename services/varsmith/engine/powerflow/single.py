@@ -7,7 +7,7 @@ import numpy as np
 from varsmith.engine.arrays import Complexes
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.batch import BatchSolver
-from varsmith.engine.powerflow.equations import ReactiveLimits, Solution
+from varsmith.engine.powerflow.equations import TIGHT_TOLERANCE_PU, ReactiveLimits, Solution
 from varsmith.engine.powerflow.layout import Layout, lay_out
 from varsmith.engine.powerflow.pivoting import cold_start
 
@@ -25,7 +25,7 @@ def solve_power_flow(
     """None if it diverges from every start."""
     layout, implausible = layout or lay_out(grid), []
     for voltage in _starts(grid, start):
-        solver = BatchSolver(grid, voltage, layout=layout, tolerance=0)
+        solver = BatchSolver(grid, voltage, layout=layout, tolerance=TIGHT_TOLERANCE_PU)
         if solution := solver.solve(np.empty((1, 0)), limits, with_voltages=True).solution(0):
             if solution.vm[~grid.nodes.is_auxiliary].min(initial=1) >= PLAUSIBLE_VM_PU:
                 return solution
