@@ -139,3 +139,9 @@ def test_the_shared_first_step_from_any_start_leads_to_the_same_solutions(proble
     assert shared.converged.all()
     assert np.abs(shared.voltages - own.voltages).max() < 1e-7
     assert shared.settings == pytest.approx(own.settings, abs=1e-7)
+
+
+@pytest.mark.parametrize("given", [1, 2, 4])
+def test_each_candidate_needs_an_outage_of_its_own(problem, given):
+    with pytest.raises(ValueError, match="one outage"):
+        kernel_alone(problem).solve(random_settings(problem, 3, spread=0.1), outages=np.full(given, BASE_CASE))

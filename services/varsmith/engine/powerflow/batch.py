@@ -98,6 +98,8 @@ class BatchSolver:
         """`settings` has a row for each candidate, and `outages` an index into this solver's, or BASE_CASE."""
         settings = self._checked(settings)
         count = len(settings)
+        if outages is not None and np.shape(outages) != (count,):
+            raise ValueError("each candidate needs one outage")
         edits = np.empty(count, np.int64)
         edits[:] = len(self._outages) if outages is None else np.asarray(outages) % (len(self._outages) + 1)
 

@@ -80,7 +80,7 @@ class Evaluator:
             worst[batch.converged] = np.maximum(worst[batch.converged], after_worst)
         objective = problem.objective_value(settings, batch.loss_mw, batch.deviation_pu, batch.min_eigenvalue)
         total[worst <= SEARCH_FEASIBLE_PU] = 0
-        if not math.isfinite(objective @ total):
+        if not math.isfinite(objective @ total):  # one quick look for any that diverged
             is_lost = ~np.isfinite(objective + total)
             objective[is_lost] = total[is_lost] = np.inf
         return Evaluation(settings, objective, total, batch)
