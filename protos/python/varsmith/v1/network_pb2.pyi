@@ -82,7 +82,7 @@ class Network(_message.Message):
     def __init__(self, name: _Optional[str] = ..., base_mva: _Optional[float] = ..., buses: _Optional[_Iterable[_Union[Bus, _Mapping]]] = ..., branches: _Optional[_Iterable[_Union[Branch, _Mapping]]] = ..., generators: _Optional[_Iterable[_Union[Generator, _Mapping]]] = ..., loads: _Optional[_Iterable[_Union[Load, _Mapping]]] = ..., shunts: _Optional[_Iterable[_Union[Shunt, _Mapping]]] = ..., switches: _Optional[_Iterable[_Union[Switch, _Mapping]]] = ..., source: _Optional[str] = ...) -> None: ...
 
 class Bus(_message.Message):
-    __slots__ = ("id", "name", "nominal_kv", "min_vm_pu", "max_vm_pu", "vm_pu", "va_deg", "out_of_service", "auxiliary")
+    __slots__ = ("id", "name", "nominal_kv", "min_vm_pu", "max_vm_pu", "vm_pu", "va_deg", "out_of_service", "auxiliary", "area", "zone", "emergency_min_vm_pu", "emergency_max_vm_pu", "x", "y")
     ID_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     NOMINAL_KV_FIELD_NUMBER: _ClassVar[int]
@@ -92,6 +92,12 @@ class Bus(_message.Message):
     VA_DEG_FIELD_NUMBER: _ClassVar[int]
     OUT_OF_SERVICE_FIELD_NUMBER: _ClassVar[int]
     AUXILIARY_FIELD_NUMBER: _ClassVar[int]
+    AREA_FIELD_NUMBER: _ClassVar[int]
+    ZONE_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_MIN_VM_PU_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_MAX_VM_PU_FIELD_NUMBER: _ClassVar[int]
+    X_FIELD_NUMBER: _ClassVar[int]
+    Y_FIELD_NUMBER: _ClassVar[int]
     id: str
     name: str
     nominal_kv: float
@@ -101,10 +107,16 @@ class Bus(_message.Message):
     va_deg: float
     out_of_service: bool
     auxiliary: bool
-    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., nominal_kv: _Optional[float] = ..., min_vm_pu: _Optional[float] = ..., max_vm_pu: _Optional[float] = ..., vm_pu: _Optional[float] = ..., va_deg: _Optional[float] = ..., out_of_service: _Optional[bool] = ..., auxiliary: _Optional[bool] = ...) -> None: ...
+    area: str
+    zone: str
+    emergency_min_vm_pu: float
+    emergency_max_vm_pu: float
+    x: float
+    y: float
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., nominal_kv: _Optional[float] = ..., min_vm_pu: _Optional[float] = ..., max_vm_pu: _Optional[float] = ..., vm_pu: _Optional[float] = ..., va_deg: _Optional[float] = ..., out_of_service: _Optional[bool] = ..., auxiliary: _Optional[bool] = ..., area: _Optional[str] = ..., zone: _Optional[str] = ..., emergency_min_vm_pu: _Optional[float] = ..., emergency_max_vm_pu: _Optional[float] = ..., x: _Optional[float] = ..., y: _Optional[float] = ...) -> None: ...
 
 class Branch(_message.Message):
-    __slots__ = ("id", "name", "from_bus", "to_bus", "r_pu", "x_pu", "from_g_pu", "from_b_pu", "to_g_pu", "to_b_pu", "ratio", "to_ratio", "shift_deg", "reverse_r_pu", "reverse_x_pu", "rating_mva", "to_rating_mva", "rating_is_current", "transformer", "tap_changer", "out_of_service", "from_open", "to_open", "equipment_id", "external")
+    __slots__ = ("id", "name", "from_bus", "to_bus", "r_pu", "x_pu", "from_g_pu", "from_b_pu", "to_g_pu", "to_b_pu", "ratio", "to_ratio", "shift_deg", "reverse_r_pu", "reverse_x_pu", "rating_mva", "to_rating_mva", "rating_is_current", "transformer", "tap_changer", "out_of_service", "from_open", "to_open", "equipment_id", "external", "emergency_rating_mva", "to_emergency_rating_mva")
     ID_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     FROM_BUS_FIELD_NUMBER: _ClassVar[int]
@@ -130,6 +142,8 @@ class Branch(_message.Message):
     TO_OPEN_FIELD_NUMBER: _ClassVar[int]
     EQUIPMENT_ID_FIELD_NUMBER: _ClassVar[int]
     EXTERNAL_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_RATING_MVA_FIELD_NUMBER: _ClassVar[int]
+    TO_EMERGENCY_RATING_MVA_FIELD_NUMBER: _ClassVar[int]
     id: str
     name: str
     from_bus: str
@@ -155,21 +169,35 @@ class Branch(_message.Message):
     to_open: bool
     equipment_id: str
     external: bool
-    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., from_bus: _Optional[str] = ..., to_bus: _Optional[str] = ..., r_pu: _Optional[float] = ..., x_pu: _Optional[float] = ..., from_g_pu: _Optional[float] = ..., from_b_pu: _Optional[float] = ..., to_g_pu: _Optional[float] = ..., to_b_pu: _Optional[float] = ..., ratio: _Optional[float] = ..., to_ratio: _Optional[float] = ..., shift_deg: _Optional[float] = ..., reverse_r_pu: _Optional[float] = ..., reverse_x_pu: _Optional[float] = ..., rating_mva: _Optional[float] = ..., to_rating_mva: _Optional[float] = ..., rating_is_current: _Optional[bool] = ..., transformer: _Optional[bool] = ..., tap_changer: _Optional[_Union[TapChanger, _Mapping]] = ..., out_of_service: _Optional[bool] = ..., from_open: _Optional[bool] = ..., to_open: _Optional[bool] = ..., equipment_id: _Optional[str] = ..., external: _Optional[bool] = ...) -> None: ...
+    emergency_rating_mva: float
+    to_emergency_rating_mva: float
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., from_bus: _Optional[str] = ..., to_bus: _Optional[str] = ..., r_pu: _Optional[float] = ..., x_pu: _Optional[float] = ..., from_g_pu: _Optional[float] = ..., from_b_pu: _Optional[float] = ..., to_g_pu: _Optional[float] = ..., to_b_pu: _Optional[float] = ..., ratio: _Optional[float] = ..., to_ratio: _Optional[float] = ..., shift_deg: _Optional[float] = ..., reverse_r_pu: _Optional[float] = ..., reverse_x_pu: _Optional[float] = ..., rating_mva: _Optional[float] = ..., to_rating_mva: _Optional[float] = ..., rating_is_current: _Optional[bool] = ..., transformer: _Optional[bool] = ..., tap_changer: _Optional[_Union[TapChanger, _Mapping]] = ..., out_of_service: _Optional[bool] = ..., from_open: _Optional[bool] = ..., to_open: _Optional[bool] = ..., equipment_id: _Optional[str] = ..., external: _Optional[bool] = ..., emergency_rating_mva: _Optional[float] = ..., to_emergency_rating_mva: _Optional[float] = ...) -> None: ...
+
+class Regulator(_message.Message):
+    __slots__ = ("bus", "target_pu", "band_pu")
+    BUS_FIELD_NUMBER: _ClassVar[int]
+    TARGET_PU_FIELD_NUMBER: _ClassVar[int]
+    BAND_PU_FIELD_NUMBER: _ClassVar[int]
+    bus: str
+    target_pu: float
+    band_pu: float
+    def __init__(self, bus: _Optional[str] = ..., target_pu: _Optional[float] = ..., band_pu: _Optional[float] = ...) -> None: ...
 
 class TapChanger(_message.Message):
-    __slots__ = ("steps", "first_position", "position", "on_to_side", "locked")
+    __slots__ = ("steps", "first_position", "position", "on_to_side", "locked", "regulator")
     STEPS_FIELD_NUMBER: _ClassVar[int]
     FIRST_POSITION_FIELD_NUMBER: _ClassVar[int]
     POSITION_FIELD_NUMBER: _ClassVar[int]
     ON_TO_SIDE_FIELD_NUMBER: _ClassVar[int]
     LOCKED_FIELD_NUMBER: _ClassVar[int]
+    REGULATOR_FIELD_NUMBER: _ClassVar[int]
     steps: _containers.RepeatedCompositeFieldContainer[TapStep]
     first_position: int
     position: int
     on_to_side: bool
     locked: bool
-    def __init__(self, steps: _Optional[_Iterable[_Union[TapStep, _Mapping]]] = ..., first_position: _Optional[int] = ..., position: _Optional[int] = ..., on_to_side: _Optional[bool] = ..., locked: _Optional[bool] = ...) -> None: ...
+    regulator: Regulator
+    def __init__(self, steps: _Optional[_Iterable[_Union[TapStep, _Mapping]]] = ..., first_position: _Optional[int] = ..., position: _Optional[int] = ..., on_to_side: _Optional[bool] = ..., locked: _Optional[bool] = ..., regulator: _Optional[_Union[Regulator, _Mapping]] = ...) -> None: ...
 
 class TapStep(_message.Message):
     __slots__ = ("ratio", "shift_deg", "r_pu", "x_pu", "from_g_pu", "from_b_pu", "to_g_pu", "to_b_pu")
@@ -192,7 +220,7 @@ class TapStep(_message.Message):
     def __init__(self, ratio: _Optional[float] = ..., shift_deg: _Optional[float] = ..., r_pu: _Optional[float] = ..., x_pu: _Optional[float] = ..., from_g_pu: _Optional[float] = ..., from_b_pu: _Optional[float] = ..., to_g_pu: _Optional[float] = ..., to_b_pu: _Optional[float] = ...) -> None: ...
 
 class Generator(_message.Message):
-    __slots__ = ("id", "name", "bus", "kind", "p_mw", "q_mvar", "setpoint_pu", "regulated_bus", "reactive_share", "min_q_mvar", "max_q_mvar", "min_p_mw", "max_p_mw", "capability_curve", "slack", "controllable", "out_of_service")
+    __slots__ = ("id", "name", "bus", "kind", "p_mw", "q_mvar", "setpoint_pu", "regulated_bus", "reactive_share", "min_q_mvar", "max_q_mvar", "min_p_mw", "max_p_mw", "capability_curve", "slack", "controllable", "out_of_service", "participation_factor")
     ID_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     BUS_FIELD_NUMBER: _ClassVar[int]
@@ -210,6 +238,7 @@ class Generator(_message.Message):
     SLACK_FIELD_NUMBER: _ClassVar[int]
     CONTROLLABLE_FIELD_NUMBER: _ClassVar[int]
     OUT_OF_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    PARTICIPATION_FACTOR_FIELD_NUMBER: _ClassVar[int]
     id: str
     name: str
     bus: str
@@ -227,7 +256,8 @@ class Generator(_message.Message):
     slack: bool
     controllable: bool
     out_of_service: bool
-    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., bus: _Optional[str] = ..., kind: _Optional[_Union[GeneratorKind, str]] = ..., p_mw: _Optional[float] = ..., q_mvar: _Optional[float] = ..., setpoint_pu: _Optional[float] = ..., regulated_bus: _Optional[str] = ..., reactive_share: _Optional[float] = ..., min_q_mvar: _Optional[float] = ..., max_q_mvar: _Optional[float] = ..., min_p_mw: _Optional[float] = ..., max_p_mw: _Optional[float] = ..., capability_curve: _Optional[_Iterable[_Union[CapabilityPoint, _Mapping]]] = ..., slack: _Optional[bool] = ..., controllable: _Optional[bool] = ..., out_of_service: _Optional[bool] = ...) -> None: ...
+    participation_factor: float
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., bus: _Optional[str] = ..., kind: _Optional[_Union[GeneratorKind, str]] = ..., p_mw: _Optional[float] = ..., q_mvar: _Optional[float] = ..., setpoint_pu: _Optional[float] = ..., regulated_bus: _Optional[str] = ..., reactive_share: _Optional[float] = ..., min_q_mvar: _Optional[float] = ..., max_q_mvar: _Optional[float] = ..., min_p_mw: _Optional[float] = ..., max_p_mw: _Optional[float] = ..., capability_curve: _Optional[_Iterable[_Union[CapabilityPoint, _Mapping]]] = ..., slack: _Optional[bool] = ..., controllable: _Optional[bool] = ..., out_of_service: _Optional[bool] = ..., participation_factor: _Optional[float] = ...) -> None: ...
 
 class CapabilityPoint(_message.Message):
     __slots__ = ("p_mw", "min_q_mvar", "max_q_mvar")
@@ -264,7 +294,7 @@ class Load(_message.Message):
     def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., bus: _Optional[str] = ..., p_mw: _Optional[float] = ..., q_mvar: _Optional[float] = ..., p_current_share: _Optional[float] = ..., p_impedance_share: _Optional[float] = ..., q_current_share: _Optional[float] = ..., q_impedance_share: _Optional[float] = ..., out_of_service: _Optional[bool] = ...) -> None: ...
 
 class Shunt(_message.Message):
-    __slots__ = ("id", "name", "bus", "g_mw", "b_mvar", "steps", "first_position", "position", "locked", "out_of_service")
+    __slots__ = ("id", "name", "bus", "g_mw", "b_mvar", "steps", "first_position", "position", "locked", "out_of_service", "regulator")
     ID_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     BUS_FIELD_NUMBER: _ClassVar[int]
@@ -275,6 +305,7 @@ class Shunt(_message.Message):
     POSITION_FIELD_NUMBER: _ClassVar[int]
     LOCKED_FIELD_NUMBER: _ClassVar[int]
     OUT_OF_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    REGULATOR_FIELD_NUMBER: _ClassVar[int]
     id: str
     name: str
     bus: str
@@ -285,7 +316,8 @@ class Shunt(_message.Message):
     position: int
     locked: bool
     out_of_service: bool
-    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., bus: _Optional[str] = ..., g_mw: _Optional[float] = ..., b_mvar: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[ShuntStep, _Mapping]]] = ..., first_position: _Optional[int] = ..., position: _Optional[int] = ..., locked: _Optional[bool] = ..., out_of_service: _Optional[bool] = ...) -> None: ...
+    regulator: Regulator
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., bus: _Optional[str] = ..., g_mw: _Optional[float] = ..., b_mvar: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[ShuntStep, _Mapping]]] = ..., first_position: _Optional[int] = ..., position: _Optional[int] = ..., locked: _Optional[bool] = ..., out_of_service: _Optional[bool] = ..., regulator: _Optional[_Union[Regulator, _Mapping]] = ...) -> None: ...
 
 class ShuntStep(_message.Message):
     __slots__ = ("b_mvar", "g_mw")

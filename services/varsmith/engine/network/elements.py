@@ -18,6 +18,21 @@ class Bus:
     va_deg: float | None = None
     out_of_service: bool = False
     auxiliary: bool = False
+    area: str = ""
+    zone: str = ""
+    emergency_min_vm_pu: float | None = None
+    emergency_max_vm_pu: float | None = None
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Regulator:
+    """The automatic voltage regulator of an on-load tap changer (OLTC) or a switched shunt."""
+
+    bus: str
+    target_pu: float
+    band_pu: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -39,6 +54,7 @@ class TapChanger:
     position: int | None = None
     on_to_side: bool = False
     locked: bool = False
+    regulator: Regulator | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -70,6 +86,8 @@ class Branch:
     to_open: bool = False
     equipment_id: str = ""
     external: bool = False
+    emergency_rating_mva: float = 0.0
+    to_emergency_rating_mva: float | None = None
 
     @property
     def has_impedance(self) -> bool:
@@ -123,6 +141,7 @@ class Generator:
     slack: bool = False
     controllable: bool | None = None
     out_of_service: bool = False
+    participation_factor: float | None = None
 
     @property
     def regulates(self) -> bool:
@@ -167,6 +186,7 @@ class Shunt:
     position: int | None = None
     locked: bool = False
     out_of_service: bool = False
+    regulator: Regulator | None = None
 
     def at_step(self, step: ShuntStep, position: int | None = None) -> "Shunt":
         """This shunt, switched."""
