@@ -15,14 +15,14 @@ import sqlalchemy
 from dbos import DBOS, DBOSConfig
 from dbos import error as dbos_errors
 
-from varsmith.coordinator import metrics, stored
+from varsmith.coordinator import metrics, serialization
 from varsmith.serving.settings import SettingsError
 
 log = logging.getLogger(__name__)
 
-_BEAT_SECONDS = 1.0
+_HEARTBEAT_SECONDS = 1.0
 # PostgreSQL ends the session of a replica that is silent for this long, and with it the replica's lock.
-_SILENCE_SECONDS = 10
+_SESSION_TIMEOUT_SECONDS = 10
 # Time for a living replica to take its lock again after the database restarts.
 _GRACE_SECONDS = 3.0
 
@@ -86,7 +86,7 @@ class Postgres:
     async def open(self) -> None:
         """Waits for a server that is not up yet."""
         while not await self._connect():
-            await asyncio.sleep(_BEAT_SECONDS)
+            await asyncio.sleep(_HEARTBEAT_SECONDS)
         await _launch(self._url, self._replica, threads=8, connect_args=dict(_LIBPQ))
         sqlalchemy.event.listen(sqlalchemy.Engine, "do_connect", _connect_patiently)
         self._set_up(True)
@@ -97,21 +97,21 @@ class Postgres:
         while True:
             try:
                 if self.is_up or await self._connect():
-                    async with asyncio.timeout(_SILENCE_SECONDS):
+                    async with asyncio.timeout(_SESSION_TIMEOUT_SECONDS):
                         await self._take_over()
                     self._set_up(True)
             except (psycopg.Error, sqlalchemy.exc.SQLAlchemyError, TimeoutError):
                 log.error("the database is out of reach")
                 self._set_up(False)
                 await self._session.close()
-            await asyncio.sleep(_BEAT_SECONDS)
+            await asyncio.sleep(_HEARTBEAT_SECONDS)
 
     async def _connect(self) -> bool:
         import psycopg
 
         try:
             self._session = await psycopg.AsyncConnection.connect(self._url, autocommit=True, **_LIBPQ)
-            await self._session.execute(f"SET idle_session_timeout = '{_SILENCE_SECONDS}s'")
+            await self._session.execute(f"SET idle_session_timeout = '{_SESSION_TIMEOUT_SECONDS}s'")
             await self._session.execute("SELECT pg_advisory_lock(hashtextextended(%s, 0))", [self._replica])
         except psycopg.OperationalError as error:
             log.warning("waiting for the database", extra={"cause": str(error).partition("\n")[0]})
@@ -141,7 +141,7 @@ def _connect_patiently(dialect: Any, record: Any, arguments: Any, keywords: Any)
     while True:
         with suppress(dialect.loaded_dbapi.OperationalError):
             return dialect.connect(*arguments, **keywords)
-        time.sleep(_BEAT_SECONDS)
+        time.sleep(_HEARTBEAT_SECONDS)
 
 
 def database(url: str, scratch: Path | None) -> Sqlite | Postgres:
@@ -151,13 +151,13 @@ def database(url: str, scratch: Path | None) -> Sqlite | Postgres:
 
 
 async def _launch(url: str, executor: str, threads: int, **engine: Any) -> None:
-    _quieten_dbos()
+    _route_dbos_logs()
     config = DBOSConfig(
         name="varsmith",
         system_database_url=url,
-        application_version=stored.FORMAT_NAME,
+        application_version=serialization.FORMAT_NAME,
         executor_id=executor,
-        serializer=stored.Format(),
+        serializer=serialization.Format(),
         log_level="WARNING",
         max_executor_threads=threads,
         use_listen_notify=False,
@@ -169,14 +169,14 @@ async def _launch(url: str, executor: str, threads: int, **engine: Any) -> None:
     DBOS.launch()
     for version in await DBOS.list_application_versions_async():
         with suppress(ValueError):
-            if int(version["version_name"].removeprefix(stored.FORMAT_PREFIX)) > stored.FORMAT:
+            if int(version["version_name"].removeprefix(serialization.FORMAT_PREFIX)) > serialization.FORMAT:
                 raise SettingsError(f"--database: a newer Varsmith wrote it, in the format {version['version_name']}")
 
 
-def _quieten_dbos() -> None:
-    """Send its lines to our log, without those that take a cancelled job for an accident."""
+def _route_dbos_logs() -> None:
+    """Send its lines to our log, except those that report a cancelled job as an error."""
 
-    def is_news(record: logging.LogRecord) -> bool:
+    def is_unexpected(record: logging.LogRecord) -> bool:
         error = record.exc_info[1] if record.exc_info else None
         is_cancel = isinstance(
             error, dbos_errors.DBOSAwaitedWorkflowCancelledError | dbos_errors.DBOSNonExistentWorkflowError
@@ -186,4 +186,4 @@ def _quieten_dbos() -> None:
     logger = logging.getLogger("dbos")
     logger.handlers = [logging.NullHandler()]
     logger.propagate = True
-    logger.addFilter(is_news)
+    logger.addFilter(is_unexpected)

@@ -12,9 +12,9 @@ from dbos import error as dbos_errors
 
 from varsmith.client.errors import ServiceError
 from varsmith.coordinator import metrics, plans, specs
-from varsmith.coordinator.journal import Journal
-from varsmith.coordinator.line import Ticket
-from varsmith.coordinator.pool import Assignment, Pool, side_by_side
+from varsmith.coordinator.event_log import EventLog
+from varsmith.coordinator.pool import Assignment, Pool, run_concurrently
+from varsmith.coordinator.task_queue import QueueEntry
 from varsmith.serving import status
 from varsmith.v1.job_pb2 import Job, JobError, JobSpec
 from varsmith.v1.result_pb2 import Bound, JobResult, Progress
@@ -29,11 +29,11 @@ def _step(name: str) -> StepOptions:
 
 
 class Execution:
-    """One go at a job, on this coordinator."""
+    """One attempt at a job, on this coordinator."""
 
-    def __init__(self, job: Job, spec: JobSpec, pool: Pool, ticket: Ticket, on_event: Callable[[], None]) -> None:
-        self._job, self._spec, self._pool, self._ticket = job, spec, pool, ticket
-        self.journal = Journal(job, on_event)
+    def __init__(self, job: Job, spec: JobSpec, pool: Pool, entry: QueueEntry, on_event: Callable[[], None]) -> None:
+        self._job, self._spec, self._pool, self._entry = job, spec, pool, entry
+        self.events = EventLog(job, on_event)
         self._searches, self._all_searches = 0, specs.searches(spec)
         # When a worker took the first task, as a Unix time.
         self._started: float | None = None
@@ -44,8 +44,9 @@ class Execution:
         self._cancelled.cancel()
 
     async def run(self) -> JobResult | None:
-        """None for a job that fails; its error is then in the journal."""
-        writing = asyncio.create_task(DBOS.reserve_step().run_async(_step("journal"), self.journal.write))
+        """None for a job that fails; its error is then in its event log."""
+        # Step names are stored with unfinished jobs, so they must not change.
+        writing = asyncio.create_task(DBOS.reserve_step().run_async(_step("journal"), self.events.write))
         solving = asyncio.create_task(self._solve())
         any_end: list[asyncio.Future[Any]] = [writing, solving, self._cancelled]
         try:
@@ -55,7 +56,7 @@ class Execution:
             if writing.done():
                 writing.result()
             outcome = await solving
-            self.journal.ended(outcome if isinstance(outcome, JobError) else None)
+            self.events.ended(outcome if isinstance(outcome, JobError) else None)
             await writing
         finally:
             writing.cancel()
@@ -67,7 +68,7 @@ class Execution:
     async def _solve(self) -> JobResult | JobError:
         try:
             prepared = await plans.prepare(self._spec, self._run_tasks)
-            self.journal.started(prepared.network)
+            self.events.started(prepared.network)
             result = await plans.solve(self._spec, prepared, self._run_tasks)
         except ServiceError as error:
             return status.to_job_error(error)
@@ -78,7 +79,7 @@ class Execution:
         return result
 
     async def _run_tasks(self, requests: Iterable[RunTaskRequest]) -> list[TaskResult]:
-        return await side_by_side(requests, self._begin)
+        return await run_concurrently(requests, self._begin)
 
     def _begin(self, task: Assignment) -> Coroutine[Any, Any, TaskResult]:
         """Steps are numbered here, in the plan's order, whichever of them ends first."""
@@ -107,7 +108,7 @@ class Execution:
 
     async def _run_task(self, task: Assignment) -> tuple[float, TaskResult | JobError]:
         try:
-            result = await self._pool.run(self._ticket, task)
+            result = await self._pool.run(self._entry, task)
         except ServiceError as error:
             # An answer is worth having without its bound.
             if task.request.HasField("bound") and error.code != grpc.StatusCode.INVALID_ARGUMENT:
@@ -119,7 +120,7 @@ class Execution:
 
     def _report(self, progress: Progress, run: int, worker: str) -> None:
         progress.run, progress.runs, progress.worker = run, self._all_searches, worker
-        self.journal.progress(progress)
+        self.events.progress(progress)
 
 
 def count_end(job: Job, outcome: str) -> None:

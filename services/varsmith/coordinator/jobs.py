@@ -1,4 +1,4 @@
-"""A job's life: submitted once, watched from anywhere, cancelled, forgotten."""
+"""Submitting, watching, cancelling, deleting and expiring jobs."""
 
 import asyncio
 import hashlib
@@ -15,10 +15,10 @@ from dbos import error as dbos_errors
 from sqlalchemy.exc import SQLAlchemyError
 
 from varsmith.client.errors import ServiceError
-from varsmith.coordinator import journal, specs, store
+from varsmith.coordinator import event_log, specs, store
 from varsmith.coordinator.execution import Execution, count_end
-from varsmith.coordinator.line import Ticket
 from varsmith.coordinator.pool import Pool
+from varsmith.coordinator.task_queue import QueueEntry
 from varsmith.serving import logs, status
 from varsmith.v1.job_pb2 import JOB_STATE_CANCELLED, Job, JobEvent, JobSpec
 from varsmith.v1.result_pb2 import JobResult
@@ -35,9 +35,9 @@ class Jobs:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
         self._submitting: dict[str, asyncio.Task[store.Record]] = {}
-        self._admitted: dict[str, Ticket] = {}
+        self._admitted: dict[str, QueueEntry] = {}
         self._executions: dict[str, Execution] = {}
-        self._news: WeakValueDictionary[str, asyncio.Event] = WeakValueDictionary()
+        self._changed: WeakValueDictionary[str, asyncio.Event] = WeakValueDictionary()
 
         async def workflow(job: Job, spec: JobSpec) -> JobResult | None:
             return await self._execute(job, spec)
@@ -93,8 +93,8 @@ class Jobs:
     async def expire(self, retention_seconds: float) -> None:
         while True:
             with suppress(SQLAlchemyError):
-                if forgotten := await store.forget_ended_before(time.time() - retention_seconds):
-                    log.info("jobs expired", extra={"jobs": forgotten})
+                if deleted := await store.delete_ended_before(time.time() - retention_seconds):
+                    log.info("jobs expired", extra={"jobs": deleted})
             await asyncio.sleep(min(max(retention_seconds / 2, 0.5), 60))
 
     async def _start(self, caller: str, job: Job, spec: JobSpec) -> store.Record:
@@ -113,7 +113,7 @@ class Jobs:
         return record
 
     async def _store_and_run(self, caller: str, job: Job, spec: JobSpec, digest: str, size: int) -> None:
-        self._admitted[job.id] = self._pool.line.admit(job.priority, size)
+        self._admitted[job.id] = self._pool.queue.admit(job.priority, size)
         try:
             with (
                 SetWorkflowID(job.id, workflow_id_reuse_policy="reject"),
@@ -122,18 +122,18 @@ class Jobs:
             ):
                 await DBOS.start_workflow_async(self._workflow, job, spec)
         except BaseException:
-            if ticket := self._admitted.pop(job.id, None):
-                self._pool.line.close(ticket)
+            if entry := self._admitted.pop(job.id, None):
+                self._pool.queue.close(entry)
             raise
         log.info("job accepted", extra={"job_id": job.id, "caller": caller, "bytes": size})
 
     async def _execute(self, job: Job, spec: JobSpec) -> JobResult | None:
         logs.job_id.set(job.id)
-        ticket = self._admitted.pop(job.id, None) or self._pool.line.open(job.priority, spec.ByteSize())
-        execution = self._executions[job.id] = Execution(job, spec, self._pool, ticket, lambda: self._notify(job.id))
+        entry = self._admitted.pop(job.id, None) or self._pool.queue.open(job.priority, spec.ByteSize())
+        execution = self._executions[job.id] = Execution(job, spec, self._pool, entry, lambda: self._notify(job.id))
 
         def close(_: object) -> None:
-            self._pool.line.close(ticket)
+            self._pool.queue.close(entry)
             if self._executions.get(job.id) is execution:
                 del self._executions[job.id]
             self._notify(job.id)
@@ -153,9 +153,9 @@ class Jobs:
         """Until the job has ended."""
         offset = 0
         while True:
-            news = self._news.setdefault(job_id, asyncio.Event())
+            changed = self._changed.setdefault(job_id, asyncio.Event())
             try:
-                async for event in journal.read(job_id, offset):
+                async for event in event_log.read(job_id, offset):
                     offset += 1
                     yield event
                 return
@@ -163,24 +163,24 @@ class Jobs:
                 raise store.not_found(job_id) from None
             except dbos_errors.DBOSStreamTimeoutError:
                 pass
-            while await self._heard(job_id, news):
-                news = self._news.setdefault(job_id, asyncio.Event())
+            while await self._wait_for_change(job_id, changed):
+                changed = self._changed.setdefault(job_id, asyncio.Event())
                 execution = self._executions.get(job_id)
-                if (recent := execution.journal.recent(offset) if execution else None) is None:
+                if (recent := execution.events.recent(offset) if execution else None) is None:
                     break
                 for event in recent:
                     offset += 1
                     yield event
 
-    async def _heard(self, job_id: str, news: asyncio.Event) -> bool:
+    async def _wait_for_change(self, job_id: str, changed: asyncio.Event) -> bool:
         with suppress(TimeoutError):
             async with asyncio.timeout(_POLL_LOCAL_SECONDS if job_id in self._executions else _POLL_REMOTE_SECONDS):
-                await news.wait()
-        return news.is_set()
+                await changed.wait()
+        return changed.is_set()
 
     def _notify(self, job_id: str) -> None:
-        if news := self._news.pop(job_id, None):
-            news.set()
+        if changed := self._changed.pop(job_id, None):
+            changed.set()
 
 
 def _numbered(event: JobEvent, sequence: int) -> JobEvent:

@@ -1,7 +1,7 @@
 """Which tasks make up each kind of job.
 
 A plan runs again from its start after a coordinator's death, with finished tasks answered from the store. It must
-therefore ask for the same tasks in the same order, and any change to them needs a new `stored.FORMAT`.
+therefore ask for the same tasks in the same order, and any change to them needs a new `serialization.FORMAT`.
 """
 
 import math
@@ -20,7 +20,7 @@ from varsmith.v1.result_pb2 import Dispatch, JobResult, ParetoFront, ParetoPoint
 from varsmith.v1.solver_service_pb2 import PrepareResult, RunTaskRequest, SearchResult, TaskResult
 from varsmith.v1.state_pb2 import ModalOptions, Notice
 
-# Runs tasks side by side and returns their results in order. It draws them one by one, since each holds the grid.
+# Runs tasks concurrently and returns their results in order. It draws them one by one, since each holds the grid.
 RunTasks = Callable[[Iterable[RunTaskRequest]], Awaitable[list[TaskResult]]]
 
 # Buses × outages that one task screens. Each part reads the grid anew, so parts are few.

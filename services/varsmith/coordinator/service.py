@@ -12,9 +12,9 @@ from sqlalchemy.exc import OperationalError
 from varsmith.client.errors import ServiceError
 from varsmith.coordinator import plans, specs, store
 from varsmith.coordinator.jobs import Jobs
-from varsmith.coordinator.pool import Pool, side_by_side
+from varsmith.coordinator.pool import Pool, run_concurrently
 from varsmith.serving.coordinator_settings import FrontSettings
-from varsmith.serving.security import Gate
+from varsmith.serving.security import Authenticator
 from varsmith.v1 import optimize_service_pb2 as api
 from varsmith.v1.job_pb2 import PRIORITY_NORMAL, JobState
 from varsmith.v1.network_pb2 import NetworkSource
@@ -25,9 +25,14 @@ _PAGE_SIZE, _MAX_PAGE_SIZE = 50, 500
 
 class OptimizeService:
     def __init__(
-        self, settings: FrontSettings, gate: Gate, pool: Pool, jobs: Jobs, database_is_up: Callable[[], bool]
+        self,
+        settings: FrontSettings,
+        authenticator: Authenticator,
+        pool: Pool,
+        jobs: Jobs,
+        database_is_up: Callable[[], bool],
     ) -> None:
-        self._settings, self._gate, self._pool, self._jobs = settings, gate, pool, jobs
+        self._settings, self._authenticator, self._pool, self._jobs = settings, authenticator, pool, jobs
         self._database_is_up = database_is_up
         self.draining = False
 
@@ -100,7 +105,7 @@ class OptimizeService:
         if not self._database_is_up():
             raise outage
         try:
-            yield self._gate.caller(context)
+            yield self._authenticator.caller(context)
         except OperationalError:
             raise outage from None
 
@@ -110,11 +115,11 @@ class OptimizeService:
         specs.check_source(source)
         self._refuse_if_draining()
         await self._pool.require_workers()
-        ticket = self._pool.line.admit(PRIORITY_NORMAL, request.ByteSize())
+        entry = self._pool.queue.admit(PRIORITY_NORMAL, request.ByteSize())
         try:
-            yield partial(side_by_side, start=partial(self._pool.run, ticket))
+            yield partial(run_concurrently, start=partial(self._pool.run, entry))
         finally:
-            self._pool.line.close(ticket)
+            self._pool.queue.close(entry)
 
     def _refuse_if_draining(self) -> None:
         if self.draining:

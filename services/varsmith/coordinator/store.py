@@ -11,7 +11,7 @@ import grpc
 from dbos import DBOS, WorkflowStatus
 
 from varsmith.client.errors import ServiceError
-from varsmith.coordinator import stored
+from varsmith.coordinator import serialization
 from varsmith.v1 import job_pb2
 from varsmith.v1.job_pb2 import Job, JobError, JobState
 from varsmith.v1.optimize_service_pb2 import ListJobsResponse
@@ -47,8 +47,8 @@ class Record:
 
 
 def attributes(job: Job, digest: str) -> dict[str, Any]:
-    """What lists need of a job without reading its grid. The journal keeps "job" up to date."""
-    return {"job": stored.encode(job), "submitted": stored.encode(job), "digest": digest}
+    """What lists need of a job without reading its grid. The event log keeps "job" up to date."""
+    return {"job": serialization.encode(job), "submitted": serialization.encode(job), "digest": digest}
 
 
 async def find(caller: str, job_id: str, *, with_result: bool = False) -> Record | None:
@@ -88,12 +88,12 @@ async def page(caller: str, states: Collection[JobState], size: int, token: str)
     return response
 
 
-async def forget_ended_before(unix_seconds: float) -> int:
-    forgotten = 0
+async def delete_ended_before(unix_seconds: float) -> int:
+    deleted = 0
     while rows := await _list(completed_before=_iso(int(unix_seconds * 1000)), limit=_BATCH):
         await DBOS.delete_workflows_async([row.workflow_id for row in rows])
-        forgotten += len(rows)
-    return forgotten
+        deleted += len(rows)
+    return deleted
 
 
 async def _newest_first(
@@ -136,7 +136,7 @@ def _position_of_token(token: str) -> _Position:
 
 def _record(row: WorkflowStatus) -> Record:
     known = row.attributes or {}
-    job: Job = stored.decode(known["job"])
+    job: Job = serialization.decode(known["job"])
     if row.status == "SUCCESS":
         job.state = job_pb2.JOB_STATE_FAILED if job.HasField("error") else job_pb2.JOB_STATE_SUCCEEDED
     else:
@@ -150,4 +150,4 @@ def _record(row: WorkflowStatus) -> Record:
         message = "the coordinators could not finish this job; their logs have its id"
         job.error.CopyFrom(JobError(code=grpc.StatusCode.INTERNAL.value[0], reason="INTERNAL", message=message))
     result = row.output if job.state == job_pb2.JOB_STATE_SUCCEEDED else None
-    return Record(job, stored.decode(known["submitted"]), known["digest"], result)
+    return Record(job, serialization.decode(known["submitted"]), known["digest"], result)

@@ -53,7 +53,7 @@ class FrontSettings(ServerSettings):
     max_runs: int = setting(2_000, count, "N", "the most searches in one job")
     max_evaluations: int = setting(10_000_000, count, "N", "the most evaluations in one search")
     max_queued_jobs: int = setting(1_000, count, "N", "the most unfinished jobs of each priority")
-    max_queued_mb: int = setting(512, count, "MB", "the most that the unfinished jobs of each priority may weigh")
+    max_queued_mb: int = setting(512, count, "MB", "the most that the unfinished jobs of each priority may take up")
     task_attempts: int = setting(3, count, "N", "a task that has lost this many workers fails its job")
     worker_timeout_seconds: float = setting(60.0, amount, "SECONDS", "a worker that is silent for this long is lost")
 

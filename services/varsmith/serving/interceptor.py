@@ -12,7 +12,7 @@ from prometheus_client import Counter, Histogram
 
 from varsmith.client.errors import ServiceError
 from varsmith.serving import status
-from varsmith.serving.security import Gate
+from varsmith.serving.security import Authenticator
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +30,8 @@ Behaviour = Callable[[Any, Any], Awaitable[Any]]
 class Interceptor(grpc.aio.ServerInterceptor):
     """Handlers raise ServiceError, and stream with `context.write`."""
 
-    def __init__(self, gate: Gate) -> None:
-        self._gate = gate
+    def __init__(self, authenticator: Authenticator) -> None:
+        self._authenticator = authenticator
 
     async def intercept_service(self, continuation: Any, details: Any) -> Any:
         handler = await continuation(details)
@@ -40,10 +40,10 @@ class Interceptor(grpc.aio.ServerInterceptor):
             return handler
         method = details.method.rpartition("/")[2]
         try:
-            self._gate.token_holder(details.invocation_metadata)
+            self._authenticator.token_holder(details.invocation_metadata)
         except ServiceError as error:
             log.warning("caller refused", extra={"method": method})
-            # As a stream, so that the stranger's message is never read.
+            # As a stream, so that the unauthenticated caller's message is never read.
             return grpc.stream_stream_rpc_method_handler(_observed(method, _refusing(error)))
         wrap = grpc.unary_stream_rpc_method_handler if handler.unary_stream else grpc.unary_unary_rpc_method_handler
         return wrap(_observed(method, _decoding(handler)), None, handler.response_serializer)

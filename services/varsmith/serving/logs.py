@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 job_id: ContextVar[str] = ContextVar("job_id", default="")
 
-# Grid libraries name elements in their messages, so only these are heard.
+# Grid libraries name elements in their messages, so only these loggers are written.
 _TRUSTED = ("varsmith", "dbos", "grpc")
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 

@@ -35,7 +35,7 @@ class _Server(ThreadingMixIn, WSGIServer):
         self.setup_environ()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        """A scraper that hangs up is no news."""
+        """A scraper that disconnects is not worth a log line."""
 
 
 def serve(listen: str, first_auto_port: int, is_ready: Callable[[], bool]) -> str:

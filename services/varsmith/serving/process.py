@@ -30,22 +30,22 @@ def run(command: str, settings: S, serve: Callable[[S], Awaitable[None]]) -> NoR
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     logs.configure(settings.log_level)
     if settings.supervised:
-        threading.Thread(target=_follow_parent, args=(settings.scratch,), name="lifeline", daemon=True).start()
+        threading.Thread(target=_exit_with_parent, args=(settings.scratch,), name="parent-monitor", daemon=True).start()
 
     async def main() -> None:
         try:
             await serve(settings)
         except SettingsError as error:
             print(f"varsmith {command}: {error}", file=sys.stderr)
-            leave(2)
+            exit_now(2)
         except Exception as error:
             # Before a server is ready it has seen no grid, so the text is safe.
             log.exception("the server failed", extra={"cause": "" if gc.isenabled() else str(error)})
-            leave(1)
-        leave(0)
+            exit_now(1)
+        exit_now(0)
 
     asyncio.run(main())
-    raise AssertionError("main leaves")
+    raise AssertionError("main exits")
 
 
 def started(settings: ServerSettings) -> None:
@@ -55,15 +55,15 @@ def started(settings: ServerSettings) -> None:
         os.write(sys.stdout.fileno(), b"\nready\n")
 
 
-def leave(status: int) -> NoReturn:
+def exit_now(status: int) -> NoReturn:
     """Exit without unwinding: tasks must not take a shutdown for their own failure, and all state is in the store."""
     os._exit(status)
 
 
-def _follow_parent(scratch: Path | None) -> None:
+def _exit_with_parent(scratch: Path | None) -> None:
     while os.read(sys.stdin.fileno(), 1024):
         pass
     # Another thread may add a file during the first pass.
     for folder in [scratch] * 2 if scratch else ():
         shutil.rmtree(folder, ignore_errors=True)
-    leave(0)
+    exit_now(0)

@@ -20,7 +20,7 @@ _TOKEN = re.compile(r"[!-~]+")
 _NAME = re.compile(r"[\w.@-]{1,100}")
 
 
-class Gate:
+class Authenticator:
     """Tells callers apart: by their token where the server has tokens, else by their certificate."""
 
     def __init__(self, read_tokens: Callable[[], dict[str, str]] | None) -> None:

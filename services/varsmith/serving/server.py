@@ -13,7 +13,7 @@ from grpc_reflection.v1alpha import reflection
 from varsmith.serving import monitoring, process
 from varsmith.serving.health import Health
 from varsmith.serving.interceptor import Interceptor
-from varsmith.serving.security import Gate, server_credentials
+from varsmith.serving.security import Authenticator, server_credentials
 from varsmith.serving.settings import ServerSettings, SettingsError
 
 log = logging.getLogger(__name__)
@@ -35,12 +35,17 @@ _OPTIONS = (
 
 class Server:
     def __init__(
-        self, settings: ServerSettings, service: str, gate: Gate, health: Health, options: Sequence[tuple[str, Any]]
+        self,
+        settings: ServerSettings,
+        service: str,
+        authenticator: Authenticator,
+        health: Health,
+        options: Sequence[tuple[str, Any]],
     ) -> None:
         """Takes its port at once, so that a clash shows before anything else is done."""
         self._settings = settings
         self._health = health
-        self.grpc = grpc.aio.server(interceptors=[Interceptor(gate)], options=[*_OPTIONS, *options])
+        self.grpc = grpc.aio.server(interceptors=[Interceptor(authenticator)], options=[*_OPTIONS, *options])
         health_pb2_grpc.add_HealthServicer_to_server(health, self.grpc)
         reflection.enable_server_reflection([service, _HEALTH, reflection.SERVICE_NAME], self.grpc)
         self._address = f"{settings.listen.rpartition(':')[0]}:{self._bind()}"
@@ -57,13 +62,13 @@ class Server:
         log.info("ready", extra={"address": self._address})
         process.started(self._settings)
 
-    async def until_terminated(self, *duties: Coroutine[Any, Any, None]) -> None:
-        """Wait for SIGTERM or SIGINT. The duties go on after it; one that fails before it raises here."""
-        self._duties: asyncio.Future[Any] = asyncio.gather(*duties)
+    async def until_terminated(self, *background_tasks: Coroutine[Any, Any, None]) -> None:
+        """Wait for SIGTERM or SIGINT. Background tasks go on after it; one that fails before it raises here."""
+        self._background_tasks: asyncio.Future[Any] = asyncio.gather(*background_tasks)
         terminated: asyncio.Future[Any] = asyncio.ensure_future(self._terminated.wait())
-        await asyncio.wait([terminated, self._duties], return_when=asyncio.FIRST_COMPLETED)
-        if self._duties.done():
-            self._duties.result()
+        await asyncio.wait([terminated, self._background_tasks], return_when=asyncio.FIRST_COMPLETED)
+        if self._background_tasks.done():
+            self._background_tasks.result()
         await terminated
 
     async def stop(self, last_messages_seconds: float) -> None:
@@ -73,7 +78,7 @@ class Server:
 
     def _on_signal(self) -> None:
         if self._terminated.is_set():
-            process.leave(1)
+            process.exit_now(1)
         log.info("draining")
         self._terminated.set()
 

@@ -23,7 +23,7 @@ from varsmith.client.errors import ServiceError
 from varsmith.engine import errors
 from varsmith.serving import logs, process, status
 from varsmith.serving.health import FREE_SLOT, Health
-from varsmith.serving.security import Gate, worker_token
+from varsmith.serving.security import Authenticator, worker_token
 from varsmith.serving.server import ACCEPTED_KEY, Server
 from varsmith.serving.settings import WorkerTokenSettings
 from varsmith.v1.job_pb2 import Fault
@@ -72,10 +72,10 @@ class _Task:
         self._loop = asyncio.get_running_loop()
         self._cancelled = threading.Event()
         self._unsent: deque[Progress] = deque(maxlen=_UNSENT_PROGRESS)
-        self._news = asyncio.Event()
+        self._changed = asyncio.Event()
         self._abandoned = False
         self.outcome = self._loop.run_in_executor(threads, self._run, engine, request)
-        self.outcome.add_done_callback(lambda _: self._news.set())
+        self.outcome.add_done_callback(lambda _: self._changed.set())
 
     async def stream(self, context: Any) -> None:
         while self._unsent or not self.outcome.done():
@@ -84,10 +84,10 @@ class _Task:
             if self._unsent:
                 await context.write(RunTaskResponse(progress=self._unsent.popleft()))
                 continue
-            self._news.clear()
+            self._changed.clear()
             try:
                 async with asyncio.timeout(_HEARTBEAT_SECONDS):
-                    await self._news.wait()
+                    await self._changed.wait()
             except TimeoutError:
                 await context.write(RunTaskResponse())
         result = self.outcome.result()
@@ -98,21 +98,21 @@ class _Task:
     def abandon(self) -> None:
         """Hand the task back, for another worker to run."""
         self._abandoned = True
-        self._news.set()
+        self._changed.set()
 
     def cancel(self) -> None:
         if not self.outcome.done():
             self._cancelled.set()
-            watchdog = self._loop.call_later(_STUCK_SECONDS, self._give_up)
+            watchdog = self._loop.call_later(_STUCK_SECONDS, self._exit_worker)
             self.outcome.add_done_callback(lambda _: watchdog.cancel())
 
-    def _give_up(self) -> None:
+    def _exit_worker(self) -> None:
         log.error("a cancelled task does not stop, so this worker does")
-        process.leave(1)
+        process.exit_now(1)
 
     def _emit(self, progress: Progress) -> None:
         self._unsent.append(progress)
-        self._loop.call_soon_threadsafe(self._news.set)
+        self._loop.call_soon_threadsafe(self._changed.set)
 
     def _run(self, engine: Engine, request: RunTaskRequest) -> TaskResult | ServiceError:
         logs.job_id.set(request.job_id)
@@ -171,9 +171,9 @@ class SolverService:
     async def drain(self, seconds: float) -> None:
         """Take no more tasks, and hand back those that do not end in time."""
         self.health.set(False)
-        for patience in (seconds, 1.0):
+        for timeout in (seconds, 1.0):
             with suppress(TimeoutError):
-                async with asyncio.timeout(patience):
+                async with asyncio.timeout(timeout):
                     while self._streaming:
                         await asyncio.sleep(0.02)
             for task in self._streaming:
@@ -224,10 +224,12 @@ async def serve(
 ) -> None:
     """Listen first and warm up second, so that coordinators are connected when the first slot opens."""
     service = SolverService(slots)
-    gate = Gate((lambda: {str(worker_token(settings)): "coordinator"}) if settings.has_tokens() else None)
+    authenticator = Authenticator(
+        (lambda: {str(worker_token(settings)): "coordinator"}) if settings.has_tokens() else None
+    )
     # An aged connection keeps its running tasks, because it is given no grace period to run out of.
     age = ("grpc.max_connection_age_ms", int(connection_age_seconds * 1000))
-    server = Server(settings, _SERVICE, gate, service.health, [age, ("grpc.max_receive_message_length", -1)])
+    server = Server(settings, _SERVICE, authenticator, service.health, [age, ("grpc.max_receive_message_length", -1)])
     add_SolverServiceServicer_to_server(service, server.grpc)
     await server.start(first_metrics_port=9465)
 

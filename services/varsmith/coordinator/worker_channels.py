@@ -25,7 +25,7 @@ _OPTIONS = (
     ("grpc.max_receive_message_length", -1),
     ("grpc.max_metadata_size", 1 << 20),
     ("grpc.enable_http_proxy", 0),
-    # A refused task goes back into the line, where a more urgent one may pass it.
+    # A refused task goes back into the queue, where a more urgent one may pass it.
     ("grpc.enable_retries", 0),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1_000),
@@ -41,15 +41,15 @@ _PROBE_SECONDS = 10.0
 _STUCK_SECONDS = 8.0
 
 
-class Link:
+class WorkerChannels:
     def __init__(self, address: str, settings: CoordinatorSettings) -> None:
         self._address = address
         self._settings = settings
         self._metadata = self._read_metadata()
         self._connect()
         self._calls: WeakSet[Any] = WeakSet()
-        self._trouble = ""
-        self._last_sign_of_life = time.monotonic()
+        self._failure_reason = ""
+        self._last_answer = time.monotonic()
         self.reachable = False
         self.catalogue: ListAlgorithmsResponse | None = None
 
@@ -66,29 +66,29 @@ class Link:
         """Learn whether a worker answers, and say once why not."""
         with suppress(SettingsError):  # A file may be in the middle of a change.
             self._metadata = self._read_metadata()
-            await self._start_afresh_if_stuck()
+            await self._reconnect_if_stuck()
         self._idle_workers.get_state(try_to_connect=True)
         describe = SolverServiceStub(self._any_worker).Describe
         call = describe(DescribeRequest(), metadata=self._metadata, timeout=_PROBE_SECONDS)
         self._calls.add(call)
         try:
-            self.catalogue, trouble = (await call).catalogue, ""
+            self.catalogue, reason = (await call).catalogue, ""
         except grpc.RpcError as failure:
             error = ServiceError.from_rpc(failure)
-            trouble = "" if error.reason == "WORKER_WARMING" else error.reason
-            if trouble and trouble != self._trouble:
+            reason = "" if error.reason == "WORKER_WARMING" else error.reason
+            if reason and reason != self._failure_reason:
                 log.warning("no worker answers", extra={"address": self._address, "cause": error.message})
-        self.reachable, self._trouble = not trouble, trouble
+        self.reachable, self._failure_reason = not reason, reason
         if self.reachable:
-            self._last_sign_of_life = time.monotonic()
+            self._last_answer = time.monotonic()
 
-    async def _start_afresh_if_stuck(self) -> None:
+    async def _reconnect_if_stuck(self) -> None:
         """An old channel waits up to two minutes before it looks up a missing name again, and keeps its certificate."""
-        is_stuck = self._trouble and time.monotonic() - self._last_sign_of_life > _STUCK_SECONDS
+        is_stuck = self._failure_reason and time.monotonic() - self._last_answer > _STUCK_SECONDS
         if is_stuck and all(call.done() for call in self._calls):
             old = self._idle_workers, self._any_worker
             self._connect()
-            self._last_sign_of_life = time.monotonic()
+            self._last_answer = time.monotonic()
             for channel in old:
                 await channel.close()
 

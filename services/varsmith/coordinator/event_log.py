@@ -10,12 +10,12 @@ from dbos import DBOS
 from dbos import error as dbos_errors
 from sqlalchemy.exc import SQLAlchemyError
 
-from varsmith.coordinator import specs, stored
+from varsmith.coordinator import serialization, specs
 from varsmith.v1.job_pb2 import JOB_STATE_RUNNING, Job, JobError, JobEvent
 from varsmith.v1.result_pb2 import Progress
 
 _STREAM = "events"
-# Mere counts are stored five times a second at first, and ever more rarely: 1,800 in an hour, 9,000 in a day.
+# Progress without new setpoints is stored five times a second at first, then ever more rarely: 9,000 times in a day.
 _PAUSE_SECONDS, _PAUSE_GROWTH_SECONDS = 0.2, 0.002
 _RECENT = 32
 
@@ -26,7 +26,7 @@ async def read(job_id: str, offset: int) -> AsyncIterator[JobEvent]:
         yield event
 
 
-class Journal:
+class EventLog:
     """Takes events at any rate and never blocks; `write`, a step of its own, stores them."""
 
     def __init__(self, job: Job, on_written: Callable[[], None]) -> None:
@@ -34,33 +34,33 @@ class Journal:
         self._job.CopyFrom(job)
         self._on_written = on_written
         # A better answer and a run's end are always stored; of other progress, each run's latest.
-        self._certain: deque[JobEvent] = deque()
+        self._required: deque[JobEvent] = deque()
         self._latest: dict[int, JobEvent] = {}
-        self._news = asyncio.Event()
+        self._changed = asyncio.Event()
         self._count = 0
         self._recent: deque[JobEvent] = deque(maxlen=_RECENT)
         self._is_running = False
-        self._runs: dict[int, _StoredRun] = {}
+        self._runs: dict[int, _ReportedRun] = {}
 
     def started(self, network: str) -> None:
         self._job.state = JOB_STATE_RUNNING
         self._job.network = specs.shown_name(network) or self._job.network
-        self._certain.append(JobEvent(job=self._job))
-        self._news.set()
+        self._required.append(JobEvent(job=self._job))
+        self._changed.set()
 
     def progress(self, progress: Progress) -> None:
         if progress.finished or progress.setpoints:
             self._latest.pop(progress.run, None)
-            self._certain.append(JobEvent(progress=progress))
+            self._required.append(JobEvent(progress=progress))
         else:
             self._latest[progress.run] = JobEvent(progress=progress)
-        self._news.set()
+        self._changed.set()
 
     def ended(self, error: JobError | None) -> None:
         self._job.end_time.GetCurrentTime()
         if error is not None:
             self._job.error.CopyFrom(error)
-        self._news.set()
+        self._changed.set()
 
     def recent(self, offset: int) -> list[JobEvent] | None:
         """The stored events from here on, if memory still has them all. This spares watchers the database."""
@@ -70,12 +70,12 @@ class Journal:
     async def write(self) -> None:
         while True:
             try:
-                await self._recall()
+                await self._load_stored()
                 return await self._write_until_ended()
             except SQLAlchemyError:
                 await asyncio.sleep(1)
 
-    async def _recall(self) -> None:
+    async def _load_stored(self) -> None:
         with suppress(dbos_errors.DBOSStreamTimeoutError):
             async for event in read(self._job.id, self._count):
                 self._remember(event)
@@ -83,31 +83,31 @@ class Journal:
 
     async def _write_until_ended(self) -> None:
         due = 0.0
-        while self._certain or not self._job.HasField("end_time"):
-            if self._certain:
-                await self._store(self._certain[0])
-                self._certain.popleft()
+        while self._required or not self._job.HasField("end_time"):
+            if self._required:
+                await self._store(self._required[0])
+                self._required.popleft()
             elif self._latest and time.monotonic() >= due:
                 await self._store(self._latest.pop(next(iter(self._latest))))
                 due = time.monotonic() + _PAUSE_SECONDS + _PAUSE_GROWTH_SECONDS * self._count
             else:
-                self._news.clear()
+                self._changed.clear()
                 with suppress(TimeoutError):
                     async with asyncio.timeout(due - time.monotonic() if self._latest else None):
-                        await self._news.wait()
-        await self._describe(self._job)
+                        await self._changed.wait()
+        await self._store_job(self._job)
 
     async def _store(self, event: JobEvent) -> None:
         if self._is_stored(event):
             return
         if event.HasField("job"):
-            await self._describe(event.job)
+            await self._store_job(event.job)
         await DBOS.write_stream_async(_STREAM, event)
         self._remember(event)
         self._on_written()
 
-    async def _describe(self, job: Job) -> None:
-        await DBOS.update_workflow_attributes_async(job.id, {"job": stored.encode(job)}, merge=True)
+    async def _store_job(self, job: Job) -> None:
+        await DBOS.update_workflow_attributes_async(job.id, {"job": serialization.encode(job)}, merge=True)
 
     def _is_stored(self, event: JobEvent) -> bool:
         if event.HasField("job"):
@@ -120,11 +120,11 @@ class Journal:
         if event.HasField("job"):
             self._is_running = True
         else:
-            self._runs.setdefault(event.progress.run, _StoredRun()).add(event.progress)
+            self._runs.setdefault(event.progress.run, _ReportedRun()).add(event.progress)
 
 
-class _StoredRun:
-    """How far a run has been reported. One that starts again is heard of once it gets further."""
+class _ReportedRun:
+    """How far a run has been reported. A restarted run is reported again only once it passes that point."""
 
     def __init__(self) -> None:
         self._evaluations = 0
