@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from varsmith.engine.errors import listed
-from varsmith.engine.network.elements import Branch, Bus, Generator, Network, Shunt
+from varsmith.engine.network.elements import Branch, Bus, Generator, Network, Regulator, Shunt
 from varsmith.formats.files import UnreadableError
 
 Element = TypeVar("Element", Bus, Branch, Generator, Shunt)
@@ -31,6 +31,19 @@ class Changes:
     @property
     def switched_shunts(self) -> list[tuple[Shunt, Shunt]]:
         return [(old, new) for old, new in self.shunts if old.b_mvar != new.b_mvar]
+
+    @property
+    def retargeted_taps(self) -> list[tuple[Branch, Regulator]]:
+        """Each transformer of the file whose regulator gets a new target or band, with that regulator."""
+        return [(old, wanted) for old, new in self.branches if (wanted := _new_regulator(old, new))]
+
+    @property
+    def retargeted_shunts(self) -> list[tuple[Shunt, Regulator]]:
+        return [(old, wanted) for old, new in self.shunts if (wanted := _new_regulator(old, new))]
+
+
+def _new_regulator(old: Branch | Shunt, new: Branch | Shunt) -> Regulator | None:
+    return new.regulator if old.regulator and new.regulator != old.regulator else None
 
 
 def _pairs(before: Sequence[Element], after: Sequence[Element], kind: str) -> list[tuple[Element, Element]]:

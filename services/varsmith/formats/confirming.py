@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from varsmith.engine.errors import listed
-from varsmith.engine.network.elements import Branch, Network
+from varsmith.engine.network.elements import Branch, Network, Shunt
 from varsmith.formats.changes import Changes
 from varsmith.formats.files import Remarks, UnreadableError
 
@@ -32,13 +32,14 @@ def _gaps(written: Network, wanted: Network) -> Iterator[tuple[str, float]]:
     changes = Changes(replace(written, shunts=()), replace(wanted, shunts=()))
     for got, branch in changes.branches:
         yield branch.id, max(abs(one - other) for one, other in zip(_series(got), _series(branch), strict=True))
-    for found, unit in changes.generators:
-        if unit.out_of_service:
+    for found, generator in changes.generators:
+        if generator.out_of_service:
             continue
-        if unit.setpoint_pu is None:
-            yield unit.id, abs(found.q_mvar - unit.q_mvar) / wanted.base_mva
+        if generator.setpoint_pu is None:
+            yield generator.id, abs(found.q_mvar - generator.q_mvar) / wanted.base_mva
         else:
-            yield unit.id, abs((found.setpoint_pu or 0) - unit.setpoint_pu)
+            yield generator.id, abs((found.setpoint_pu or 0) - generator.setpoint_pu)
+    yield from _regulator_gaps(written, wanted)
     # Added shunts get ids of the format's own, so shunts are compared by bus.
     excess_mva: dict[str, complex] = defaultdict(complex)
     for sign, network in ((1, written), (-1, wanted)):
@@ -46,6 +47,17 @@ def _gaps(written: Network, wanted: Network) -> Iterator[tuple[str, float]]:
             excess_mva[shunt.bus] += 0 if shunt.out_of_service else sign * complex(shunt.g_mw, shunt.b_mvar)
     for bus, mva in excess_mva.items():
         yield f"the shunts at bus {bus}", abs(mva) / wanted.base_mva
+
+
+def _regulator_gaps(written: Network, wanted: Network) -> Iterator[tuple[str, float]]:
+    found = {device.id: device.regulator for device in _devices(written)}
+    for device in _devices(wanted):
+        if (regulator := device.regulator) and (got := found.get(device.id)):
+            yield device.id, max(abs(got.target_pu - regulator.target_pu), abs(got.band_pu - regulator.band_pu))
+
+
+def _devices(network: Network) -> tuple[Branch | Shunt, ...]:
+    return (*network.branches, *network.shunts)
 
 
 def _series(branch: Branch) -> tuple[complex, complex]:

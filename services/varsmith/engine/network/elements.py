@@ -94,6 +94,10 @@ class Branch:
         return not (abs(self.r_pu) < LEAST_IMPEDANCE_PU and abs(self.x_pu) < LEAST_IMPEDANCE_PU)
 
     @property
+    def regulator(self) -> Regulator | None:
+        return self.tap_changer.regulator if self.tap_changer else None
+
+    @property
     def tapped_ratio(self) -> float:
         """The present ratio on the side that the tap changer moves."""
         return self.to_ratio if self.tap_changer and self.tap_changer.on_to_side else self.ratio

@@ -11,9 +11,15 @@ from varsmith.engine.network.elements import Branch, Bus, Generator, Load, Netwo
 Element = Bus | Branch | Generator | Load | Shunt | Switch
 
 _BUS_FIELDS = ("bus", "from_bus", "to_bus", "regulated_bus")
-_RANGES = (("min_vm_pu", "max_vm_pu"), ("min_q_mvar", "max_q_mvar"), ("min_p_mw", "max_p_mw"))
-_POSITIVE = frozenset({"ratio", "to_ratio", "setpoint_pu", "max_vm_pu"})
-_NOT_NEGATIVE = frozenset({"nominal_kv", "rating_mva", "to_rating_mva", "reactive_share"})
+_RANGES = (
+    ("min_vm_pu", "max_vm_pu"),
+    ("emergency_min_vm_pu", "emergency_max_vm_pu"),
+    ("min_q_mvar", "max_q_mvar"),
+    ("min_p_mw", "max_p_mw"),
+)
+_POSITIVE = frozenset({"ratio", "to_ratio", "setpoint_pu", "max_vm_pu", "emergency_max_vm_pu", "target_pu"})
+_RATINGS = frozenset({"rating_mva", "to_rating_mva", "emergency_rating_mva", "to_emergency_rating_mva"})
+_NOT_NEGATIVE = _RATINGS | {"nominal_kv", "reactive_share", "participation_factor", "band_pu"}
 
 
 def validate(network: Network) -> None:
@@ -35,8 +41,10 @@ def _faults(network: Network) -> Iterator[Fault]:
             for cause in _causes(element, buses):
                 yield Fault(_label(element), cause)
     live = {bus.id for bus in network.buses if not bus.out_of_service}
-    if not any(unit.slack and not unit.out_of_service and unit.bus in live for unit in network.generators):
-        yield Fault("generators", "there is no slack in service; mark the unit that balances the grid as its slack")
+    if not any(g.slack and not g.out_of_service and g.bus in live for g in network.generators):
+        yield Fault(
+            "generators", "there is no slack in service; mark the generator that balances the grid as its slack"
+        )
 
 
 def _label(element: Element) -> str:
@@ -58,6 +66,10 @@ def _causes(element: Element, buses: dict[str, Bus]) -> Iterator[str]:
         bus = getattr(element, name, None)
         if bus is not None and bus not in buses and (bus or name != "regulated_bus"):
             yield f"{name} names the unknown bus {bus!r}"
+    if isinstance(element, Branch | Shunt) and (regulator := element.regulator):
+        yield from (f"regulator: {cause}" for cause in _number_causes(regulator))
+        if regulator.bus not in buses:
+            yield f"its regulator measures the unknown bus {regulator.bus!r}"
     if isinstance(element, Branch):
         yield from _branch_causes(element)
     elif isinstance(element, Shunt) and element.steps:
@@ -87,9 +99,9 @@ def _number_causes(record: Any) -> Iterator[str]:
 
 
 def _means_no_limit(name: str, value: float) -> bool:
-    if name.startswith("min_"):
+    if "min_" in name:
         return value == -math.inf
-    return value == math.inf and (name.startswith("max_") or name.endswith("rating_mva"))
+    return value == math.inf and ("max_" in name or name in _RATINGS)
 
 
 def _branch_causes(branch: Branch) -> Iterator[str]:
