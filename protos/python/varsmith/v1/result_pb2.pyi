@@ -1,4 +1,5 @@
 from varsmith.v1 import algorithm_pb2 as _algorithm_pb2
+from varsmith.v1 import network_pb2 as _network_pb2
 from varsmith.v1 import problem_pb2 as _problem_pb2
 from varsmith.v1 import state_pb2 as _state_pb2
 from google.protobuf.internal import containers as _containers
@@ -18,6 +19,7 @@ class Outcome(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     OUTCOME_NOT_OVERCOME: _ClassVar[Outcome]
     OUTCOME_PROVEN_INFEASIBLE: _ClassVar[Outcome]
     OUTCOME_DIVERGED: _ClassVar[Outcome]
+    OUTCOME_IMPROVED: _ClassVar[Outcome]
 
 class StopReason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -37,6 +39,7 @@ OUTCOME_PARTLY_SECURED: Outcome
 OUTCOME_NOT_OVERCOME: Outcome
 OUTCOME_PROVEN_INFEASIBLE: Outcome
 OUTCOME_DIVERGED: Outcome
+OUTCOME_IMPROVED: Outcome
 STOP_REASON_UNSPECIFIED: StopReason
 STOP_REASON_FINISHED: StopReason
 STOP_REASON_MAX_EVALUATIONS: StopReason
@@ -56,7 +59,7 @@ class JobResult(_message.Message):
     def __init__(self, dispatch: _Optional[_Union[Dispatch, _Mapping]] = ..., study: _Optional[_Union[Study, _Mapping]] = ..., pareto_front: _Optional[_Union[ParetoFront, _Mapping]] = ...) -> None: ...
 
 class Dispatch(_message.Message):
-    __slots__ = ("outcome", "feasible", "network", "loss_mw", "start_loss_mw", "deviation_pu", "min_eigenvalue", "objective", "violations", "controls", "moves", "evaluations", "seed", "algorithm", "before", "after", "runs", "statistics", "lower_bound_mw", "gap_percent", "bound", "switching_order", "move_curve", "remedies", "notices", "elapsed_seconds")
+    __slots__ = ("outcome", "feasible", "network", "loss_mw", "start_loss_mw", "deviation_pu", "min_eigenvalue", "objective", "violations", "controls", "moves", "evaluations", "seed", "algorithm", "before", "after", "runs", "statistics", "lower_bound_mw", "gap_percent", "bound", "switching_order", "move_curve", "remedies", "notices", "elapsed_seconds", "stages", "limiting", "preset")
     OUTCOME_FIELD_NUMBER: _ClassVar[int]
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
     NETWORK_FIELD_NUMBER: _ClassVar[int]
@@ -83,6 +86,9 @@ class Dispatch(_message.Message):
     REMEDIES_FIELD_NUMBER: _ClassVar[int]
     NOTICES_FIELD_NUMBER: _ClassVar[int]
     ELAPSED_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    STAGES_FIELD_NUMBER: _ClassVar[int]
+    LIMITING_FIELD_NUMBER: _ClassVar[int]
+    PRESET_FIELD_NUMBER: _ClassVar[int]
     outcome: Outcome
     feasible: bool
     network: str
@@ -109,10 +115,75 @@ class Dispatch(_message.Message):
     remedies: _containers.RepeatedCompositeFieldContainer[Remedy]
     notices: _containers.RepeatedCompositeFieldContainer[_state_pb2.Notice]
     elapsed_seconds: float
-    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., feasible: _Optional[bool] = ..., network: _Optional[str] = ..., loss_mw: _Optional[float] = ..., start_loss_mw: _Optional[float] = ..., deviation_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., objective: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[_state_pb2.Violation, _Mapping]]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., evaluations: _Optional[int] = ..., seed: _Optional[int] = ..., algorithm: _Optional[str] = ..., before: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., after: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., runs: _Optional[_Iterable[_Union[Run, _Mapping]]] = ..., statistics: _Optional[_Union[Statistics, _Mapping]] = ..., lower_bound_mw: _Optional[float] = ..., gap_percent: _Optional[float] = ..., bound: _Optional[_Union[Bound, _Mapping]] = ..., switching_order: _Optional[_Union[SwitchingOrder, _Mapping]] = ..., move_curve: _Optional[_Iterable[_Union[MovePoint, _Mapping]]] = ..., remedies: _Optional[_Iterable[_Union[Remedy, _Mapping]]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ...) -> None: ...
+    stages: Stages
+    limiting: _containers.RepeatedCompositeFieldContainer[LimitingElement]
+    preset: _problem_pb2.Preset
+    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., feasible: _Optional[bool] = ..., network: _Optional[str] = ..., loss_mw: _Optional[float] = ..., start_loss_mw: _Optional[float] = ..., deviation_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., objective: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[_state_pb2.Violation, _Mapping]]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., evaluations: _Optional[int] = ..., seed: _Optional[int] = ..., algorithm: _Optional[str] = ..., before: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., after: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., runs: _Optional[_Iterable[_Union[Run, _Mapping]]] = ..., statistics: _Optional[_Union[Statistics, _Mapping]] = ..., lower_bound_mw: _Optional[float] = ..., gap_percent: _Optional[float] = ..., bound: _Optional[_Union[Bound, _Mapping]] = ..., switching_order: _Optional[_Union[SwitchingOrder, _Mapping]] = ..., move_curve: _Optional[_Iterable[_Union[MovePoint, _Mapping]]] = ..., remedies: _Optional[_Iterable[_Union[Remedy, _Mapping]]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ..., stages: _Optional[_Union[Stages, _Mapping]] = ..., limiting: _Optional[_Iterable[_Union[LimitingElement, _Mapping]]] = ..., preset: _Optional[_Union[_problem_pb2.Preset, str]] = ...) -> None: ...
+
+class Stages(_message.Message):
+    __slots__ = ("safe", "steps")
+    SAFE_FIELD_NUMBER: _ClassVar[int]
+    STEPS_FIELD_NUMBER: _ClassVar[int]
+    safe: bool
+    steps: _containers.RepeatedCompositeFieldContainer[Stage]
+    def __init__(self, safe: _Optional[bool] = ..., steps: _Optional[_Iterable[_Union[Stage, _Mapping]]] = ...) -> None: ...
+
+class Stage(_message.Message):
+    __slots__ = ("moves", "loss_mw", "min_vm_pu", "max_vm_pu", "violations")
+    MOVES_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    MIN_VM_PU_FIELD_NUMBER: _ClassVar[int]
+    MAX_VM_PU_FIELD_NUMBER: _ClassVar[int]
+    VIOLATIONS_FIELD_NUMBER: _ClassVar[int]
+    moves: _containers.RepeatedCompositeFieldContainer[StageMove]
+    loss_mw: float
+    min_vm_pu: float
+    max_vm_pu: float
+    violations: _containers.RepeatedCompositeFieldContainer[_state_pb2.Violation]
+    def __init__(self, moves: _Optional[_Iterable[_Union[StageMove, _Mapping]]] = ..., loss_mw: _Optional[float] = ..., min_vm_pu: _Optional[float] = ..., max_vm_pu: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[_state_pb2.Violation, _Mapping]]] = ...) -> None: ...
+
+class StageMove(_message.Message):
+    __slots__ = ("id", "kind", "from_value", "to_value", "from_position", "to_position")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    FROM_VALUE_FIELD_NUMBER: _ClassVar[int]
+    TO_VALUE_FIELD_NUMBER: _ClassVar[int]
+    FROM_POSITION_FIELD_NUMBER: _ClassVar[int]
+    TO_POSITION_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    kind: _problem_pb2.ControlKind
+    from_value: float
+    to_value: float
+    from_position: int
+    to_position: int
+    def __init__(self, id: _Optional[str] = ..., kind: _Optional[_Union[_problem_pb2.ControlKind, str]] = ..., from_value: _Optional[float] = ..., to_value: _Optional[float] = ..., from_position: _Optional[int] = ..., to_position: _Optional[int] = ...) -> None: ...
+
+class LimitingElement(_message.Message):
+    __slots__ = ("kind", "id", "outage", "limit", "upper", "margin", "price", "easing", "saving", "hint")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    OUTAGE_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    UPPER_FIELD_NUMBER: _ClassVar[int]
+    MARGIN_FIELD_NUMBER: _ClassVar[int]
+    PRICE_FIELD_NUMBER: _ClassVar[int]
+    EASING_FIELD_NUMBER: _ClassVar[int]
+    SAVING_FIELD_NUMBER: _ClassVar[int]
+    HINT_FIELD_NUMBER: _ClassVar[int]
+    kind: _state_pb2.ViolationKind
+    id: str
+    outage: str
+    limit: float
+    upper: bool
+    margin: bool
+    price: float
+    easing: float
+    saving: float
+    hint: str
+    def __init__(self, kind: _Optional[_Union[_state_pb2.ViolationKind, str]] = ..., id: _Optional[str] = ..., outage: _Optional[str] = ..., limit: _Optional[float] = ..., upper: _Optional[bool] = ..., margin: _Optional[bool] = ..., price: _Optional[float] = ..., easing: _Optional[float] = ..., saving: _Optional[float] = ..., hint: _Optional[str] = ...) -> None: ...
 
 class ControlSetting(_message.Message):
-    __slots__ = ("id", "kind", "name", "elements", "bus", "present", "value", "present_position", "position", "min", "max", "moved")
+    __slots__ = ("id", "kind", "name", "elements", "bus", "present", "value", "present_position", "position", "min", "max", "moved", "nominal_kv", "present_regulator", "regulator")
     ID_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
@@ -125,6 +196,9 @@ class ControlSetting(_message.Message):
     MIN_FIELD_NUMBER: _ClassVar[int]
     MAX_FIELD_NUMBER: _ClassVar[int]
     MOVED_FIELD_NUMBER: _ClassVar[int]
+    NOMINAL_KV_FIELD_NUMBER: _ClassVar[int]
+    PRESENT_REGULATOR_FIELD_NUMBER: _ClassVar[int]
+    REGULATOR_FIELD_NUMBER: _ClassVar[int]
     id: str
     kind: _problem_pb2.ControlKind
     name: str
@@ -137,7 +211,10 @@ class ControlSetting(_message.Message):
     min: float
     max: float
     moved: bool
-    def __init__(self, id: _Optional[str] = ..., kind: _Optional[_Union[_problem_pb2.ControlKind, str]] = ..., name: _Optional[str] = ..., elements: _Optional[_Iterable[str]] = ..., bus: _Optional[str] = ..., present: _Optional[float] = ..., value: _Optional[float] = ..., present_position: _Optional[int] = ..., position: _Optional[int] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., moved: _Optional[bool] = ...) -> None: ...
+    nominal_kv: float
+    present_regulator: _network_pb2.Regulator
+    regulator: _network_pb2.Regulator
+    def __init__(self, id: _Optional[str] = ..., kind: _Optional[_Union[_problem_pb2.ControlKind, str]] = ..., name: _Optional[str] = ..., elements: _Optional[_Iterable[str]] = ..., bus: _Optional[str] = ..., present: _Optional[float] = ..., value: _Optional[float] = ..., present_position: _Optional[int] = ..., position: _Optional[int] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., moved: _Optional[bool] = ..., nominal_kv: _Optional[float] = ..., present_regulator: _Optional[_Union[_network_pb2.Regulator, _Mapping]] = ..., regulator: _Optional[_Union[_network_pb2.Regulator, _Mapping]] = ...) -> None: ...
 
 class Run(_message.Message):
     __slots__ = ("algorithm", "seed", "figures", "unpolished", "evaluations", "stop_reason", "curve", "elapsed_seconds", "worker")
@@ -162,7 +239,7 @@ class Run(_message.Message):
     def __init__(self, algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., figures: _Optional[_Union[Figures, _Mapping]] = ..., unpolished: _Optional[_Union[Figures, _Mapping]] = ..., evaluations: _Optional[int] = ..., stop_reason: _Optional[_Union[StopReason, str]] = ..., curve: _Optional[_Iterable[_Union[CurvePoint, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ..., worker: _Optional[str] = ...) -> None: ...
 
 class Figures(_message.Message):
-    __slots__ = ("converged", "feasible", "objective", "loss_mw", "deviation_pu", "min_eigenvalue", "violation_pu", "unsecured_outages", "moves")
+    __slots__ = ("converged", "feasible", "objective", "loss_mw", "deviation_pu", "min_eigenvalue", "violation_pu", "unsecured_outages", "moves", "objectives")
     CONVERGED_FIELD_NUMBER: _ClassVar[int]
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
@@ -172,6 +249,7 @@ class Figures(_message.Message):
     VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
     UNSECURED_OUTAGES_FIELD_NUMBER: _ClassVar[int]
     MOVES_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVES_FIELD_NUMBER: _ClassVar[int]
     converged: bool
     feasible: bool
     objective: float
@@ -181,7 +259,8 @@ class Figures(_message.Message):
     violation_pu: float
     unsecured_outages: int
     moves: int
-    def __init__(self, converged: _Optional[bool] = ..., feasible: _Optional[bool] = ..., objective: _Optional[float] = ..., loss_mw: _Optional[float] = ..., deviation_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., violation_pu: _Optional[float] = ..., unsecured_outages: _Optional[int] = ..., moves: _Optional[int] = ...) -> None: ...
+    objectives: _containers.RepeatedCompositeFieldContainer[_state_pb2.ObjectiveValue]
+    def __init__(self, converged: _Optional[bool] = ..., feasible: _Optional[bool] = ..., objective: _Optional[float] = ..., loss_mw: _Optional[float] = ..., deviation_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., violation_pu: _Optional[float] = ..., unsecured_outages: _Optional[int] = ..., moves: _Optional[int] = ..., objectives: _Optional[_Iterable[_Union[_state_pb2.ObjectiveValue, _Mapping]]] = ...) -> None: ...
 
 class CurvePoint(_message.Message):
     __slots__ = ("evaluations", "objective")

@@ -1,3 +1,4 @@
+from varsmith.v1 import problem_pb2 as _problem_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -17,6 +18,9 @@ class ViolationKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     VIOLATION_KIND_STABILITY: _ClassVar[ViolationKind]
     VIOLATION_KIND_CONTROL: _ClassVar[ViolationKind]
     VIOLATION_KIND_MOVES: _ClassVar[ViolationKind]
+    VIOLATION_KIND_RESERVE: _ClassVar[ViolationKind]
+    VIOLATION_KIND_EXCHANGE: _ClassVar[ViolationKind]
+    VIOLATION_KIND_VOLTAGE_CHANGE: _ClassVar[ViolationKind]
 
 class OutageStatus(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -34,6 +38,9 @@ VIOLATION_KIND_RATING: ViolationKind
 VIOLATION_KIND_STABILITY: ViolationKind
 VIOLATION_KIND_CONTROL: ViolationKind
 VIOLATION_KIND_MOVES: ViolationKind
+VIOLATION_KIND_RESERVE: ViolationKind
+VIOLATION_KIND_EXCHANGE: ViolationKind
+VIOLATION_KIND_VOLTAGE_CHANGE: ViolationKind
 OUTAGE_STATUS_UNSPECIFIED: OutageStatus
 OUTAGE_STATUS_SECURE: OutageStatus
 OUTAGE_STATUS_VIOLATED: OutageStatus
@@ -42,7 +49,7 @@ OUTAGE_STATUS_ISLANDING: OutageStatus
 OUTAGE_STATUS_SKIPPED: OutageStatus
 
 class Assessment(_message.Message):
-    __slots__ = ("converged", "feasible", "loss_mw", "deviation_pu", "min_eigenvalue", "violations", "inherited_violations", "buses", "generators", "branches", "modal", "outages", "notices")
+    __slots__ = ("converged", "feasible", "loss_mw", "deviation_pu", "min_eigenvalue", "violations", "inherited_violations", "buses", "generators", "branches", "modal", "outages", "notices", "objectives", "headroom")
     CONVERGED_FIELD_NUMBER: _ClassVar[int]
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
     LOSS_MW_FIELD_NUMBER: _ClassVar[int]
@@ -56,6 +63,8 @@ class Assessment(_message.Message):
     MODAL_FIELD_NUMBER: _ClassVar[int]
     OUTAGES_FIELD_NUMBER: _ClassVar[int]
     NOTICES_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVES_FIELD_NUMBER: _ClassVar[int]
+    HEADROOM_FIELD_NUMBER: _ClassVar[int]
     converged: bool
     feasible: bool
     loss_mw: float
@@ -69,7 +78,33 @@ class Assessment(_message.Message):
     modal: ModalAnalysis
     outages: _containers.RepeatedCompositeFieldContainer[OutageResult]
     notices: _containers.RepeatedCompositeFieldContainer[Notice]
-    def __init__(self, converged: _Optional[bool] = ..., feasible: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., deviation_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., inherited_violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., buses: _Optional[_Iterable[_Union[BusState, _Mapping]]] = ..., generators: _Optional[_Iterable[_Union[GeneratorState, _Mapping]]] = ..., branches: _Optional[_Iterable[_Union[BranchState, _Mapping]]] = ..., modal: _Optional[_Union[ModalAnalysis, _Mapping]] = ..., outages: _Optional[_Iterable[_Union[OutageResult, _Mapping]]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ...) -> None: ...
+    objectives: _containers.RepeatedCompositeFieldContainer[ObjectiveValue]
+    headroom: _containers.RepeatedCompositeFieldContainer[LimitState]
+    def __init__(self, converged: _Optional[bool] = ..., feasible: _Optional[bool] = ..., loss_mw: _Optional[float] = ..., deviation_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., inherited_violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., buses: _Optional[_Iterable[_Union[BusState, _Mapping]]] = ..., generators: _Optional[_Iterable[_Union[GeneratorState, _Mapping]]] = ..., branches: _Optional[_Iterable[_Union[BranchState, _Mapping]]] = ..., modal: _Optional[_Union[ModalAnalysis, _Mapping]] = ..., outages: _Optional[_Iterable[_Union[OutageResult, _Mapping]]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ..., objectives: _Optional[_Iterable[_Union[ObjectiveValue, _Mapping]]] = ..., headroom: _Optional[_Iterable[_Union[LimitState, _Mapping]]] = ...) -> None: ...
+
+class ObjectiveValue(_message.Message):
+    __slots__ = ("kind", "value", "more_is_better")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    MORE_IS_BETTER_FIELD_NUMBER: _ClassVar[int]
+    kind: _problem_pb2.ObjectiveKind
+    value: float
+    more_is_better: bool
+    def __init__(self, kind: _Optional[_Union[_problem_pb2.ObjectiveKind, str]] = ..., value: _Optional[float] = ..., more_is_better: _Optional[bool] = ...) -> None: ...
+
+class LimitState(_message.Message):
+    __slots__ = ("kind", "id", "value", "limit", "room")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    ROOM_FIELD_NUMBER: _ClassVar[int]
+    kind: ViolationKind
+    id: str
+    value: float
+    limit: float
+    room: float
+    def __init__(self, kind: _Optional[_Union[ViolationKind, str]] = ..., id: _Optional[str] = ..., value: _Optional[float] = ..., limit: _Optional[float] = ..., room: _Optional[float] = ...) -> None: ...
 
 class BusState(_message.Message):
     __slots__ = ("id", "name", "nominal_kv", "energised", "vm_pu", "va_deg", "min_vm_pu", "max_vm_pu")
@@ -92,7 +127,7 @@ class BusState(_message.Message):
     def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., nominal_kv: _Optional[float] = ..., energised: _Optional[bool] = ..., vm_pu: _Optional[float] = ..., va_deg: _Optional[float] = ..., min_vm_pu: _Optional[float] = ..., max_vm_pu: _Optional[float] = ...) -> None: ...
 
 class GeneratorState(_message.Message):
-    __slots__ = ("id", "name", "bus", "energised", "p_mw", "q_mvar", "min_q_mvar", "max_q_mvar", "regulating")
+    __slots__ = ("id", "name", "bus", "energised", "p_mw", "q_mvar", "min_q_mvar", "max_q_mvar", "regulating", "saturated")
     ID_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     BUS_FIELD_NUMBER: _ClassVar[int]
@@ -102,6 +137,7 @@ class GeneratorState(_message.Message):
     MIN_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
     MAX_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
     REGULATING_FIELD_NUMBER: _ClassVar[int]
+    SATURATED_FIELD_NUMBER: _ClassVar[int]
     id: str
     name: str
     bus: str
@@ -111,7 +147,8 @@ class GeneratorState(_message.Message):
     min_q_mvar: float
     max_q_mvar: float
     regulating: bool
-    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., bus: _Optional[str] = ..., energised: _Optional[bool] = ..., p_mw: _Optional[float] = ..., q_mvar: _Optional[float] = ..., min_q_mvar: _Optional[float] = ..., max_q_mvar: _Optional[float] = ..., regulating: _Optional[bool] = ...) -> None: ...
+    saturated: bool
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., bus: _Optional[str] = ..., energised: _Optional[bool] = ..., p_mw: _Optional[float] = ..., q_mvar: _Optional[float] = ..., min_q_mvar: _Optional[float] = ..., max_q_mvar: _Optional[float] = ..., regulating: _Optional[bool] = ..., saturated: _Optional[bool] = ...) -> None: ...
 
 class BranchState(_message.Message):
     __slots__ = ("id", "energised", "from_p_mw", "from_q_mvar", "to_p_mw", "to_q_mvar", "loading_percent")
@@ -178,7 +215,7 @@ class ModalOptions(_message.Message):
     def __init__(self, modes: _Optional[int] = ..., buses: _Optional[int] = ...) -> None: ...
 
 class OutageResult(_message.Message):
-    __slots__ = ("id", "status", "violations", "inherited_violations", "min_vm_pu", "max_vm_pu", "min_eigenvalue", "modal", "lost_buses", "lost_load_mw", "lost_generation_mw", "binding", "detail")
+    __slots__ = ("id", "status", "violations", "inherited_violations", "min_vm_pu", "max_vm_pu", "min_eigenvalue", "modal", "lost_buses", "lost_load_mw", "lost_generation_mw", "binding", "detail", "harmed")
     ID_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     VIOLATIONS_FIELD_NUMBER: _ClassVar[int]
@@ -192,6 +229,7 @@ class OutageResult(_message.Message):
     LOST_GENERATION_MW_FIELD_NUMBER: _ClassVar[int]
     BINDING_FIELD_NUMBER: _ClassVar[int]
     DETAIL_FIELD_NUMBER: _ClassVar[int]
+    HARMED_FIELD_NUMBER: _ClassVar[int]
     id: str
     status: OutageStatus
     violations: _containers.RepeatedCompositeFieldContainer[Violation]
@@ -205,7 +243,8 @@ class OutageResult(_message.Message):
     lost_generation_mw: float
     binding: bool
     detail: str
-    def __init__(self, id: _Optional[str] = ..., status: _Optional[_Union[OutageStatus, str]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., inherited_violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., min_vm_pu: _Optional[float] = ..., max_vm_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., modal: _Optional[_Union[ModalAnalysis, _Mapping]] = ..., lost_buses: _Optional[_Iterable[str]] = ..., lost_load_mw: _Optional[float] = ..., lost_generation_mw: _Optional[float] = ..., binding: _Optional[bool] = ..., detail: _Optional[str] = ...) -> None: ...
+    harmed: bool
+    def __init__(self, id: _Optional[str] = ..., status: _Optional[_Union[OutageStatus, str]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., inherited_violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., min_vm_pu: _Optional[float] = ..., max_vm_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., modal: _Optional[_Union[ModalAnalysis, _Mapping]] = ..., lost_buses: _Optional[_Iterable[str]] = ..., lost_load_mw: _Optional[float] = ..., lost_generation_mw: _Optional[float] = ..., binding: _Optional[bool] = ..., detail: _Optional[str] = ..., harmed: _Optional[bool] = ...) -> None: ...
 
 class Notice(_message.Message):
     __slots__ = ("reason", "message", "ids")

@@ -57,12 +57,39 @@ class TapGang:
 
 
 @dataclass(frozen=True, kw_only=True)
+class DemandChange:
+    bus: str
+    p_mw: float = 0.0
+    q_mvar: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class NamedContingency:
+    id: str
+    elements: tuple[str, ...] = ()
+    loads: tuple[str, ...] = ()
+    buses: tuple[str, ...] = ()
+    switches: tuple[str, ...] = ()
+    demand_changes: tuple[DemandChange, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class VoltageChangeLimit:
+    buses: tuple[str, ...] = ()
+    nominal_kv: float | None = None
+    max_drop_pu: float | None = None
+    max_rise_pu: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Security:
     outages: tuple[str, ...] = ()
     all_outages: bool = False
     voltage_bands: tuple[VoltageBand, ...] = ()
     rating_factor: float = 1.0
     min_eigenvalue: float | None = None
+    contingencies: tuple[NamedContingency, ...] = ()
+    voltage_changes: tuple[VoltageChangeLimit, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
