@@ -75,7 +75,9 @@ class Execution:
         except Exception as error:
             log.exception("job failed")
             return status.to_job_error(status.internal(error))
-        getattr(result, str(result.WhichOneof("result"))).elapsed_seconds = time.time() - (self._started or 0)
+        answer = getattr(result, str(result.WhichOneof("result")))
+        answer.elapsed_seconds = time.time() - (self._started or 0)
+        answer.topology.CopyFrom(prepared.topology)
         return result
 
     async def _run_tasks(self, requests: Iterable[RunTaskRequest]) -> list[TaskResult]:

@@ -30,6 +30,7 @@ from varsmith.v1 import solver_service_pb2 as tasks
 from varsmith.worker.cases import load_network, load_problem
 from varsmith.worker.catalogue import catalogue, read_algorithm
 from varsmith.worker.progress import Reporter
+from varsmith.worker.topology import topology
 from varsmith.worker.wire import from_message, member, to_message
 
 __all__ = ["catalogue", "run_task", "warm_up"]
@@ -99,6 +100,7 @@ def _prepare(task: tasks.PrepareTask, context: Context) -> tasks.PrepareResult:
         controls=len(problem.controls),
         outages=len(outages),
         notices=_notices(problem.notices),
+        topology=topology(problem.grid.network),
     )
 
 
@@ -157,15 +159,18 @@ def _rank(task: tasks.RankTask, context: Context) -> result_pb2.RankTests:
 
 def _evaluate(task: tasks.EvaluateTask, context: Context) -> api.EvaluateResponse:
     request = task.request
+    problem = load_problem(problem_pb2.Case(network=request.network, problem=request.problem))
     evaluated = evaluate(
-        load_problem(problem_pb2.Case(network=request.network, problem=request.problem)),
+        problem,
         _setpoints(request.setpoints),
         modal=_modal(request),
         enforce_reactive_limits=request.enforce_reactive_limits,
         screened=_screened(task),
         watch=context.watch,
     )
-    return to_message(api.EvaluateResponse, evaluated)
+    response = to_message(api.EvaluateResponse, evaluated)
+    response.topology.CopyFrom(topology(problem.grid.network))
+    return response
 
 
 def _import(request: api.ImportNetworkRequest, context: Context) -> api.ImportNetworkResponse:

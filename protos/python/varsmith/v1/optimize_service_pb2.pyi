@@ -123,12 +123,14 @@ class EvaluateRequest(_message.Message):
     def __init__(self, network: _Optional[_Union[_network_pb2.NetworkSource, _Mapping]] = ..., problem: _Optional[_Union[_problem_pb2.Problem, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., modal: _Optional[_Union[_state_pb2.ModalOptions, _Mapping]] = ..., enforce_reactive_limits: _Optional[bool] = ...) -> None: ...
 
 class EvaluateResponse(_message.Message):
-    __slots__ = ("assessment", "controls")
+    __slots__ = ("assessment", "controls", "topology")
     ASSESSMENT_FIELD_NUMBER: _ClassVar[int]
     CONTROLS_FIELD_NUMBER: _ClassVar[int]
+    TOPOLOGY_FIELD_NUMBER: _ClassVar[int]
     assessment: _state_pb2.Assessment
     controls: _containers.RepeatedCompositeFieldContainer[_result_pb2.ControlSetting]
-    def __init__(self, assessment: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., controls: _Optional[_Iterable[_Union[_result_pb2.ControlSetting, _Mapping]]] = ...) -> None: ...
+    topology: _state_pb2.Topology
+    def __init__(self, assessment: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., controls: _Optional[_Iterable[_Union[_result_pb2.ControlSetting, _Mapping]]] = ..., topology: _Optional[_Union[_state_pb2.Topology, _Mapping]] = ...) -> None: ...
 
 class ImportNetworkRequest(_message.Message):
     __slots__ = ("network",)

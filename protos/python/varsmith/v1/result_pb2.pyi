@@ -59,7 +59,7 @@ class JobResult(_message.Message):
     def __init__(self, dispatch: _Optional[_Union[Dispatch, _Mapping]] = ..., study: _Optional[_Union[Study, _Mapping]] = ..., pareto_front: _Optional[_Union[ParetoFront, _Mapping]] = ...) -> None: ...
 
 class Dispatch(_message.Message):
-    __slots__ = ("outcome", "feasible", "network", "loss_mw", "start_loss_mw", "deviation_pu", "min_eigenvalue", "objective", "violations", "controls", "moves", "evaluations", "seed", "algorithm", "before", "after", "runs", "statistics", "lower_bound_mw", "gap_percent", "bound", "switching_order", "move_curve", "remedies", "notices", "elapsed_seconds", "stages", "limiting", "preset")
+    __slots__ = ("outcome", "feasible", "network", "loss_mw", "start_loss_mw", "deviation_pu", "min_eigenvalue", "objective", "violations", "controls", "moves", "evaluations", "seed", "algorithm", "before", "after", "runs", "statistics", "lower_bound_mw", "gap_percent", "bound", "switching_order", "move_curve", "remedies", "notices", "elapsed_seconds", "stages", "limiting", "preset", "topology")
     OUTCOME_FIELD_NUMBER: _ClassVar[int]
     FEASIBLE_FIELD_NUMBER: _ClassVar[int]
     NETWORK_FIELD_NUMBER: _ClassVar[int]
@@ -89,6 +89,7 @@ class Dispatch(_message.Message):
     STAGES_FIELD_NUMBER: _ClassVar[int]
     LIMITING_FIELD_NUMBER: _ClassVar[int]
     PRESET_FIELD_NUMBER: _ClassVar[int]
+    TOPOLOGY_FIELD_NUMBER: _ClassVar[int]
     outcome: Outcome
     feasible: bool
     network: str
@@ -118,7 +119,8 @@ class Dispatch(_message.Message):
     stages: Stages
     limiting: _containers.RepeatedCompositeFieldContainer[LimitingElement]
     preset: _problem_pb2.Preset
-    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., feasible: _Optional[bool] = ..., network: _Optional[str] = ..., loss_mw: _Optional[float] = ..., start_loss_mw: _Optional[float] = ..., deviation_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., objective: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[_state_pb2.Violation, _Mapping]]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., evaluations: _Optional[int] = ..., seed: _Optional[int] = ..., algorithm: _Optional[str] = ..., before: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., after: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., runs: _Optional[_Iterable[_Union[Run, _Mapping]]] = ..., statistics: _Optional[_Union[Statistics, _Mapping]] = ..., lower_bound_mw: _Optional[float] = ..., gap_percent: _Optional[float] = ..., bound: _Optional[_Union[Bound, _Mapping]] = ..., switching_order: _Optional[_Union[SwitchingOrder, _Mapping]] = ..., move_curve: _Optional[_Iterable[_Union[MovePoint, _Mapping]]] = ..., remedies: _Optional[_Iterable[_Union[Remedy, _Mapping]]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ..., stages: _Optional[_Union[Stages, _Mapping]] = ..., limiting: _Optional[_Iterable[_Union[LimitingElement, _Mapping]]] = ..., preset: _Optional[_Union[_problem_pb2.Preset, str]] = ...) -> None: ...
+    topology: _state_pb2.Topology
+    def __init__(self, outcome: _Optional[_Union[Outcome, str]] = ..., feasible: _Optional[bool] = ..., network: _Optional[str] = ..., loss_mw: _Optional[float] = ..., start_loss_mw: _Optional[float] = ..., deviation_pu: _Optional[float] = ..., min_eigenvalue: _Optional[float] = ..., objective: _Optional[float] = ..., violations: _Optional[_Iterable[_Union[_state_pb2.Violation, _Mapping]]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., moves: _Optional[int] = ..., evaluations: _Optional[int] = ..., seed: _Optional[int] = ..., algorithm: _Optional[str] = ..., before: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., after: _Optional[_Union[_state_pb2.Assessment, _Mapping]] = ..., runs: _Optional[_Iterable[_Union[Run, _Mapping]]] = ..., statistics: _Optional[_Union[Statistics, _Mapping]] = ..., lower_bound_mw: _Optional[float] = ..., gap_percent: _Optional[float] = ..., bound: _Optional[_Union[Bound, _Mapping]] = ..., switching_order: _Optional[_Union[SwitchingOrder, _Mapping]] = ..., move_curve: _Optional[_Iterable[_Union[MovePoint, _Mapping]]] = ..., remedies: _Optional[_Iterable[_Union[Remedy, _Mapping]]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ..., stages: _Optional[_Union[Stages, _Mapping]] = ..., limiting: _Optional[_Iterable[_Union[LimitingElement, _Mapping]]] = ..., preset: _Optional[_Union[_problem_pb2.Preset, str]] = ..., topology: _Optional[_Union[_state_pb2.Topology, _Mapping]] = ...) -> None: ...
 
 class Stages(_message.Message):
     __slots__ = ("safe", "steps")
@@ -351,20 +353,22 @@ class Remedy(_message.Message):
     def __init__(self, bus: _Optional[str] = ..., q_mvar: _Optional[float] = ...) -> None: ...
 
 class Study(_message.Message):
-    __slots__ = ("network", "max_evaluations", "entries", "rank_tests", "notices", "elapsed_seconds")
+    __slots__ = ("network", "max_evaluations", "entries", "rank_tests", "notices", "elapsed_seconds", "topology")
     NETWORK_FIELD_NUMBER: _ClassVar[int]
     MAX_EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
     ENTRIES_FIELD_NUMBER: _ClassVar[int]
     RANK_TESTS_FIELD_NUMBER: _ClassVar[int]
     NOTICES_FIELD_NUMBER: _ClassVar[int]
     ELAPSED_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    TOPOLOGY_FIELD_NUMBER: _ClassVar[int]
     network: str
     max_evaluations: int
     entries: _containers.RepeatedCompositeFieldContainer[StudyEntry]
     rank_tests: RankTests
     notices: _containers.RepeatedCompositeFieldContainer[_state_pb2.Notice]
     elapsed_seconds: float
-    def __init__(self, network: _Optional[str] = ..., max_evaluations: _Optional[int] = ..., entries: _Optional[_Iterable[_Union[StudyEntry, _Mapping]]] = ..., rank_tests: _Optional[_Union[RankTests, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ...) -> None: ...
+    topology: _state_pb2.Topology
+    def __init__(self, network: _Optional[str] = ..., max_evaluations: _Optional[int] = ..., entries: _Optional[_Iterable[_Union[StudyEntry, _Mapping]]] = ..., rank_tests: _Optional[_Union[RankTests, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ..., topology: _Optional[_Union[_state_pb2.Topology, _Mapping]] = ...) -> None: ...
 
 class StudyEntry(_message.Message):
     __slots__ = ("label", "algorithm", "statistics", "runs", "median_curve", "best_setpoints")
@@ -407,7 +411,7 @@ class PairwiseTest(_message.Message):
     def __init__(self, better: _Optional[str] = ..., worse: _Optional[str] = ..., p_value: _Optional[float] = ..., holm_p_value: _Optional[float] = ...) -> None: ...
 
 class ParetoFront(_message.Message):
-    __slots__ = ("network", "first", "second", "points", "evaluations", "notices", "elapsed_seconds")
+    __slots__ = ("network", "first", "second", "points", "evaluations", "notices", "elapsed_seconds", "topology")
     NETWORK_FIELD_NUMBER: _ClassVar[int]
     FIRST_FIELD_NUMBER: _ClassVar[int]
     SECOND_FIELD_NUMBER: _ClassVar[int]
@@ -415,6 +419,7 @@ class ParetoFront(_message.Message):
     EVALUATIONS_FIELD_NUMBER: _ClassVar[int]
     NOTICES_FIELD_NUMBER: _ClassVar[int]
     ELAPSED_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    TOPOLOGY_FIELD_NUMBER: _ClassVar[int]
     network: str
     first: _problem_pb2.ObjectiveKind
     second: _problem_pb2.ObjectiveKind
@@ -422,7 +427,8 @@ class ParetoFront(_message.Message):
     evaluations: int
     notices: _containers.RepeatedCompositeFieldContainer[_state_pb2.Notice]
     elapsed_seconds: float
-    def __init__(self, network: _Optional[str] = ..., first: _Optional[_Union[_problem_pb2.ObjectiveKind, str]] = ..., second: _Optional[_Union[_problem_pb2.ObjectiveKind, str]] = ..., points: _Optional[_Iterable[_Union[ParetoPoint, _Mapping]]] = ..., evaluations: _Optional[int] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ...) -> None: ...
+    topology: _state_pb2.Topology
+    def __init__(self, network: _Optional[str] = ..., first: _Optional[_Union[_problem_pb2.ObjectiveKind, str]] = ..., second: _Optional[_Union[_problem_pb2.ObjectiveKind, str]] = ..., points: _Optional[_Iterable[_Union[ParetoPoint, _Mapping]]] = ..., evaluations: _Optional[int] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ..., topology: _Optional[_Union[_state_pb2.Topology, _Mapping]] = ...) -> None: ...
 
 class ParetoPoint(_message.Message):
     __slots__ = ("weights", "figures", "setpoints")

@@ -74,18 +74,20 @@ class PrepareTask(_message.Message):
     def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., algorithms: _Optional[_Iterable[_Union[_algorithm_pb2.Algorithm, _Mapping]]] = ...) -> None: ...
 
 class PrepareResult(_message.Message):
-    __slots__ = ("network", "buses", "controls", "outages", "notices")
+    __slots__ = ("network", "buses", "controls", "outages", "notices", "topology")
     NETWORK_FIELD_NUMBER: _ClassVar[int]
     BUSES_FIELD_NUMBER: _ClassVar[int]
     CONTROLS_FIELD_NUMBER: _ClassVar[int]
     OUTAGES_FIELD_NUMBER: _ClassVar[int]
     NOTICES_FIELD_NUMBER: _ClassVar[int]
+    TOPOLOGY_FIELD_NUMBER: _ClassVar[int]
     network: str
     buses: int
     controls: int
     outages: int
     notices: _containers.RepeatedCompositeFieldContainer[_state_pb2.Notice]
-    def __init__(self, network: _Optional[str] = ..., buses: _Optional[int] = ..., controls: _Optional[int] = ..., outages: _Optional[int] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ...) -> None: ...
+    topology: _state_pb2.Topology
+    def __init__(self, network: _Optional[str] = ..., buses: _Optional[int] = ..., controls: _Optional[int] = ..., outages: _Optional[int] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., topology: _Optional[_Union[_state_pb2.Topology, _Mapping]] = ...) -> None: ...
 
 class SearchTask(_message.Message):
     __slots__ = ("case", "algorithm", "seed", "max_evaluations", "time_limit_seconds", "polish", "move_curve", "with_eigenvalue")

@@ -255,3 +255,37 @@ class Notice(_message.Message):
     message: str
     ids: _containers.RepeatedScalarFieldContainer[str]
     def __init__(self, reason: _Optional[str] = ..., message: _Optional[str] = ..., ids: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Topology(_message.Message):
+    __slots__ = ("buses", "branches", "switches")
+    BUSES_FIELD_NUMBER: _ClassVar[int]
+    BRANCHES_FIELD_NUMBER: _ClassVar[int]
+    SWITCHES_FIELD_NUMBER: _ClassVar[int]
+    buses: _containers.RepeatedCompositeFieldContainer[TopologyBus]
+    branches: _containers.RepeatedCompositeFieldContainer[TopologyLink]
+    switches: _containers.RepeatedCompositeFieldContainer[TopologyLink]
+    def __init__(self, buses: _Optional[_Iterable[_Union[TopologyBus, _Mapping]]] = ..., branches: _Optional[_Iterable[_Union[TopologyLink, _Mapping]]] = ..., switches: _Optional[_Iterable[_Union[TopologyLink, _Mapping]]] = ...) -> None: ...
+
+class TopologyBus(_message.Message):
+    __slots__ = ("id", "name", "nominal_kv", "x", "y")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    NOMINAL_KV_FIELD_NUMBER: _ClassVar[int]
+    X_FIELD_NUMBER: _ClassVar[int]
+    Y_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    name: str
+    nominal_kv: float
+    x: float
+    y: float
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., nominal_kv: _Optional[float] = ..., x: _Optional[float] = ..., y: _Optional[float] = ...) -> None: ...
+
+class TopologyLink(_message.Message):
+    __slots__ = ("id", "from_bus", "to_bus")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    FROM_BUS_FIELD_NUMBER: _ClassVar[int]
+    TO_BUS_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    from_bus: str
+    to_bus: str
+    def __init__(self, id: _Optional[str] = ..., from_bus: _Optional[str] = ..., to_bus: _Optional[str] = ...) -> None: ...
