@@ -19,23 +19,23 @@ import numpy as np
 
 from benchmarks.cases import NAMES, load_problem, original_file
 from varsmith import formats
-from varsmith.engine.analysis.state import assess_network, with_state
 from varsmith.engine.arrays import Floats
-from varsmith.engine.auto import solve_auto, warm_up
-from varsmith.engine.auto.record import Record
-from varsmith.engine.auto.search import Search
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.problem.evaluator import Evaluator
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.setpoints import apply_setpoints, setpoints_of
-from varsmith.engine.watch import Watch
+from varsmith.engine.results.state import assess_network, with_state
+from varsmith.engine.run_control import RunControl
+from varsmith.engine.solvers.minlp import solve_auto, warm_up
+from varsmith.engine.solvers.minlp.incumbent import Incumbent
+from varsmith.engine.solvers.minlp.search import MinlpSearch
 
 SECONDS, SECONDS_WHEN_HUGE, HUGE_NODES = 30, 120, 5000
 UNLIMITED_MVA = 1e6
 
 
 @dataclass(frozen=True)
-class CpuWatch(Watch):
+class CpuRunControl(RunControl):
     """Its deadline is on the process's own clock, so a busy machine does not change the answer."""
 
     def must_stop(self) -> bool:
@@ -46,17 +46,21 @@ class CpuWatch(Watch):
 
 def auto(problem: Problem, seed: int) -> Floats:
     seconds = SECONDS_WHEN_HUGE if len(problem.grid.nodes) > HUGE_NODES else SECONDS
-    return solve_auto(problem, seed=seed, watch=CpuWatch(time.process_time() + seconds)).settings
+    return solve_auto(problem, seed=seed, run_control=CpuRunControl(time.process_time() + seconds)).settings
 
 
 def round_and_solve(problem: Problem) -> Floats | None:
     """The continuous optimum, each tap and shunt on its nearest step, and the setpoints solved again."""
-    record = Record(problem, Watch())
-    search = Search(record, record.judge(problem.present), seed=0, anchor=problem.present)
-    if not (relaxed := search.relax(search.start.change, np.ones(len(search.axes), bool), search.start.point)):
+    incumbent = Incumbent(problem, RunControl())
+    search = MinlpSearch(incumbent, incumbent.evaluate(problem.present), seed=0, anchor=problem.present)
+    if not (
+        relaxed := search.solve_relaxed(search.start.change, np.ones(len(search.variables), bool), search.start.point)
+    ):
         return None
-    trial = search.settle(search.axes.on_steps(relaxed.x[search.model.u]), ~problem.is_stepped, relaxed)
-    return trial.verdict.settings if trial else None
+    trial = search.optimise_setpoints(
+        search.variables.on_steps(relaxed.x[search.model.u]), ~problem.is_stepped, relaxed
+    )
+    return trial.candidate.settings if trial else None
 
 
 def runopp(problem: Problem) -> Floats | None:
@@ -64,7 +68,7 @@ def runopp(problem: Problem) -> Floats | None:
     import pandapower as pp
 
     grid, base = problem.grid, problem.grid.base_mva
-    nodes, feeds, (y_ff, y_ft, y_tf, y_tt) = grid.nodes, grid.feeds, grid.branches.admittance.T
+    nodes, pv_groups, (y_ff, y_ft, y_tf, y_tt) = grid.nodes, grid.pv_groups, grid.branches.admittance.T
     net = pp.create_empty_network(sn_mva=base)
     pp.create_buses(net, len(nodes), vn_kv=100.0, min_vm_pu=nodes.min_vm, max_vm_pu=nodes.max_vm)
     size = UNLIMITED_MVA / base  # an impedance's own base is also its rating
@@ -75,9 +79,11 @@ def runopp(problem: Problem) -> Floats | None:
     shunt, load = grid.shunts.admittance * base, (nodes.demand[0] - grid.generation) * base
     pp.create_shunts(net, grid.shunts.node, q_mvar=-shunt.imag, p_mw=shunt.real)
     pp.create_loads(net, np.arange(len(nodes)), p_mw=load.real, q_mvar=load.imag, controllable=False)
-    for feed, node in enumerate(feeds.node):
-        least, most = np.clip([feeds.min_q[feed] * base, feeds.max_q[feed] * base], -UNLIMITED_MVA, UNLIMITED_MVA)
-        unit = {"vm_pu": grid.regulators.setpoint[feeds.regulator[feed]], "min_q_mvar": least, "max_q_mvar": most}
+    for pv_group, node in enumerate(pv_groups.node):
+        least, most = np.clip(
+            [pv_groups.min_q[pv_group] * base, pv_groups.max_q[pv_group] * base], -UNLIMITED_MVA, UNLIMITED_MVA
+        )
+        unit = {"vm_pu": grid.avrs.setpoint[pv_groups.avr[pv_group]], "min_q_mvar": least, "max_q_mvar": most}
         if nodes.is_slack[node]:
             power = {"min_p_mw": -UNLIMITED_MVA, "max_p_mw": UNLIMITED_MVA}
             slack = pp.create_ext_grid(net, node, controllable=True, **unit, **power)
@@ -90,7 +96,7 @@ def runopp(problem: Problem) -> Floats | None:
                 pp.runopp(net, init=first_guess, numba=False)
         except pp.ppException:
             continue
-        held = net.res_bus.vm_pu.to_numpy()[grid.regulators.node]
+        held = net.res_bus.vm_pu.to_numpy()[grid.avrs.node]
         return np.array([held[c.targets[0]] if c.kind is ControlKind.VOLTAGE else c.present for c in problem.controls])
     return None
 

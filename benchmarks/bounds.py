@@ -13,7 +13,7 @@ from benchmarks.cases import NAMES, load_problem
 from varsmith.engine.bounds import lower_bound
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.problem.problem import Problem, build_problem
-from varsmith.engine.problem.spec import ControlRule
+from varsmith.engine.spec import ControlRule
 
 
 def branched_bound(problem: Problem, root_mw: float, relaxations: int) -> float:

@@ -11,7 +11,7 @@ from pathlib import Path
 from varsmith import formats
 from varsmith.engine.network.elements import Network
 from varsmith.engine.problem.problem import Problem, build_problem
-from varsmith.engine.problem.spec import ProblemSpec, StepRange
+from varsmith.engine.spec import ProblemSpec, StepRange
 from varsmith.formats import benchmarks
 
 TAPS = StepRange(0.9, 1.1, 0.0125)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from varsmith.engine.problem.spec import Setpoint
+from varsmith.engine.spec import Setpoint
 
 
 @dataclass(frozen=True)

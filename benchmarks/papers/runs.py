@@ -8,12 +8,12 @@ from functools import cache
 from pathlib import Path
 
 from benchmarks.cases import load_network, load_spec
-from varsmith.engine.algorithms import ALGORITHMS
-from varsmith.engine.algorithms.driver import run_population
-from varsmith.engine.answer.check import check
 from varsmith.engine.problem.problem import Problem, build_problem
 from varsmith.engine.problem.setpoints import setpoints_of
-from varsmith.engine.problem.spec import Objective, Setpoint
+from varsmith.engine.results.check import check
+from varsmith.engine.solvers.metaheuristics import ALGORITHMS
+from varsmith.engine.solvers.metaheuristics.driver import run_population
+from varsmith.engine.spec import ObjectiveWeights, Setpoint
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,9 @@ class Outcome:
 
 @cache
 def problem_of(name: str, stability: float = 0.0) -> Problem:
-    return build_problem(load_network(name), replace(load_spec(name), objective=Objective(loss=1, stability=stability)))
+    return build_problem(
+        load_network(name), replace(load_spec(name), objective=ObjectiveWeights(loss=1, stability=stability))
+    )
 
 
 @dataclass(frozen=True)

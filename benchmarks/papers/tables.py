@@ -9,13 +9,13 @@ import numpy as np
 
 from benchmarks.papers import printed
 from benchmarks.papers.runs import Outcome, Runs, problem_of
-from varsmith.engine.algorithms import ALGORITHMS
-from varsmith.engine.analysis.ranks import rank_tests
-from varsmith.engine.analysis.results import Assessment, ModalOptions, ViolationKind
-from varsmith.engine.answer.evaluate import evaluate
 from varsmith.engine.bounds import lower_bound
 from varsmith.engine.problem.problem import build_problem
-from varsmith.engine.problem.spec import Security, Setpoint
+from varsmith.engine.results.assessment import Assessment, ModalOptions, ViolationKind
+from varsmith.engine.results.evaluate import evaluate
+from varsmith.engine.results.ranks import rank_tests
+from varsmith.engine.solvers.metaheuristics import ALGORITHMS
+from varsmith.engine.spec import Security, Setpoint
 
 PAPERS = ("afp", "isfl", "hfpchs", "eabc", "akha")
 COMPARED_ON = ("ieee30", "ieee57", "ieee118")

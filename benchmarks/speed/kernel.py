@@ -13,15 +13,15 @@ from benchmarks.speed import lightsim
 from benchmarks.speed.report import Row, clock, duration, in_turns
 from varsmith import formats
 from varsmith.engine.arrays import Floats
+from varsmith.engine.contingency.lists import plan_contingencies
+from varsmith.engine.contingency.screening import Screener
 from varsmith.engine.powerflow import factors, jacobian, newton
 from varsmith.engine.powerflow.batch import BatchSolver
 from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.lanes import MASK, WIDTH
 from varsmith.engine.problem.evaluator import Evaluator
 from varsmith.engine.problem.problem import Problem, build_problem
-from varsmith.engine.problem.spec import Security
-from varsmith.engine.security.contingencies import plan_outages
-from varsmith.engine.security.screening import Screener
+from varsmith.engine.spec import Security
 
 SMALL = ("ieee30", "ieee57", "ieee118", "ieee300")
 LARGE = ("pegase1354", "pegase2869", "pegase9241")
@@ -70,8 +70,8 @@ def _outages(name: str) -> Iterator[Row]:
     """The peer has no reactive limits, so it is also compared with our plain power flow."""
     network, spec = cases.load_network(name), cases.load_spec(name)
     problem = build_problem(network, replace(spec, security=Security(all_outages=True)))
-    lost = [outage for outage in plan_outages(problem).outages if outage.branches]
-    solver = BatchSolver(problem.outage_grid, problem.first_guess, (), lost, layout=problem.layout, patience=0)
+    lost = [outage for outage in plan_contingencies(problem).contingencies if outage.branches]
+    solver = BatchSolver(problem.contingency_grid, problem.first_guess, (), lost, layout=problem.layout, patience=0)
     every = np.empty((len(lost), 0)), ReactiveLimits.IGNORE, np.arange(len(lost))
     batch = solver.solve(*every, with_voltages=True)
     rows = [int(problem.grid.branches.row[outage.branches[0]]) for outage in lost]

@@ -79,12 +79,12 @@ def _configured(solver: object, way: str, prefix: str = "") -> None:
 def _setters(model: object, problem: Problem) -> Iterator[object]:
     """For each control, the function that gives the peer its setting."""
     network = problem.grid.network
-    units = {unit.id: k for k, unit in enumerate(network.generators)}
+    generators = {unit.id: k for k, unit in enumerate(network.generators)}
     transformers = {b.id: k for k, b in enumerate(b for b in network.branches if b.transformer or b.shift_deg)}
     shunts = {shunt.id: k for k, shunt in enumerate(network.shunts)}
     for c in problem.controls:
         if c.kind is ControlKind.VOLTAGE:
-            yield lambda x, c=c: [model.change_v_gen(units[name], x) for name in c.elements]
+            yield lambda x, c=c: [model.change_v_gen(generators[name], x) for name in c.elements]
         elif c.kind is ControlKind.TAP:
             yield lambda x, c=c: model.change_ratio_trafo(transformers[c.id], c.steps.values[int(x)])
         else:

@@ -3,16 +3,16 @@ from dataclasses import replace
 import pytest
 
 from tests.engine.grids import by_id, changed, everything, two_buses
-from varsmith.engine.analysis.results import ViolationKind
-from varsmith.engine.analysis.state import assess_network
-from varsmith.engine.answer.results import Outcome
 from varsmith.engine.errors import CancelledError
-from varsmith.engine.problem.found import StopReason
 from varsmith.engine.problem.problem import build_problem
 from varsmith.engine.problem.setpoints import apply_setpoints
-from varsmith.engine.problem.spec import ControlRule, Objective, ProblemSpec, Security, Setpoint
-from varsmith.engine.solve import Search, optimise, search
-from varsmith.engine.watch import Watch
+from varsmith.engine.problem.solver_result import StopReason
+from varsmith.engine.results.assessment import ViolationKind
+from varsmith.engine.results.dispatch import Outcome
+from varsmith.engine.results.state import assess_network
+from varsmith.engine.run_control import RunControl
+from varsmith.engine.solve import SearchOptions, optimise, search
+from varsmith.engine.spec import ControlRule, ObjectiveWeights, ProblemSpec, Security, Setpoint
 from varsmith.formats import benchmarks
 
 BOTH = pytest.mark.parametrize("algorithm", ["auto", "afp"])
@@ -61,7 +61,7 @@ def test_without_controls_the_answer_is_the_present_state(algorithm):
 
 @BOTH
 def test_with_no_time_the_answer_is_still_checked_and_no_worse(algorithm):
-    answer = optimise(everything(), watch=Watch().within(0), algorithm=algorithm)
+    answer = optimise(everything(), run_control=RunControl().within(0), algorithm=algorithm)
     assert answer.feasible
     assert answer.loss_mw <= answer.start_loss_mw + 1e-9
     assert "TIME_LIMIT" in [notice.reason for notice in answer.notices]
@@ -70,11 +70,11 @@ def test_with_no_time_the_answer_is_still_checked_and_no_worse(algorithm):
 @BOTH
 def test_a_cancel_gives_no_answer(algorithm):
     with pytest.raises(CancelledError):
-        optimise(everything(), watch=Watch(is_cancelled=lambda: True), algorithm=algorithm)
+        optimise(everything(), run_control=RunControl(is_cancelled=lambda: True), algorithm=algorithm)
 
 
 def test_a_polish_is_reported_apart_from_the_algorithms_own_result():
-    problem, how = build_problem(benchmarks.load("ieee30")), Search(algorithm="afp", max_evaluations=1000)
+    problem, how = build_problem(benchmarks.load("ieee30")), SearchOptions(algorithm="afp", max_evaluations=1000)
     own, polished = search(problem, how).run, search(problem, replace(how, polish=True)).run
     assert polished.unpolished == own.figures
     assert polished.figures.loss_mw < own.figures.loss_mw
@@ -83,7 +83,9 @@ def test_a_polish_is_reported_apart_from_the_algorithms_own_result():
 
 def test_each_objective_wins_at_its_own_figure():
     loss, deviation, stability = (
-        optimise(benchmarks.load("ieee30"), ProblemSpec(objective=Objective(**{name: 1})), max_evaluations=10_000)
+        optimise(
+            benchmarks.load("ieee30"), ProblemSpec(objective=ObjectiveWeights(**{name: 1})), max_evaluations=10_000
+        )
         for name in ("loss", "deviation", "stability")
     )
     assert loss.feasible and deviation.feasible and stability.feasible

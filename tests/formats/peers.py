@@ -10,8 +10,8 @@ import pytest
 
 from tests.engine.grids import matpower_path, pypower_case, pypower_flow
 from tests.formats.samples import empty_net
-from varsmith.engine.analysis.state import assess_network, with_state
 from varsmith.engine.errors import InvalidFileError
+from varsmith.engine.results.state import assess_network, with_state
 from varsmith.formats import GridFile, read
 
 logging.getLogger("pandapower").setLevel(logging.ERROR)

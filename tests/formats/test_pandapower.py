@@ -22,9 +22,9 @@ from tests.formats.peers import (
     with_controls_moved,
 )
 from tests.formats.samples import substation
-from varsmith.engine.analysis.state import assess_network
 from varsmith.engine.errors import InvalidFileError
 from varsmith.engine.network.elements import Shunt, TapStep
+from varsmith.engine.results.state import assess_network
 from varsmith.formats import Format, read, write
 
 

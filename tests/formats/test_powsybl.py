@@ -24,9 +24,9 @@ from tests.formats.peers import (
     with_controls_moved,
 )
 from tests.formats.samples import CDF, PSSE, UCTE
-from varsmith.engine.analysis.state import assess_network
 from varsmith.engine.errors import InvalidFileError, MissingExtraError
 from varsmith.engine.network.elements import Shunt, TapStep
+from varsmith.engine.results.state import assess_network
 from varsmith.formats import Format, GridFile, archives, read, write
 
 SUFFIXES = {"XIIDM": ".xiidm", "CGMES": ".zip"}

@@ -20,8 +20,8 @@ from tests.formats.peers import (
     with_controls_moved,
 )
 from tests.formats.samples import PSSE
-from varsmith.engine.analysis.state import assess_network
 from varsmith.engine.network.elements import Shunt
+from varsmith.engine.results.state import assess_network
 from varsmith.formats import read, write
 
 SHUNT = "47, 1, 0, 1, 1.05, 0.98, 0, 100.0,' ', 5.0, 2, 5.0, 1, 12.0"

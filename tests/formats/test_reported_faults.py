@@ -31,12 +31,12 @@ from tests.formats.peers import (
     with_controls_moved,
 )
 from tests.formats.samples import MATPOWER, PSSE, substation
-from varsmith.engine.analysis.results import OutageStatus, ViolationKind
-from varsmith.engine.analysis.state import assess_network
+from varsmith.engine.contingency.screening import screen
 from varsmith.engine.problem.problem import build_problem
-from varsmith.engine.problem.spec import ProblemSpec, Security
-from varsmith.engine.security.screening import screen
+from varsmith.engine.results.assessment import OutageStatus, ViolationKind
+from varsmith.engine.results.state import assess_network
 from varsmith.engine.solve import optimise
+from varsmith.engine.spec import ProblemSpec, Security
 from varsmith.formats import read, write
 
 

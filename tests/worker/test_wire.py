@@ -3,11 +3,11 @@ import dataclasses
 import pytest
 
 from tests.engine.grids import everything
-from varsmith.engine.analysis.results import Assessment
-from varsmith.engine.analysis.state import assess_network
+from varsmith.engine import spec
 from varsmith.engine.errors import InputError
 from varsmith.engine.network import elements
-from varsmith.engine.problem import spec
+from varsmith.engine.results.assessment import Assessment
+from varsmith.engine.results.state import assess_network
 from varsmith.v1 import network_pb2, problem_pb2, state_pb2
 from varsmith.worker.wire import from_message, to_message
 
@@ -15,7 +15,7 @@ INPUTS = [(kind, network_pb2) for kind in vars(elements).values()] + [
     (kind, problem_pb2) for kind in vars(spec).values()
 ]
 INPUTS = [
-    (kind, getattr(module, kind.__name__.removesuffix("Spec")))
+    (kind, getattr(module, kind.__name__.removesuffix("Spec").removesuffix("Weights").removeprefix("Named")))
     for kind, module in INPUTS
     if dataclasses.is_dataclass(kind)
 ]

@@ -4,27 +4,27 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any
 
-from varsmith.engine.algorithms.driver import run_population
-from varsmith.engine.answer.check import check
-from varsmith.engine.answer.conclude import conclude
-from varsmith.engine.answer.results import Dispatch, Figures, MovePoint, Run, SearchResult
 from varsmith.engine.arrays import Floats
-from varsmith.engine.auto import polish, solve_auto
+from varsmith.engine.contingency.screening import screen
 from varsmith.engine.network.elements import Network
-from varsmith.engine.problem.found import Found, StopReason
 from varsmith.engine.problem.problem import Problem, build_problem
 from varsmith.engine.problem.setpoints import setpoints_of
-from varsmith.engine.problem.spec import ProblemSpec
-from varsmith.engine.security.screening import screen
-from varsmith.engine.security.secure import Optimiser, secure
-from varsmith.engine.watch import Watch
+from varsmith.engine.problem.solver_result import SolverResult, StopReason
+from varsmith.engine.results.check import check
+from varsmith.engine.results.conclude import conclude
+from varsmith.engine.results.dispatch import Dispatch, Figures, MovePoint, Run, SearchResult
+from varsmith.engine.run_control import RunControl
+from varsmith.engine.solvers.metaheuristics.driver import run_population
+from varsmith.engine.solvers.minlp import polish, solve_auto
+from varsmith.engine.solvers.security_constrained import Optimiser, secure
+from varsmith.engine.spec import ProblemSpec
 
 AUTO = "auto"
 SEARCH_SHARE = 0.7  # of the time limit, where a polish follows
 
 
 @dataclass(frozen=True, kw_only=True)
-class Search:
+class SearchOptions:
     algorithm: str = AUTO
     parameters: Any = None  # the algorithm's own dataclass; None: its defaults
     seed: int = 0
@@ -34,21 +34,23 @@ class Search:
     with_eigenvalue: bool = False
 
 
-def optimise(network: Network, spec: ProblemSpec = ProblemSpec(), watch: Watch = Watch(), **options: Any) -> Dispatch:
+def optimise(
+    network: Network, spec: ProblemSpec = ProblemSpec(), run_control: RunControl = RunControl(), **options: Any
+) -> Dispatch:
     """`options` are the fields of Search."""
     problem = build_problem(network, spec)
-    return conclude(problem, search(problem, Search(**options), watch), watch=watch)
+    return conclude(problem, search(problem, SearchOptions(**options), run_control), run_control=run_control)
 
 
-def search(problem: Problem, how: Search, watch: Watch = Watch()) -> SearchResult:
+def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunControl()) -> SearchResult:
     began = time.monotonic()
     polishes = how.polish and how.algorithm != AUTO
 
-    def explore(problem: Problem, start: Floats | None, watch: Watch) -> Found:
+    def explore(problem: Problem, start: Floats | None, run_control: RunControl) -> SolverResult:
         common: dict[str, Any] = {
             "seed": how.seed,
             "max_evaluations": how.max_evaluations,
-            "watch": watch,
+            "run_control": run_control,
             "start": start,
         }
         if how.algorithm == AUTO:
@@ -57,19 +59,23 @@ def search(problem: Problem, how: Search, watch: Watch = Watch()) -> SearchResul
 
     def figures(settings: Floats) -> Figures:
         checked = check(problem, setpoints_of(problem, settings))
-        screens = checked.solution and problem.has_outages
-        outages = screen(problem, checked.network, watch=replace(watch, deadline=float("inf"))) if screens else ()
+        screens = checked.solution and problem.has_contingencies
+        outages = (
+            screen(problem, checked.network, run_control=replace(run_control, deadline=float("inf"))) if screens else ()
+        )
         return checked.figures(outages, with_eigenvalue=how.with_eigenvalue)
 
-    found, binding = _secured(problem, explore, watch.within(SEARCH_SHARE * watch.seconds_left) if polishes else watch)
+    found, binding = _secured(
+        problem, explore, run_control.within(SEARCH_SHARE * run_control.seconds_left) if polishes else run_control
+    )
     unpolished = None
     if polishes:
         own, unpolished = found, figures(found.settings)
 
-        def refine(problem: Problem, start: Floats | None, watch: Watch) -> Found:
-            return polish(problem, own.settings if start is None else start, seed=how.seed, watch=watch)
+        def refine(problem: Problem, start: Floats | None, run_control: RunControl) -> SolverResult:
+            return polish(problem, own.settings if start is None else start, seed=how.seed, run_control=run_control)
 
-        found, binding = _secured(problem, refine, watch)
+        found, binding = _secured(problem, refine, run_control)
         timed_out = found.stop_reason is StopReason.TIME_LIMIT
         found = replace(own, settings=found.settings, stop_reason=found.stop_reason if timed_out else own.stop_reason)
     run = Run(
@@ -91,8 +97,8 @@ def search(problem: Problem, how: Search, watch: Watch = Watch()) -> SearchResul
     )
 
 
-def _secured(problem: Problem, optimiser: Optimiser, watch: Watch) -> tuple[Found, tuple[str, ...]]:
-    if not problem.has_outages:
-        return optimiser(problem, None, watch), ()
-    secured = secure(problem, optimiser, watch)
+def _secured(problem: Problem, optimiser: Optimiser, run_control: RunControl) -> tuple[SolverResult, tuple[str, ...]]:
+    if not problem.has_contingencies:
+        return optimiser(problem, None, run_control), ()
+    secured = secure(problem, optimiser, run_control)
     return secured.found, secured.binding

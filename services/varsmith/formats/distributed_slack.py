@@ -41,7 +41,7 @@ def share_imbalance(
         grid = build_grid(network)
     except InvalidNetworkError:
         return network  # whoever goes on to use it names its faults
-    running = [network.generators[row] for row in grid.units.row]
+    running = [network.generators[row] for row in grid.generators.row]
     if weights is None:
         weights = {generator.id: generator.participation_factor or 0.0 for generator in running}
     weight = np.array([weights.get(generator.id, 0.0) for generator in running])
@@ -68,11 +68,11 @@ def _room_mw(generator: Generator, within_limits: bool) -> tuple[float, float]:
 def _balancing_change(grid: Grid, weight: Floats, room: Floats, limits: ReactiveLimits) -> Floats | None:
     """By generator, in p.u. None if the power flow diverges."""
     island = grid.nodes.island
-    members = {number: np.flatnonzero(island[grid.units.node] == number) for number in np.unique(island).tolist()}
+    members = {number: np.flatnonzero(island[grid.generators.node] == number) for number in np.unique(island).tolist()}
     layout, voltage = lay_out(grid), None
     change, imbalance = np.zeros(len(weight)), np.zeros(island.max() + 1)
     for attempt in range(_MAX_ROUNDS):
-        shared = replace(grid, units=replace(grid.units, power=grid.units.power + change))
+        shared = replace(grid, generators=replace(grid.generators, power=grid.generators.power + change))
         if solution := solve_power_flow(shared, limits, start=voltage, layout=layout):
             voltage = solution.voltage
             imbalance += np.bincount(island, unscheduled_power(shared, voltage).real)

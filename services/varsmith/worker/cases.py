@@ -13,7 +13,7 @@ from varsmith import formats
 from varsmith.engine.errors import Fault, InputError, Notice
 from varsmith.engine.network.elements import Network
 from varsmith.engine.problem.problem import Problem, build_problem
-from varsmith.engine.problem.spec import ProblemSpec
+from varsmith.engine.spec import ProblemSpec
 from varsmith.formats import benchmarks
 from varsmith.v1 import network_pb2, problem_pb2
 from varsmith.worker.wire import from_message

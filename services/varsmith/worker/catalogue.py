@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from varsmith.engine.algorithms import ALGORITHMS, check_parameters, describe_parameters
 from varsmith.engine.errors import Fault, InvalidAlgorithmError
 from varsmith.engine.solve import AUTO
+from varsmith.engine.solvers.metaheuristics import ALGORITHMS, check_parameters, describe_parameters
 from varsmith.formats.benchmarks import BENCHMARKS
 from varsmith.v1 import algorithm_pb2, optimize_service_pb2
 from varsmith.worker.wire import from_message, to_message

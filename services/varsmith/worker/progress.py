@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable
 from functools import cached_property
 
-from varsmith.engine.answer.check import check
-from varsmith.engine.answer.results import Figures
 from varsmith.engine.arrays import Floats
 from varsmith.engine.problem.evaluator import Evaluator
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.setpoints import setpoints_of
-from varsmith.engine.watch import Update
+from varsmith.engine.results.check import check
+from varsmith.engine.results.dispatch import Figures
+from varsmith.engine.run_control import ProgressUpdate
 from varsmith.v1 import problem_pb2, result_pb2
 from varsmith.worker.wire import to_message
 
@@ -30,7 +30,7 @@ class Reporter:
         self._unsent_answer: Floats | None = None
         self._has_answered = False
 
-    def __call__(self, update: Update) -> None:
+    def __call__(self, update: ProgressUpdate) -> None:
         if update.best is not None:
             self._best = update.best.copy()
             if update.is_answer:
@@ -41,7 +41,7 @@ class Reporter:
             now = time.monotonic()
             self._due = now + max(INTERVAL_SECONDS, (now - began) / SHARE_OF_TIME)
 
-    def _message(self, update: Update) -> result_pb2.Progress:
+    def _message(self, update: ProgressUpdate) -> result_pb2.Progress:
         progress = result_pb2.Progress(stage=update.stage, evaluations=update.evaluations)
         progress.MergeFrom(self._template)
         if self._unsent_answer is not None:

@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 
 from varsmith import formats
-from varsmith.engine import auto
-from varsmith.engine.algorithms import driver
-from varsmith.engine.analysis.results import ModalOptions, OutageResult
-from varsmith.engine.analysis.state import with_state
-from varsmith.engine.answer.check import check
-from varsmith.engine.answer.conclude import conclude
-from varsmith.engine.answer.evaluate import evaluate
-from varsmith.engine.answer.results import SearchResult
+from varsmith.engine.contingency.lists import contingency_ids
+from varsmith.engine.contingency.screening import screen
 from varsmith.engine.errors import Fault, InputError, Notice, listed
 from varsmith.engine.network.validate import validate
 from varsmith.engine.problem.setpoints import apply_setpoints
-from varsmith.engine.problem.spec import Setpoint
-from varsmith.engine.security.contingencies import outage_ids
-from varsmith.engine.security.screening import screen
-from varsmith.engine.solve import Search, search
-from varsmith.engine.watch import Watch
+from varsmith.engine.results.assessment import ModalOptions, OutageResult
+from varsmith.engine.results.check import check
+from varsmith.engine.results.conclude import conclude
+from varsmith.engine.results.dispatch import SearchResult
+from varsmith.engine.results.evaluate import evaluate
+from varsmith.engine.results.state import with_state
+from varsmith.engine.run_control import RunControl
+from varsmith.engine.solve import SearchOptions, search
+from varsmith.engine.solvers import minlp
+from varsmith.engine.solvers.metaheuristics import driver
+from varsmith.engine.spec import Setpoint
 from varsmith.v1 import network_pb2, problem_pb2, result_pb2, state_pb2
 from varsmith.v1 import optimize_service_pb2 as api
 from varsmith.v1 import solver_service_pb2 as tasks
@@ -40,7 +40,7 @@ Emit = Callable[[result_pb2.Progress], None]
 
 @dataclass(frozen=True)
 class Context:
-    watch: Watch
+    run_control: RunControl
     emit: Emit
 
 
@@ -51,8 +51,8 @@ def run_task(request: tasks.RunTaskRequest, emit: Emit, cancelled: threading.Eve
         raise InputError(Fault("task", f"is missing or unknown; this worker runs {', '.join(_HANDLERS)}"))
     task = getattr(request, kind)
     limited = "time_limit_seconds" in task.DESCRIPTOR.fields_by_name and task.HasField("time_limit_seconds")
-    watch = Watch(is_cancelled=cancelled.is_set).within(task.time_limit_seconds if limited else None)
-    return tasks.TaskResult(**{kind: _HANDLERS[kind](task, Context(watch, emit))})
+    run_control = RunControl(is_cancelled=cancelled.is_set).within(task.time_limit_seconds if limited else None)
+    return tasks.TaskResult(**{kind: _HANDLERS[kind](task, Context(run_control, emit))})
 
 
 def warm_up() -> None:
@@ -60,7 +60,7 @@ def warm_up() -> None:
     problem = load_problem(problem_pb2.Case(network=network_pb2.NetworkSource(benchmark="ieee30")))
     check(problem, ())
     driver.warm_up(problem)
-    auto.warm_up()
+    minlp.warm_up()
 
 
 def _notices(notices: Iterable[object]) -> list[state_pb2.Notice]:
@@ -89,7 +89,7 @@ def _prepare(task: tasks.PrepareTask, context: Context) -> tasks.PrepareResult:
             errors.append(error)
 
     problem = attempt(load_problem, task.case)
-    outages = problem and attempt(outage_ids, problem)
+    outages = problem and attempt(contingency_ids, problem)
     for algorithm in task.algorithms:
         attempt(read_algorithm, algorithm)
     if errors:
@@ -106,33 +106,33 @@ def _prepare(task: tasks.PrepareTask, context: Context) -> tasks.PrepareResult:
 
 def _search(task: tasks.SearchTask, context: Context) -> tasks.SearchResult:
     problem, (name, parameters) = load_problem(task.case), read_algorithm(task.algorithm)
-    how = Search(
+    how = SearchOptions(
         algorithm=name,
         parameters=parameters,
         seed=task.seed,
-        max_evaluations=task.max_evaluations or Search.max_evaluations,
+        max_evaluations=task.max_evaluations or SearchOptions.max_evaluations,
         polish=task.polish,
         move_curve=task.move_curve,
         with_eigenvalue=task.with_eigenvalue,
     )
     template = result_pb2.Progress(algorithm=name, max_evaluations=how.max_evaluations if parameters else 0)
     reporter = Reporter(problem, template, context.emit)
-    return to_message(tasks.SearchResult, search(problem, how, replace(context.watch, report=reporter)))
+    return to_message(tasks.SearchResult, search(problem, how, replace(context.run_control, report=reporter)))
 
 
 def _screen(task: tasks.ScreenTask, context: Context) -> tasks.ScreenResult:
     problem = load_problem(task.case)
-    ids, parts = outage_ids(problem), max(task.parts, 1)
+    ids, parts = contingency_ids(problem), max(task.parts, 1)
     part = ids[len(ids) * task.part // parts : len(ids) * (task.part + 1) // parts]
     network = apply_setpoints(problem, _setpoints(task.setpoints))
-    outages = screen(problem, network, part, modal=_modal(task), watch=context.watch)
+    outages = screen(problem, network, part, modal=_modal(task), run_control=context.run_control)
     return tasks.ScreenResult(outages=[to_message(state_pb2.OutageResult, outage) for outage in outages])
 
 
 def _bound(task: tasks.BoundTask, context: Context) -> result_pb2.Bound:
     from varsmith.engine.bounds import lower_bound
 
-    return to_message(result_pb2.Bound, lower_bound(load_problem(task.case), context.watch))
+    return to_message(result_pb2.Bound, lower_bound(load_problem(task.case), context.run_control))
 
 
 def _conclude(task: tasks.ConcludeTask, context: Context) -> result_pb2.Dispatch:
@@ -141,13 +141,13 @@ def _conclude(task: tasks.ConcludeTask, context: Context) -> result_pb2.Dispatch
         from_message(SearchResult, task.best),
         screened=_screened(task),
         with_switching_order=task.switching_order,
-        watch=context.watch,
+        run_control=context.run_control,
     )
     return to_message(result_pb2.Dispatch, dispatch)
 
 
 def _rank(task: tasks.RankTask, context: Context) -> result_pb2.RankTests:
-    from varsmith.engine.analysis.ranks import rank_tests
+    from varsmith.engine.results.ranks import rank_tests
 
     def score(figures: result_pb2.Figures) -> tuple[float, float]:
         violation = figures.violation_pu + figures.unsecured_outages
@@ -166,7 +166,7 @@ def _evaluate(task: tasks.EvaluateTask, context: Context) -> api.EvaluateRespons
         modal=_modal(request),
         enforce_reactive_limits=request.enforce_reactive_limits,
         screened=_screened(task),
-        watch=context.watch,
+        run_control=context.run_control,
     )
     response = to_message(api.EvaluateResponse, evaluated)
     response.topology.CopyFrom(topology(problem.grid.network))

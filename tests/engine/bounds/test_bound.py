@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from tests.engine.grids import changed, everything, line, matpower_network, random_settings, two_buses
-from varsmith.engine.analysis.state import assess_network
 from varsmith.engine.bounds import Relaxation, bound, conic, lower_bound
 from varsmith.engine.errors import CancelledError
 from varsmith.engine.network.control import ControlKind
@@ -24,8 +23,9 @@ from varsmith.engine.network.elements import (
 from varsmith.engine.problem.evaluator import Evaluator
 from varsmith.engine.problem.problem import build_problem
 from varsmith.engine.problem.setpoints import apply_setpoints, setpoints_of
-from varsmith.engine.problem.spec import ControlRule, ProblemSpec, StepRange
-from varsmith.engine.watch import Watch
+from varsmith.engine.results.state import assess_network
+from varsmith.engine.run_control import RunControl
+from varsmith.engine.spec import ControlRule, ProblemSpec, StepRange
 from varsmith.formats.benchmarks import load
 
 LOCKED = ProblemSpec(controls=tuple(ControlRule(kind=kind, locked=True) for kind in ControlKind))
@@ -99,7 +99,7 @@ def random_network(rng):
         {"setpoint_pu": 1.0, "slack": True},
         {"controllable": True, "min_q_mvar": -5, "max_q_mvar": 8},
     )
-    units = [
+    generators = [
         Generator(id=f"unit-{k}", bus=str(k), p_mw=rng.uniform(0, 30), **rng.choice(kinds)) for k in range(1, size)
     ]
     shares = ("p_current_share", "q_current_share", "p_impedance_share", "q_impedance_share")
@@ -109,7 +109,7 @@ def random_network(rng):
         branches=(*branches, line("0", "1", id="open", to_open=True)),
         generators=(
             Generator(id="slack", bus="0", setpoint_pu=1.0, slack=True),
-            *(u for u in units if rng.random() < 0.5),
+            *(u for u in generators if rng.random() < 0.5),
         ),
         loads=tuple(
             Load(id=str(k), bus=str(k), p_mw=rng.uniform(0, 30), q_mvar=rng.uniform(-3, 9), **{rng.choice(shares): 0.5})
@@ -130,18 +130,18 @@ def hemmed_in(network, state, rng):
     buses = [
         replace(b, **dict(zip(("min_vm_pu", "max_vm_pu"), around(vm[b.id], 0.03), strict=True))) for b in network.buses
     ]
-    units, branches = [], []
+    generators, branches = [], []
     for unit, solved in zip(network.generators, state.generators, strict=True):
         per_unit = 100 * (vm[unit.bus] ** 2 if unit.kind is GeneratorKind.STATIC_VAR_COMPENSATOR else 1)
         if unit.regulates:
             (min_q, max_q), (min_p, max_p) = around(solved.q_mvar / per_unit, 0.1), around(solved.p_mw / 100, 0.1)
             limits = {"min_q_mvar": min_q, "max_q_mvar": max_q, "min_p_mw": min_p, "max_p_mw": max_p}
             unit = replace(unit, reactive_share=1.0, **{name: 100 * limit for name, limit in limits.items()})
-        units.append(unit)
+        generators.append(unit)
     for branch, flow in zip(network.branches, state.branches, strict=True):
         loading = np.hypot(flow.from_p_mw, flow.from_q_mvar) / (vm[branch.from_bus] if branch.rating_is_current else 1)
         branches.append(replace(branch, rating_mva=100 * around(loading / 100, 0.2)[1], to_rating_mva=0.0))
-    return replace(network, buses=tuple(buses), generators=tuple(units), branches=tuple(branches))
+    return replace(network, buses=tuple(buses), generators=tuple(generators), branches=tuple(branches))
 
 
 def test_no_bound_of_a_random_problem_exceeds_a_feasible_answer():
@@ -215,7 +215,7 @@ def test_a_solver_that_does_not_converge_gives_no_bound(monkeypatch):
 
 
 def test_the_deadline_gives_no_bound_and_says_why():
-    found = lower_bound(build_problem(load("ieee30")), Watch(deadline=time.monotonic()))
+    found = lower_bound(build_problem(load("ieee30")), RunControl(deadline=time.monotonic()))
     assert found.lower_bound_mw is None
     assert "time limit" in found.detail
 
@@ -223,5 +223,5 @@ def test_the_deadline_gives_no_bound_and_says_why():
 def test_a_cancel_ends_the_solver_between_two_iterations():
     asked = count()
     with pytest.raises(CancelledError):
-        lower_bound(build_problem(load("ieee30")), Watch(is_cancelled=lambda: next(asked) > 4))
+        lower_bound(build_problem(load("ieee30")), RunControl(is_cancelled=lambda: next(asked) > 4))
     assert next(asked) < 9

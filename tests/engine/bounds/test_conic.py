@@ -6,9 +6,9 @@ from scipy import sparse
 from tests.engine.grids import everything, matpower_network
 from varsmith.engine.bounds import conic
 from varsmith.engine.bounds.cliques import cliques
+from varsmith.engine.contingency.islanding import BridgeFinder
 from varsmith.engine.network.build import build_grid
-from varsmith.engine.security.cuts import Cuts
-from varsmith.engine.watch import Watch
+from varsmith.engine.run_control import RunControl
 
 
 def small_program():
@@ -23,7 +23,7 @@ def small_program():
 
 def test_what_is_proven_is_just_below_the_optimum():
     program, cost = small_program()
-    assert -1e-6 < program.minimise(cost, Watch()).least <= 0
+    assert -1e-6 < program.minimise(cost, RunControl()).least <= 0
 
 
 @pytest.mark.parametrize("status", ["Solved", "PrimalInfeasible"])
@@ -43,7 +43,7 @@ def test_a_solver_that_errs_proves_nothing_false(monkeypatch, status):
 
     monkeypatch.setattr(clarabel, "DefaultSolver", Erring)
     program, cost = small_program()
-    proven = [least for _ in range(150) if (least := program.minimise(cost, Watch()).least) is not None]
+    proven = [least for _ in range(150) if (least := program.minimise(cost, RunControl()).least) is not None]
     assert all(least <= 0 for least in proven)
     assert bool(proven) == (status == "Solved")
 
@@ -51,7 +51,7 @@ def test_a_solver_that_errs_proves_nothing_false(monkeypatch, status):
 @pytest.mark.parametrize("network", [everything(), matpower_network("case57")], ids=["everything", "case57"])
 def test_cliques_are_maximal_and_hold_every_branch_of_a_loop(network):
     grid = build_grid(network)
-    found, cuts = [set(nodes.tolist()) for nodes in cliques(grid)], Cuts(grid)
+    found, cuts = [set(nodes.tolist()) for nodes in cliques(grid)], BridgeFinder(grid)
     assert not any(a < b for a in found for b in found)
     for branch, ends in enumerate(map(set, grid.branches.ends.tolist())):
         assert len(ends) == 1 or cuts.parts([branch]) or any(ends <= nodes for nodes in found)

@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 
 from tests.engine.grids import changed, everything, two_buses
-from varsmith.engine.analysis.state import assess_network
 from varsmith.engine.errors import InvalidNetworkError
 from varsmith.engine.network.elements import Network, TapChanger, TapStep
+from varsmith.engine.results.state import assess_network
 
 
 def faults(network):

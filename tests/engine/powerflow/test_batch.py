@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from tests.engine.grids import changed, everything, line, random_settings, two_buses
-from varsmith.engine.analysis.limits import excess_pu, find_violations
-from varsmith.engine.analysis.state import deviation_pu, loss_mw
 from varsmith.engine.network.build import build_grid
+from varsmith.engine.network.contingency import Contingency, grid_after
 from varsmith.engine.network.control import grid_at
 from varsmith.engine.network.elements import Bus
-from varsmith.engine.network.outage import Outage, grid_after
 from varsmith.engine.powerflow.batch import BASE_CASE, BatchSolver
 from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.pivoting import solve_with_pivoting
 from varsmith.engine.powerflow.tally import TALLY
 from varsmith.engine.problem.problem import build_problem
+from varsmith.engine.results.state import deviation_pu, loss_mw
+from varsmith.engine.results.violations import excess_pu, find_violations
 from varsmith.formats import benchmarks
 
 
@@ -23,8 +23,8 @@ def problem(request):
     return build_problem(everything() if request.param == "everything" else benchmarks.load(request.param))
 
 
-def kernel_alone(problem, outages=()):
-    return BatchSolver(problem.grid, problem.first_guess, problem.controls, outages, patience=0)
+def kernel_alone(problem, contingencies=()):
+    return BatchSolver(problem.grid, problem.first_guess, problem.controls, contingencies, patience=0)
 
 
 def assert_figures_match(batch, candidate, grid, solution):
@@ -39,13 +39,13 @@ def assert_figures_match(batch, candidate, grid, solution):
 def test_every_candidate_matches_the_pivoting_solver(problem, limits):
     settings = random_settings(problem, 19, spread=0.25)
     batch = kernel_alone(problem).solve(settings, limits, with_voltages=True)
-    may_saturate = ~problem.grid.nodes.is_slack[problem.grid.feeds.node] & bool(limits)
+    may_saturate = ~problem.grid.nodes.is_slack[problem.grid.pv_groups.node] & bool(limits)
     assert batch.converged.all()
-    assert batch.sides.any() == bool(limits)
+    assert batch.q_limit_states.any() == bool(limits)
     for candidate, row in enumerate(settings):
         grid = grid_at(problem.grid, problem.controls, row)
         solution = solve_with_pivoting(grid, problem.first_guess, may_saturate)
-        assert (batch.sides[candidate] == solution.side).all()
+        assert (batch.q_limit_states[candidate] == solution.q_limit_state).all()
         assert_figures_match(batch, candidate, grid, solution)
 
 
@@ -53,24 +53,28 @@ def test_outages_match_the_pivoting_solver_and_leave_no_trace():
     problem = build_problem(everything())
     network, grid = problem.grid.network, problem.grid
     branch = {network.branches[row].id: k for k, row in enumerate(grid.branches.row)}
-    unit = {network.generators[row].id: k for k, row in enumerate(grid.units.row)}
+    unit = {network.generators[row].id: k for k, row in enumerate(grid.generators.row)}
     node = {grid.bus_id(k): k for k in range(len(grid.nodes))}
-    outages = [
-        *(Outage(name, branches=(branch[name],)) for name in ("a-b", "c-d", "c-e")),
-        *(Outage(name, units=(unit[name],)) for name in ("small", "far-2", "svc", "wind")),
-        Outage("both remote units", units=(unit["far-1"], unit["far-2"])),
-        Outage("a tapped step-up", branches=(branch["g1-d"],), units=(unit["far-1"],), dead_nodes=(node["g1"],)),
-        Outage("tight", branches=(branch["a-b"],), ratings={branch["a-c"]: (0.2, 0.3)}),
-        Outage("slack", units=(unit["big"],), slack_limits={node["a"]: (0.0, 0.1)}),
+    contingencies = [
+        *(Contingency(name, branches=(branch[name],)) for name in ("a-b", "c-d", "c-e")),
+        *(Contingency(name, generators=(unit[name],)) for name in ("small", "far-2", "svc", "wind")),
+        Contingency("both remote units", generators=(unit["far-1"], unit["far-2"])),
+        Contingency(
+            "a tapped step-up", branches=(branch["g1-d"],), generators=(unit["far-1"],), dead_nodes=(node["g1"],)
+        ),
+        Contingency("tight", branches=(branch["a-b"],), ratings={branch["a-c"]: (0.2, 0.3)}),
+        Contingency("slack", generators=(unit["big"],), slack_limits={node["a"]: (0.0, 0.1)}),
     ]
-    solver, settings = kernel_alone(problem, outages), random_settings(problem, len(outages), spread=0.2)
+    solver, settings = kernel_alone(problem, contingencies), random_settings(problem, len(contingencies), spread=0.2)
     before = solver.solve(settings)
-    batch = solver.solve(settings, ReactiveLimits.SATURATE, np.arange(len(outages)), with_voltages=True)
-    for k, outage in enumerate(outages):
-        after = grid_after(grid_at(grid, problem.controls, settings[k]), outage)
-        solution = solve_with_pivoting(after, problem.first_guess, ~grid.nodes.is_slack[grid.feeds.node])
+    batch = solver.solve(settings, ReactiveLimits.SATURATE, np.arange(len(contingencies)), with_voltages=True)
+    for k, contingency in enumerate(contingencies):
+        after = grid_after(grid_at(grid, problem.controls, settings[k]), contingency)
+        solution = solve_with_pivoting(after, problem.first_guess, ~grid.nodes.is_slack[grid.pv_groups.node])
         assert_figures_match(batch, k, after, solution)
-    assert (solver.solve(settings, outages=np.full(len(outages), BASE_CASE)).loss_mw == before.loss_mw).all()
+    assert (
+        solver.solve(settings, contingencies=np.full(len(contingencies), BASE_CASE)).loss_mw == before.loss_mw
+    ).all()
 
 
 def test_repaired_settings_give_the_same_state_in_a_plain_power_flow(problem):
@@ -132,7 +136,7 @@ def test_a_setting_outside_the_steps_never_reaches_the_kernel(bad):
 def test_the_shared_first_step_from_any_start_leads_to_the_same_solutions(problem, limits):
     settings = random_settings(problem, 19, spread=0.1)
     # A solver that has outages gives each candidate its own first factors.
-    own = kernel_alone(problem, [Outage("nothing")]).solve(settings, limits, with_voltages=True)
+    own = kernel_alone(problem, [Contingency("nothing")]).solve(settings, limits, with_voltages=True)
     solver = kernel_alone(problem)
     solver.start_from(solver.solve(settings[5], with_voltages=True).solution(0), settings[5])
     shared = solver.solve(settings, limits, with_voltages=True)
@@ -144,4 +148,4 @@ def test_the_shared_first_step_from_any_start_leads_to_the_same_solutions(proble
 @pytest.mark.parametrize("given", [1, 2, 4])
 def test_each_candidate_needs_an_outage_of_its_own(problem, given):
     with pytest.raises(ValueError, match="one outage"):
-        kernel_alone(problem).solve(random_settings(problem, 3, spread=0.1), outages=np.full(given, BASE_CASE))
+        kernel_alone(problem).solve(random_settings(problem, 3, spread=0.1), contingencies=np.full(given, BASE_CASE))

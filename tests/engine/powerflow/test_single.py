@@ -14,12 +14,12 @@ from tests.engine.grids import (
     two_buses,
     voltages,
 )
-from varsmith.engine.analysis.state import assess_network
 from varsmith.engine.errors import InvalidNetworkError
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.elements import Bus
 from varsmith.engine.powerflow.equations import ReactiveLimits, admittance_matrix, power_derivatives, unscheduled_power
 from varsmith.engine.powerflow.single import solve_power_flow
+from varsmith.engine.results.state import assess_network
 
 # Phase shifters: 89pegase, 2383wp. Units out of service: ACTIVSg200, 1888rte. Several on a bus: 24_ieee_rts.
 CASES = "9 14 24_ieee_rts _ieee30 39 57 89pegase 118 _ACTIVSg200 300 1354pegase 1888rte 2383wp 9241pegase"
@@ -66,10 +66,10 @@ def test_saturating_units_match_pypower_with_those_units_fixed_at_their_limits()
     case = pypower_case(matpower_path("case118"))
     grid = build_grid(matpower_network("case118"))
     solution = solve_power_flow(grid, ReactiveLimits.SATURATE)
-    assert np.count_nonzero(solution.side) == 6
-    for feed in np.flatnonzero(solution.side):
-        case["gen"][feed, 2] = case["gen"][feed, 3 if solution.side[feed] > 0 else 4]
-        case["bus"][grid.feeds.node[feed], 1] = 1
+    assert np.count_nonzero(solution.q_limit_state) == 6
+    for pv_group in np.flatnonzero(solution.q_limit_state):
+        case["gen"][pv_group, 2] = case["gen"][pv_group, 3 if solution.q_limit_state[pv_group] > 0 else 4]
+        case["bus"][grid.pv_groups.node[pv_group], 1] = 1
     assert np.abs(solution.voltage - pypower_flow(case)[0]).max() < 1e-8
 
 

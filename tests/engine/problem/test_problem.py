@@ -9,11 +9,11 @@ from varsmith.engine.errors import InvalidProblemError
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.problem.evaluator import Evaluator
 from varsmith.engine.problem.problem import build_problem
-from varsmith.engine.problem.spec import (
+from varsmith.engine.spec import (
     AddedShunt,
     ControlRule,
     MovePolicy,
-    Objective,
+    ObjectiveWeights,
     ProblemSpec,
     Security,
     StepRange,
@@ -126,7 +126,7 @@ def test_a_rating_broken_at_the_start_must_only_get_no_worse():
 
 def test_the_objective_adds_its_weights_and_the_cost_of_moves():
     spec = ProblemSpec(
-        objective=Objective(loss=2, deviation=3, stability=0.5),
+        objective=ObjectiveWeights(loss=2, deviation=3, stability=0.5),
         moves=MovePolicy(cost_per_move=0.1, cost_per_tap_step=0.01),
     )
     problem = build_problem(everything(), spec)
@@ -166,7 +166,7 @@ def test_a_new_start_changes_no_result():
 @pytest.mark.parametrize(
     ("spec", "expected"),
     [
-        ({"objective": Objective(loss=-1)}, "problem.objective.loss: is -1; it cannot be negative"),
+        ({"objective": ObjectiveWeights(loss=-1)}, "problem.objective.loss: is -1; it cannot be negative"),
         ({"default_taps": StepRange(1.1, 0.9, 0.01)}, "problem.default_taps: min 1.1 is above max 0.9"),
         ({"default_taps": StepRange(0.9, 1.1, 0)}, "problem.default_taps.step: is 0"),
         ({"default_taps": StepRange(0.9, 1.1, 1e-9)}, "more than 2000 steps"),
@@ -202,4 +202,4 @@ def test_stability_needs_a_load_bus():
         network, generators=(*network.generators, replace(network.generators[0], id="b", bus="b", slack=False))
     )
     with pytest.raises(InvalidProblemError, match="load buses"):
-        build_problem(network, ProblemSpec(objective=Objective(stability=1)))
+        build_problem(network, ProblemSpec(objective=ObjectiveWeights(stability=1)))

@@ -11,7 +11,7 @@ from varsmith.engine.bounds.cliques import cliques
 from varsmith.engine.bounds.relaxation import relax
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.problem.problem import Problem
-from varsmith.engine.watch import Watch
+from varsmith.engine.run_control import RunControl
 
 # The semidefinite relaxation is tried up to this size. That of the PEGASE grid of 1,354 buses is 2.1 million.
 MOST_ENTRIES = 2_500_000
@@ -35,7 +35,7 @@ class Bound:
     elapsed_seconds: float = 0.0
 
 
-def lower_bound(problem: Problem, watch: Watch = Watch()) -> Bound:
+def lower_bound(problem: Problem, run_control: RunControl = RunControl()) -> Bound:
     """The cone relaxation comes first, as it is quick and stands if the semidefinite one does not end in time."""
     started = time.monotonic()
     taps = (control for control in problem.controls if control.kind is ControlKind.TAP)
@@ -43,10 +43,10 @@ def lower_bound(problem: Problem, watch: Watch = Watch()) -> Bound:
     if pieces > MOST_PIECES:
         detail = f"The problem has {pieces:,} branches and tap steps; a bound is sought for up to {MOST_PIECES:,}."
         return Bound(relaxation=Relaxation.CONE, detail=detail)
-    relaxation, (least, detail) = Relaxation.CONE, _solve(problem, [], watch)
-    if least != math.inf and not watch.time_is_up() and _entries(found := cliques(problem.grid)) <= MOST_ENTRIES:
+    relaxation, (least, detail) = Relaxation.CONE, _solve(problem, [], run_control)
+    if least != math.inf and not run_control.time_is_up() and _entries(found := cliques(problem.grid)) <= MOST_ENTRIES:
         # Without loops there are no cliques, and the two relaxations are the same.
-        tighter, detail = _solve(problem, found, watch) if found else (least, detail)
+        tighter, detail = _solve(problem, found, run_control) if found else (least, detail)
         if tighter is not None:
             relaxation, least = Relaxation.SEMIDEFINITE, tighter if least is None else max(least, tighter)
     if least == math.inf:
@@ -60,15 +60,15 @@ def lower_bound(problem: Problem, watch: Watch = Watch()) -> Bound:
     )
 
 
-def _solve(problem: Problem, members: Sequence[Ints], watch: Watch) -> tuple[float | None, str]:
+def _solve(problem: Problem, members: Sequence[Ints], run_control: RunControl) -> tuple[float | None, str]:
     """The least loss in p.u., or why none is proven."""
     name = f"The {'semidefinite' if members else 'cone'} relaxation"
-    if not watch.time_is_up():
+    if not run_control.time_is_up():
         program, loss = relax(problem, members)
-        proof = program.minimise(loss, watch)
+        proof = program.minimise(loss, run_control)
         if proof.least is not None:
             return proof.least, ""
-        if not watch.time_is_up():
+        if not run_control.time_is_up():
             return None, f"{name} did not converge (the solver's status is {proof.status})."
     return None, f"{name} did not end within the time limit."
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from varsmith.engine.arrays import Floats
-from varsmith.engine.watch import Watch
+from varsmith.engine.run_control import RunControl
 
 Affine: TypeAlias = sparse.csr_array  # a row for each expression, a column for each variable
 
@@ -96,7 +96,7 @@ class Program:
         scale = np.tile(np.where(row == column, 1, np.sqrt(2)), triangles.shape[0] // len(row))
         self._add(Cone.SEMIDEFINITE, order, times(scale, triangles))
 
-    def minimise(self, cost: Floats, watch: Watch) -> Proof:
+    def minimise(self, cost: Floats, run_control: RunControl) -> Proof:
         import clarabel
 
         rows = sparse.vstack([block.rows for block in self._blocks], format="csc")
@@ -109,7 +109,7 @@ class Program:
         solver = clarabel.DefaultSolver(
             sparse.csc_array((size, size)), cost[1:], -rows[:, 1:], constants, cones, settings
         )
-        solver.set_termination_callback(lambda _: watch.must_stop())
+        solver.set_termination_callback(lambda _: run_control.must_stop())
         solution = solver.solve()
         status, dual = str(solution.status), np.array(solution.z)
         least = None

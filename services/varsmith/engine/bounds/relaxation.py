@@ -106,8 +106,8 @@ class _Model:
 
     def balance(self) -> None:
         program, grid, size = self.program, self.grid, len(self.grid.nodes)
-        nodes, feeds, (constant, linear, square) = grid.nodes, grid.feeds, grid.nodes.demand
-        unit_nodes = grid.units.node[[control.targets[0] for control in self.reactive]]
+        nodes, pv_groups, (constant, linear, square) = grid.nodes, grid.pv_groups, grid.nodes.demand
+        unit_nodes = grid.generators.node[[control.targets[0] for control in self.reactive]]
         present = program.constant(np.array([control.present for control in self.reactive], float))
         unscheduled = (
             sum(_summing(node, size) @ power for node, power in zip(self.pieces.ends.T, self.power, strict=True))
@@ -118,18 +118,18 @@ class _Model:
         ).tocsr()
         low, high = (np.where(nodes.is_slack, p - grid.generation.real, 0) for p in (nodes.min_p, nodes.max_p))
         program.between(low - FEASIBLE_PU * nodes.is_slack, unscheduled.real, high + FEASIBLE_PU * nodes.is_slack)
-        program.zero(unscheduled.imag[np.setdiff1d(np.arange(size), feeds.node)])
+        program.zero(unscheduled.imag[np.setdiff1d(np.arange(size), pv_groups.node)])
 
         made, at_feeds, none = (
-            unscheduled.imag[feeds.node],
-            program["square"][feeds.node],
-            np.full(len(feeds.node), np.inf),
+            unscheduled.imag[pv_groups.node],
+            program["square"][pv_groups.node],
+            np.full(len(pv_groups.node), np.inf),
         )
-        program.between(feeds.min_q - FEASIBLE_PU, made - times(feeds.min_b, at_feeds), none)
-        program.between(-none, made - times(feeds.max_b, at_feeds), feeds.max_q + FEASIBLE_PU)
-        pooled = (_summing(feeds.regulator, len(grid.regulators.node)) @ made)[feeds.regulator]
-        followers = np.setdiff1d(np.arange(len(feeds.node)), np.unique(feeds.regulator, return_index=True)[1])
-        program.zero((made - times(feeds.share, pooled))[followers])
+        program.between(pv_groups.min_q - FEASIBLE_PU, made - times(pv_groups.min_b, at_feeds), none)
+        program.between(-none, made - times(pv_groups.max_b, at_feeds), pv_groups.max_q + FEASIBLE_PU)
+        pooled = (_summing(pv_groups.avr, len(grid.avrs.node)) @ made)[pv_groups.avr]
+        followers = np.setdiff1d(np.arange(len(pv_groups.node)), np.unique(pv_groups.avr, return_index=True)[1])
+        program.zero((made - times(pv_groups.share, pooled))[followers])
 
     def magnitudes(self) -> Affine:
         """|V| where a load goes with it: below the root of W_ii, and above that root's chord."""
@@ -163,17 +163,19 @@ class _Model:
         Without this, a step-up transformer with a negative resistance would pass for a power station.
         """
         grid, pieces, size = self.grid, self.pieces, len(self.grid.nodes)
-        feeds, (constant, linear, square), vm = grid.feeds, grid.nodes.demand, self.max_vm
+        pv_groups, (constant, linear, square), vm = grid.pv_groups, grid.nodes.demand, self.max_vm
         is_link = pieces.ends[:, 0] != pieces.ends[:, 1]
         largest_shunt = np.zeros(len(is_link))
         np.maximum.at(largest_shunt, pieces.element, np.abs(pieces.current[:, :, 0].sum(axis=1)))
         shunts = np.bincount(pieces.ends[~is_link, 0], largest_shunt[~is_link], size)
         scheduled = grid.generation - constant
         q = np.abs(scheduled.imag)
-        own = np.maximum(*(np.abs(scheduled.imag[feeds.node] + limit) for limit in (feeds.min_q, feeds.max_q)))
-        q[feeds.node] = own + np.maximum(np.abs(feeds.min_b), np.abs(feeds.max_b)) * vm[feeds.node] ** 2
+        own = np.maximum(
+            *(np.abs(scheduled.imag[pv_groups.node] + limit) for limit in (pv_groups.min_q, pv_groups.max_q))
+        )
+        q[pv_groups.node] = own + np.maximum(np.abs(pv_groups.min_b), np.abs(pv_groups.max_b)) * vm[pv_groups.node] ** 2
         for control in self.reactive:
-            q[grid.units.node[control.targets[0]]] += np.ptp(_range(control))
+            q[grid.generators.node[control.targets[0]]] += np.ptp(_range(control))
         most = np.hypot(scheduled.real, q + FEASIBLE_PU) + vm * (np.abs(linear) + vm * (np.abs(square) + shunts))
         is_dead_end = (np.bincount(pieces.ends[is_link].ravel(), minlength=size) == 1) & ~grid.nodes.is_slack
         return np.where(is_dead_end, most, np.inf)
@@ -196,15 +198,15 @@ def _range(control: Control) -> tuple[float, float]:
 
 
 def _voltage_ranges(problem: Problem) -> tuple[Floats, Floats]:
-    nodes, regulators = problem.grid.nodes, problem.grid.regulators
+    nodes, avrs = problem.grid.nodes, problem.grid.avrs
     low = np.maximum(nodes.min_vm - FEASIBLE_PU, 0)
     high = np.where(np.isfinite(nodes.max_vm), nodes.max_vm + FEASIBLE_PU, HIGHEST_VM_PU)
-    held = np.c_[regulators.setpoint, regulators.setpoint]
+    held = np.c_[avrs.setpoint, avrs.setpoint]
     for control in problem.controls:
         if control.kind is ControlKind.VOLTAGE:
             held[list(control.targets)] = _range(control)
-    low[regulators.node] = np.maximum(low[regulators.node], held[:, 0])
-    high[regulators.node] = np.minimum(high[regulators.node], held[:, 1])
+    low[avrs.node] = np.maximum(low[avrs.node], held[:, 0])
+    high[avrs.node] = np.minimum(high[avrs.node], held[:, 1])
     return low, high
 
 

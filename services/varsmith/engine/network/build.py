@@ -9,7 +9,7 @@ from varsmith.engine.arrays import Complexes, Floats, Ints
 from varsmith.engine.errors import Fault, InvalidNetworkError, Notice, listed
 from varsmith.engine.network.admittance import shunt_admittance, two_port
 from varsmith.engine.network.elements import Branch, Bus, Network
-from varsmith.engine.network.grid import Branches, Grid, Nodes, Shunts, Units
+from varsmith.engine.network.grid import Branches, Generators, Grid, Nodes, Shunts
 from varsmith.engine.network.regulation import find_regulation
 from varsmith.engine.network.topology import DEAD, Topology, find_topology
 
@@ -24,12 +24,12 @@ def build_grid(network: Network) -> Grid:
     return Grid(
         network=network,
         node_of_bus=node_of_bus,
-        nodes=_nodes(network, topology, node_of_bus, regulation.units),
+        nodes=_nodes(network, topology, node_of_bus, regulation.generators),
         branches=_branches(network, topology),
         shunts=_shunts(network, topology),
-        units=regulation.units,
-        regulators=regulation.regulators,
-        feed_regulator=regulation.feed_regulator,
+        generators=regulation.generators,
+        avrs=regulation.avrs,
+        pv_group_avr=regulation.pv_group_avr,
         notices=(*topology.notices, *regulation.notices, *_assumptions(network, topology)),
     )
 
@@ -56,18 +56,18 @@ def node_bands(buses: tuple[Bus, ...], node_of_bus: Ints) -> tuple[Floats, Float
     return min_vm, max_vm
 
 
-def slack_limits(units: Units, size: int) -> tuple[Floats, Floats]:
+def slack_limits(generators: Generators, size: int) -> tuple[Floats, Floats]:
     """By node: what its slack units can make, beside what its other units are scheduled to."""
-    has_slack = np.bincount(units.node, units.is_slack, size) > 0
+    has_slack = np.bincount(generators.node, generators.is_slack, size) > 0
 
     def total(limit: Floats, none: float) -> Floats:
-        each = np.where(units.is_running, np.where(units.is_slack, limit, units.power.real), 0)
-        return np.where(has_slack, np.bincount(units.node, each, size), none)
+        each = np.where(generators.is_running, np.where(generators.is_slack, limit, generators.power.real), 0)
+        return np.where(has_slack, np.bincount(generators.node, each, size), none)
 
-    return total(units.min_p, -np.inf), total(units.max_p, np.inf)
+    return total(generators.min_p, -np.inf), total(generators.max_p, np.inf)
 
 
-def _nodes(network: Network, topology: Topology, node_of_bus: Ints, units: Units) -> Nodes:
+def _nodes(network: Network, topology: Topology, node_of_bus: Ints, generators: Generators) -> Nodes:
     size = len(topology.island)
     row = np.zeros(size, np.int64)
     guess = np.full(size, np.nan, complex)
@@ -81,7 +81,7 @@ def _nodes(network: Network, topology: Topology, node_of_bus: Ints, units: Units
         if bus.vm_pu or bus.va_deg:
             guess[node] = cmath.rect(bus.vm_pu or 1.0, math.radians(bus.va_deg or 0.0))
     min_vm, max_vm = node_bands(network.buses, node_of_bus)
-    min_p, max_p = slack_limits(units, size)
+    min_p, max_p = slack_limits(generators, size)
     return Nodes(
         row=row,
         island=topology.island,
@@ -91,7 +91,7 @@ def _nodes(network: Network, topology: Topology, node_of_bus: Ints, units: Units
         max_p=max_p,
         demand=_demand(network, topology),
         guess=guess,
-        is_slack=np.isin(np.arange(size), units.node[units.is_slack]),
+        is_slack=np.isin(np.arange(size), generators.node[generators.is_slack]),
         is_auxiliary=is_auxiliary,
         is_alive=np.ones(size, bool),
     )

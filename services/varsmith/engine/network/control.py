@@ -49,7 +49,7 @@ class Control:
 
 def grid_at(grid: Grid, controls: Sequence[Control], settings: Floats) -> Grid:
     """The grid with one setting for each control. Its `network` still describes the start."""
-    setpoint, power = grid.regulators.setpoint.copy(), grid.units.power.copy()
+    setpoint, power = grid.avrs.setpoint.copy(), grid.generators.power.copy()
     branches, shunts = grid.branches.admittance.copy(), grid.shunts.admittance.copy()
     for control, setting in zip(controls, np.asarray(settings).tolist(), strict=True):
         targets = list(control.targets)
@@ -62,8 +62,8 @@ def grid_at(grid: Grid, controls: Sequence[Control], settings: Floats) -> Grid:
             power.imag[targets] = setting
     return replace(
         grid,
-        regulators=replace(grid.regulators, setpoint=setpoint),
-        units=replace(grid.units, power=power),
+        avrs=replace(grid.avrs, setpoint=setpoint),
+        generators=replace(grid.generators, power=power),
         branches=replace(grid.branches, admittance=branches),
         shunts=replace(grid.shunts, admittance=shunts),
     )

@@ -51,7 +51,7 @@ class Shunts:
 
 
 @dataclass(frozen=True)
-class Units:
+class Generators:
     row: Ints
     node: Ints
     power: Complexes  # as scheduled; no reactive part where it regulates
@@ -62,12 +62,12 @@ class Units:
     is_compensator: Bools  # its reactive limits scale with V²
     is_slack: Bools
     is_running: Bools  # false after its outage
-    feed: Ints  # NONE where it does not regulate
+    pv_group: Ints  # NONE where it does not regulate
     share: Floats
 
 
 @dataclass(frozen=True)
-class Regulators:
+class Avrs:
     """The voltages that are held."""
 
     node: Ints
@@ -76,7 +76,7 @@ class Regulators:
 
 
 @dataclass(frozen=True)
-class Feeds:
+class PvGroups:
     """The regulating units of one node, together.
 
     A feed makes the reactive power that its regulator needs, within min_q + min_b V² and
@@ -84,7 +84,7 @@ class Feeds:
     """
 
     node: Ints
-    regulator: Ints
+    avr: Ints
     share: Floats
     min_q: Floats
     max_q: Floats
@@ -105,9 +105,9 @@ class Grid:
     nodes: Nodes
     branches: Branches
     shunts: Shunts
-    units: Units
-    regulators: Regulators
-    feed_regulator: Ints
+    generators: Generators
+    avrs: Avrs
+    pv_group_avr: Ints
     notices: tuple[Notice, ...]
 
     @property
@@ -125,29 +125,29 @@ class Grid:
     @cached_property
     def generation(self) -> Complexes:
         """By node, as scheduled: without the slack's balance and the feeds' reactive power."""
-        return self.per_node(self.units.node, self.units.power * self.units.is_running)
+        return self.per_node(self.generators.node, self.generators.power * self.generators.is_running)
 
     @cached_property
-    def feeds(self) -> Feeds:
-        units, count = self.units, len(self.feed_regulator)
-        regulating = units.feed != NONE
+    def pv_groups(self) -> PvGroups:
+        generators, count = self.generators, len(self.pv_group_avr)
+        regulating = generators.pv_group != NONE
         node = np.zeros(count, np.int64)
-        node[units.feed[regulating]] = units.node[regulating]
+        node[generators.pv_group[regulating]] = generators.node[regulating]
 
         def total(values: Floats, where: Bools | bool = True) -> Floats:
-            members = regulating & units.is_running & where
-            return np.bincount(units.feed[members], values[members], count).astype(float)
+            members = regulating & generators.is_running & where
+            return np.bincount(generators.pv_group[members], values[members], count).astype(float)
 
         def limit(values: Floats) -> tuple[Floats, Floats]:
-            scales = units.is_compensator & np.isfinite(values)
+            scales = generators.is_compensator & np.isfinite(values)
             return total(values, ~scales), total(values, scales)
 
-        (min_q, min_b), (max_q, max_b) = limit(units.min_q), limit(units.max_q)
-        is_running = total(np.ones(len(units.row))) > 0
-        return Feeds(node, self.feed_regulator, total(units.share), min_q, max_q, min_b, max_b, is_running)
+        (min_q, min_b), (max_q, max_b) = limit(generators.min_q), limit(generators.max_q)
+        is_running = total(np.ones(len(generators.row))) > 0
+        return PvGroups(node, self.pv_group_avr, total(generators.share), min_q, max_q, min_b, max_b, is_running)
 
     @cached_property
     def is_load_node(self) -> Bools:
         """The nodes whose |V − 1| is the voltage deviation: real ones where no unit regulates."""
-        regulated = np.isin(np.arange(len(self.nodes)), self.feeds.node)
+        regulated = np.isin(np.arange(len(self.nodes)), self.pv_groups.node)
         return ~regulated & ~self.nodes.is_auxiliary & self.nodes.is_alive

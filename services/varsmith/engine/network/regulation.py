@@ -9,15 +9,15 @@ import numpy as np
 from varsmith.engine.arrays import Ints
 from varsmith.engine.errors import Notice, listed
 from varsmith.engine.network.elements import Generator, GeneratorKind, Network
-from varsmith.engine.network.grid import NONE, Regulators, Units
+from varsmith.engine.network.grid import NONE, Avrs, Generators
 from varsmith.engine.network.topology import DEAD, Topology
 
 
 @dataclass(frozen=True)
 class Regulation:
-    units: Units
-    regulators: Regulators
-    feed_regulator: Ints
+    generators: Generators
+    avrs: Avrs
+    pv_group_avr: Ints
     notices: tuple[Notice, ...]
 
 
@@ -36,7 +36,7 @@ def find_regulation(network: Network, topology: Topology) -> Regulation:
     running = [network.generators[row] for row in rows]
     notices: list[Notice] = []
     held_by = _held_nodes(running, topology, notices)  # by the node of a feed
-    feed_at = {node: feed for feed, node in enumerate(held_by)}
+    pv_group_at = {node: pv_group for pv_group, node in enumerate(held_by)}
     members: dict[int, list[Generator]] = defaultdict(list)
     for unit in running:
         if unit.regulates:
@@ -46,7 +46,7 @@ def find_regulation(network: Network, topology: Topology) -> Regulation:
 
     base = network.base_mva
     min_q, max_q = np.array([reactive_limits(unit) for unit in running]).T / base
-    units = Units(
+    generators = Generators(
         row=np.array(rows),
         node=np.array([node_of[unit.bus] for unit in running]),
         power=np.array([complex(unit.p_mw, 0 if unit.regulates else unit.q_mvar) for unit in running]) / base,
@@ -57,15 +57,15 @@ def find_regulation(network: Network, topology: Topology) -> Regulation:
         is_compensator=np.array([unit.kind is GeneratorKind.STATIC_VAR_COMPENSATOR for unit in running]),
         is_slack=np.array([unit.slack for unit in running]),
         is_running=np.ones(len(running), bool),
-        feed=np.array([feed_at[node_of[unit.bus]] if unit.regulates else NONE for unit in running]),
+        pv_group=np.array([pv_group_at[node_of[unit.bus]] if unit.regulates else NONE for unit in running]),
         share=np.array([share.get(unit.id, 0.0) for unit in running]),
     )
-    regulators = Regulators(
+    avrs = Avrs(
         node=np.array(list(members)),
         setpoint=np.array([_setpoint(group, notices) for group in members.values()], float),
         is_remote=np.array([any(node_of[unit.bus] != held for unit in group) for held, group in members.items()]),
     )
-    return Regulation(units, regulators, np.array([regulator_of[held] for held in held_by.values()]), tuple(notices))
+    return Regulation(generators, avrs, np.array([regulator_of[held] for held in held_by.values()]), tuple(notices))
 
 
 def _or(value: float | None, default: float) -> float:

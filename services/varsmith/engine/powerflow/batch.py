@@ -8,14 +8,14 @@ from numba import typeof
 from numpy.typing import ArrayLike, NDArray
 
 from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
+from varsmith.engine.network.contingency import Contingency, grid_after
 from varsmith.engine.network.control import Control, ControlKind, grid_at
 from varsmith.engine.network.grid import Grid
-from varsmith.engine.network.outage import Outage, grid_after
 from varsmith.engine.powerflow import kernel
 from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, is_holding, unscheduled_power
 from varsmith.engine.powerflow.factors import index
 from varsmith.engine.powerflow.lanes import lane_array
-from varsmith.engine.powerflow.layout import Layout, Model, by_rank, lay_out, shared_node_data, table_column
+from varsmith.engine.powerflow.layout import KernelGrid, Layout, by_rank, lay_out, shared_node_data, table_column
 from varsmith.engine.powerflow.pivoting import solve_with_pivoting
 from varsmith.engine.powerflow.ranges import farthest_outside
 from varsmith.engine.powerflow.state import new_state
@@ -38,10 +38,10 @@ class Batch:
     worst_violation_pu: Floats
     min_eigenvalue: Floats  # NaN unless asked for
     voltages: Complexes  # (candidates, nodes); no rows unless asked for
-    sides: NDArray[np.int8]  # (candidates, feeds), likewise
+    q_limit_states: NDArray[np.int8]  # (candidates, feeds), likewise
 
     def solution(self, candidate: int) -> Solution | None:
-        return Solution(self.voltages[candidate], self.sides[candidate]) if self.converged[candidate] else None
+        return Solution(self.voltages[candidate], self.q_limit_states[candidate]) if self.converged[candidate] else None
 
 
 class BatchSolver:
@@ -57,22 +57,22 @@ class BatchSolver:
         grid: Grid,
         start: Complexes,
         controls: Sequence[Control] = (),
-        outages: Sequence[Outage] = (),
+        contingencies: Sequence[Contingency] = (),
         *,
         layout: Layout | None = None,
         tolerance: float = TOLERANCE_PU,
         patience: float = np.inf,
     ) -> None:
-        self._grid, self._controls, self._outages = grid, controls, outages
+        self._grid, self._controls, self._contingencies = grid, controls, contingencies
         self._layout = layout or lay_out(grid)
         self._tolerance = tolerance
         self._patience, self._failed_rescues = patience, 0
-        self._workspace = _workspace(self._layout, grid, controls, outages, tolerance)
+        self._workspace = _workspace(self._layout, grid, controls, contingencies, tolerance)
         self._entry: Callable[..., int] | None = None
-        self._may_saturate = _saturating_feeds(grid, self._workspace.repairs[:, 0])
+        self._may_saturate = _switchable_groups(grid, self._workspace.repairs[:, 0])
         last_step = np.array([len(c.steps.values) - 1 if c.steps else np.inf for c in controls], float)
         self._steps = np.array([np.where(np.isfinite(last_step), 0, -np.inf), last_step])
-        self.start_from(Solution(start, np.zeros(len(grid.feeds.node), np.int8)))
+        self.start_from(Solution(start, np.zeros(len(grid.pv_groups.node), np.int8)))
 
     def start_from(self, solution: Solution, settings: Floats | None = None) -> None:
         """Where every candidate begins from now on: the solution at these settings, or else at the present ones.
@@ -81,7 +81,7 @@ class BatchSolver:
         """
         self._start_voltage = solution.voltage
         self._start = self._kernel_start(self._grid, solution)
-        if self._controls and not self._outages:  # an outage changes the Jacobian too much
+        if self._controls and not self._contingencies:  # an outage changes the Jacobian too much
             J = self._workspace.state.J
             at = self._checked([control.present for control in self._controls] if settings is None else settings)
             self._start = self._start._replace(settings=at, factors=np.full(len(J), np.nan, J.dtype))
@@ -90,7 +90,7 @@ class BatchSolver:
         self,
         settings: Floats,
         limits: ReactiveLimits = ReactiveLimits.IGNORE,
-        outages: Ints | None = None,
+        contingencies: Ints | None = None,
         *,
         with_eigenvalue: bool = False,
         with_voltages: bool = False,
@@ -98,21 +98,25 @@ class BatchSolver:
         """`settings` has a row for each candidate, and `outages` an index into this solver's, or BASE_CASE."""
         settings = self._checked(settings)
         count = len(settings)
-        if outages is not None and np.shape(outages) != (count,):
+        if contingencies is not None and np.shape(contingencies) != (count,):
             raise ValueError("each candidate needs one outage")
         edits = np.empty(count, np.int64)
-        edits[:] = len(self._outages) if outages is None else np.asarray(outages) % (len(self._outages) + 1)
+        edits[:] = (
+            len(self._contingencies)
+            if contingencies is None
+            else np.asarray(contingencies) % (len(self._contingencies) + 1)
+        )
 
         kept = count if with_voltages else 0
         voltages = np.empty((kept, len(self._layout.rank)), complex)
-        sides = np.empty((kept, len(self._start.side)), np.int8)
-        figures = self._run(self._start, settings, edits, limits, with_eigenvalue, voltages, sides)
+        q_limit_states = np.empty((kept, len(self._start.q_limit_state)), np.int8)
+        figures = self._run(self._start, settings, edits, limits, with_eigenvalue, voltages, q_limit_states)
 
         def retry(start: kernel.Start, which: Ints, limits: ReactiveLimits) -> None:
-            found = voltages[which[: len(voltages)]], sides[which[: len(sides)]]
+            found = voltages[which[: len(voltages)]], q_limit_states[which[: len(q_limit_states)]]
             figures[:, which] = self._run(start, settings[which], edits[which], limits, with_eigenvalue, *found)
             if with_voltages:
-                voltages[which], sides[which] = found
+                voltages[which], q_limit_states[which] = found
 
         if np.count_nonzero(figures[kernel.CONVERGED]) < count:
             if limits is ReactiveLimits.REPAIR:  # What cannot be repaired may still be judged as it stands.
@@ -132,7 +136,7 @@ class BatchSolver:
             worst_violation_pu=figures[kernel.WORST_VIOLATION],
             min_eigenvalue=figures[kernel.EIGENVALUE],
             voltages=voltages,
-            sides=sides,
+            q_limit_states=q_limit_states,
         )
 
     def _checked(self, settings: ArrayLike) -> Floats:
@@ -152,11 +156,11 @@ class BatchSolver:
         limits: ReactiveLimits,
         with_eigenvalue: bool,
         voltages: Complexes,
-        sides: NDArray[np.int8],
+        q_limit_states: NDArray[np.int8],
     ) -> Floats:
         figures = np.empty((kernel.FIGURES, len(settings)))
         how = (int(limits), self._may_saturate[limits], self._tolerance, with_eigenvalue)
-        arguments = (self._workspace, start, settings, edits, *how, figures, voltages, sides)
+        arguments = (self._workspace, start, settings, edits, *how, figures, voltages, q_limit_states)
         # Their types stay the same. numba would look at every array in every call, for the time of ten power flows.
         self._entry = self._entry or kernel.solve_candidates.compile(tuple(map(typeof, arguments)))
         self._entry(*arguments)
@@ -167,8 +171,8 @@ class BatchSolver:
         if self._failed_rescues >= self._patience:
             return None
         grid = grid_at(self._grid, self._controls, settings)
-        if edit < len(self._outages):
-            grid = grid_after(grid, self._outages[edit])
+        if edit < len(self._contingencies):
+            grid = grid_after(grid, self._contingencies[edit])
         solution = solve_with_pivoting(grid, self._start_voltage, self._may_saturate[limits])
         self._failed_rescues = 0 if solution else self._failed_rescues + 1
         return self._kernel_start(grid, solution) if solution else None
@@ -176,21 +180,21 @@ class BatchSolver:
     def _kernel_start(self, grid: Grid, solution: Solution) -> kernel.Start:
         voltage = np.ones(self._layout.size, complex)
         voltage[self._layout.rank] = solution.voltage
-        feeds, pooled = grid.feeds, np.zeros(len(grid.regulators.node))
-        if grid.regulators.is_remote.any():
-            holding = is_holding(grid, solution.side)
-            made = unscheduled_power(grid, solution.voltage).imag[feeds.node]
-            shares = np.bincount(feeds.regulator, feeds.share * holding, len(pooled))
-            np.divide(np.bincount(feeds.regulator, made * holding, len(pooled)), shares, out=pooled, where=shares > 0)
+        pv_groups, q_total = grid.pv_groups, np.zeros(len(grid.avrs.node))
+        if grid.avrs.is_remote.any():
+            holding = is_holding(grid, solution.q_limit_state)
+            q_gen = unscheduled_power(grid, solution.voltage).imag[pv_groups.node]
+            shares = np.bincount(pv_groups.avr, pv_groups.share * holding, len(q_total))
+            np.divide(np.bincount(pv_groups.avr, q_gen * holding, len(q_total)), shares, out=q_total, where=shares > 0)
         vm, no_factors = by_rank(self._layout, solution.vm, 1.0), np.empty(0, self._workspace.state.J.dtype)
-        return kernel.Start(voltage, vm, solution.side.astype(float), pooled, np.empty((0, 0)), no_factors)
+        return kernel.Start(voltage, vm, solution.q_limit_state.astype(float), q_total, np.empty((0, 0)), no_factors)
 
 
-def _saturating_feeds(grid: Grid, repairable: NDArray[np.uint32]) -> dict[ReactiveLimits, Bools]:
-    every = np.arange(len(grid.feeds.node))
+def _switchable_groups(grid: Grid, repairable: NDArray[np.uint32]) -> dict[ReactiveLimits, Bools]:
+    every = np.arange(len(grid.pv_groups.node))
     return {
         ReactiveLimits.IGNORE: every < 0,
-        ReactiveLimits.SATURATE: ~grid.nodes.is_slack[grid.feeds.node],
+        ReactiveLimits.SATURATE: ~grid.nodes.is_slack[grid.pv_groups.node],
         ReactiveLimits.REPAIR: np.isin(every, repairable),
     }
 
@@ -199,29 +203,29 @@ def _repairs(grid: Grid, controls: Sequence[Control]) -> Ints:
     """Pairs of a feed and its voltage control. Only a regulator's sole feed can be repaired: with
     several, no setpoint makes a plain power flow divide their power as saturation does."""
     control_of = {c.targets[0]: number for number, c in enumerate(controls) if c.kind is ControlKind.VOLTAGE}
-    feed_count = np.bincount(grid.feeds.regulator)
+    group_count = np.bincount(grid.pv_groups.avr)
     pairs = [
-        (feed, control_of[regulator])
-        for feed, regulator in enumerate(grid.feeds.regulator.tolist())
-        if regulator in control_of and feed_count[regulator] == 1
+        (pv_group, control_of[avr])
+        for pv_group, avr in enumerate(grid.pv_groups.avr.tolist())
+        if avr in control_of and group_count[avr] == 1
     ]
     return np.array(pairs, np.int64).reshape(-1, 2)
 
 
 def _workspace(
-    layout: Layout, grid: Grid, controls: Sequence[Control], outages: Sequence[Outage], tolerance: float
+    layout: Layout, grid: Grid, controls: Sequence[Control], contingencies: Sequence[Contingency], tolerance: float
 ) -> kernel.Workspace:
     rows, base = table_column(layout, grid)
     table = lane_array(len(base))
     table[:] = base[:, None]
     nodes = shared_node_data(layout, grid, tolerance)
     return kernel.Workspace(
-        model=Model(table, rows, layout.admittance, nodes, layout.feeds, layout.remotes, layout.meters),
+        model=KernelGrid(table, rows, layout.admittance, nodes, layout.pv_groups, layout.remotes, layout.meters),
         state=new_state(layout, grid),
         plan=layout.elimination,
         base=base,
         devices=plan_devices(layout, rows, grid, controls),
-        edits=plan_edits(layout, rows, grid, base, controls, outages),
+        edits=plan_edits(layout, rows, grid, base, controls, contingencies),
         repairs=index(_repairs(grid, controls)),
         rank=index(layout.rank),
         mode_shape=lane_array(layout.size),

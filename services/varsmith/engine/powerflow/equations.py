@@ -30,7 +30,7 @@ class ReactiveLimits(IntEnum):
 @dataclass(frozen=True)
 class Solution:
     voltage: Complexes  # by node
-    side: NDArray[np.int8]  # by feed: +1 at its upper limit, −1 at its lower, 0 holding its voltage
+    q_limit_state: NDArray[np.int8]  # by feed: +1 at its upper limit, −1 at its lower, 0 holding its voltage
 
     @property
     def vm(self) -> Floats:
@@ -85,9 +85,9 @@ def branch_loading(grid: Grid, voltage: Complexes) -> Floats:
     return np.abs(branch_power(grid, voltage)) / per_volt
 
 
-def is_holding(grid: Grid, side: NDArray[np.int8]) -> Bools:
+def is_holding(grid: Grid, q_limit_state: NDArray[np.int8]) -> Bools:
     """By feed."""
-    return grid.feeds.is_running & (side == 0)
+    return grid.pv_groups.is_running & (q_limit_state == 0)
 
 
 def node_tolerances(grid: Grid, tolerance: float = TIGHT_TOLERANCE_PU) -> Floats:

@@ -7,12 +7,12 @@ pattern whatever its units and branches do.
 
 from varsmith.engine.powerflow.factors import Elimination, factorise_row, forward_row, load_block, store_block
 from varsmith.engine.powerflow.lanes import Mask, compiled, inlined, like, load, store, where
-from varsmith.engine.powerflow.layout import Model
+from varsmith.engine.powerflow.layout import KernelGrid
 from varsmith.engine.powerflow.state import State, is_holding
 
 
 @inlined
-def network_row(m: Model, s: State, plan: Elimination, i: int) -> None:
+def network_row(m: KernelGrid, s: State, plan: Elimination, i: int) -> None:
     """With a + jb = V_i conj(Y_ij V_j), block (i, j) is [[b, a], [−a, b]].
 
     The diagonal adds [[−Q, P], [P, Q]], where P + jQ is the row's sum of a + jb, and the loads' slopes.
@@ -38,24 +38,28 @@ def network_row(m: Model, s: State, plan: Elimination, i: int) -> None:
 
 
 @inlined
-def regulation_row(m: Model, s: State, plan: Elimination, i: int) -> None:
+def regulation_row(m: KernelGrid, s: State, plan: Elimination, i: int) -> None:
     """The terms for a compensator at its limit, and for remote control. Each is the last entry of its block."""
-    diagonal, k = 4 * plan.diagonal[i] + 3, m.feeds.at_rank[i]
+    diagonal, k = 4 * plan.diagonal[i] + 3, m.pv_groups.at_rank[i]
     if k >= 0:
-        side, vm = load(s.side, k), load(s.vm0, i)
-        b = where(side > 0, load(m.table, m.rows.max_b + k), where(side < 0, load(m.table, m.rows.min_b + k), 0))
+        q_limit_state, vm = load(s.q_limit_state, k), load(s.vm0, i)
+        b = where(
+            q_limit_state > 0,
+            load(m.table, m.rows.max_b + k),
+            where(q_limit_state < 0, load(m.table, m.rows.min_b + k), 0),
+        )
         store(s.J, diagonal, load(s.J, diagonal) - 2 * like(s.J, b) * vm * vm)
-        if m.feeds.is_remote[k]:
-            store(s.J, 4 * m.feeds.block[k] + 3, where(is_holding(m, s, k), -load(m.table, m.rows.share + k), 0))
+        if m.pv_groups.is_remote[k]:
+            store(s.J, 4 * m.pv_groups.block[k] + 3, where(is_holding(m, s, k), -load(m.table, m.rows.share + k), 0))
     k = m.remotes.at_rank[i]
     if k >= 0:
-        active = where(load(s.holders, m.remotes.regulator[k]) > 0, 1, 0)
+        active = where(load(s.holders, m.remotes.avr[k]) > 0, 1, 0)
         store(s.J, 4 * m.remotes.block[k] + 3, active)
         store(s.J, diagonal, 1 - active)
 
 
 @compiled
-def linearise(m: Model, s: State, plan: Elimination, anew: Mask, with_regulation: bool) -> None:
+def linearise(m: KernelGrid, s: State, plan: Elimination, anew: Mask, with_regulation: bool) -> None:
     """Assembles and factorises, and solves with L on the way, as `forward` would.
 
     A lane that is not linearised `anew` gets, bit for bit, the factors that it had.

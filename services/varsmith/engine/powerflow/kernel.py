@@ -13,7 +13,7 @@ from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.factors import Elimination, Index
 from varsmith.engine.powerflow.jacobian import linearise
 from varsmith.engine.powerflow.lanes import WIDTH, compiled, inlined, like, load, store, where
-from varsmith.engine.powerflow.layout import Model
+from varsmith.engine.powerflow.layout import KernelGrid
 from varsmith.engine.powerflow.newton import injections, mismatch, newton
 from varsmith.engine.powerflow.state import State
 from varsmith.engine.powerflow.variations import Devices, Edits
@@ -26,8 +26,8 @@ class Start(NamedTuple):
 
     voltage: Complexes  # by rank
     vm: Floats
-    side: Floats  # by feed
-    pooled: Floats  # by regulator
+    q_limit_state: Floats  # by feed
+    q_total: Floats  # by regulator
     settings: Floats  # (1, controls): those at which it is a solution
     factors: Any  # of its Jacobian, for a first step: NaN until they are first needed, empty if they are not to be used
 
@@ -35,7 +35,7 @@ class Start(NamedTuple):
 class Workspace(NamedTuple):
     """What stays the same from call to call."""
 
-    model: Model
+    model: KernelGrid
     state: State
     plan: Elimination
     base: Floats  # the table's rows, without any change
@@ -48,20 +48,20 @@ class Workspace(NamedTuple):
 
 
 @inlined
-def is_disabled(edits: Edits, outage: int, device: int) -> bool:
+def is_disabled(edits: Edits, contingency: int, device: int) -> bool:
     found = False
-    for k in range(edits.first_disabled[outage], edits.first_disabled[outage + 1]):
+    for k in range(edits.first_disabled[contingency], edits.first_disabled[contingency + 1]):
         found |= edits.disabled[k] == device
     return found
 
 
 @compiled
-def vary(w: Workspace, settings: Floats, outages: Ints) -> None:
+def vary(w: Workspace, settings: Floats, contingencies: Ints) -> None:
     """Turns the table from the grid as it stands into these candidates. Spare lanes repeat the last one."""
     table, devices, edits, last_candidate = w.model.table, w.devices, w.edits, max(len(settings) - 1, 0)
     for lane in range(WIDTH):
-        outage = outages[min(lane, last_candidate)]
-        for k in range(edits.first[outage], edits.first[outage + 1]):
+        contingency = contingencies[min(lane, last_candidate)]
+        for k in range(edits.first[contingency], edits.first[contingency + 1]):
             row = edits.rows[k]
             table[row, lane] = edits.values[k] + (table[row, lane] if edits.adds[k] else 0.0)
     for device in range(len(devices.control)):
@@ -69,7 +69,7 @@ def vary(w: Workspace, settings: Floats, outages: Ints) -> None:
         is_stepped, offset, present = devices.is_stepped[device], devices.offset[device], devices.present[device]
         for lane in range(WIDTH):
             candidate = min(lane, last_candidate)
-            if len(edits.disabled) and is_disabled(edits, outages[candidate], device):
+            if len(edits.disabled) and is_disabled(edits, contingencies[candidate], device):
                 continue
             if is_stepped:
                 change = np.uint64(offset) + np.uint64(np.int64(settings[candidate, control] + 0.5) * (last - first))
@@ -81,11 +81,11 @@ def vary(w: Workspace, settings: Floats, outages: Ints) -> None:
 
 
 @compiled
-def restore(w: Workspace, outages: Ints) -> None:
+def restore(w: Workspace, contingencies: Ints) -> None:
     for row in w.devices.rows:
         store(w.model.table, row, w.base[row])
-    for outage in outages:
-        for k in range(w.edits.first[outage], w.edits.first[outage + 1]):
+    for contingency in contingencies:
+        for k in range(w.edits.first[contingency], w.edits.first[contingency + 1]):
             store(w.model.table, w.edits.rows[k], w.base[w.edits.rows[k]])
 
 
@@ -95,10 +95,10 @@ def begin(s: State, start: Start) -> None:
         store(s.e, i, start.voltage[i].real)
         store(s.f, i, start.voltage[i].imag)
         store(s.vm, i, start.vm[i])
-    for k in range(len(s.side)):
-        store(s.side, k, start.side[k])
-    for k in range(len(s.pooled)):
-        store(s.pooled, k, start.pooled[k])
+    for k in range(len(s.q_limit_state)):
+        store(s.q_limit_state, k, start.q_limit_state[k])
+    for k in range(len(s.q_total)):
+        store(s.q_total, k, start.q_total[k])
 
 
 @compiled
@@ -138,17 +138,17 @@ def solve_lanes(
 @compiled
 def repair(w: Workspace, settings: Floats, lane: int) -> None:
     for k in range(len(w.repairs)):
-        feed, control = w.repairs[k, 0], w.repairs[k, 1]
-        if w.state.side[feed, lane] != 0:
-            settings[control] = w.state.vm[w.model.feeds.held[feed], lane]
+        pv_group, control = w.repairs[k, 0], w.repairs[k, 1]
+        if w.state.q_limit_state[pv_group, lane] != 0:
+            settings[control] = w.state.vm[w.model.pv_groups.held[pv_group], lane]
 
 
 @compiled
-def copy_solution(w: Workspace, voltage: Complexes, side: Any, lane: int) -> None:
+def copy_solution(w: Workspace, voltage: Complexes, q_limit_state: Any, lane: int) -> None:
     for node in range(len(voltage)):
         voltage[node] = complex(w.state.e[w.rank[node], lane], w.state.f[w.rank[node], lane])
-    for feed in range(len(side)):
-        side[feed] = w.state.side[feed, lane]
+    for pv_group in range(len(q_limit_state)):
+        q_limit_state[pv_group] = w.state.q_limit_state[pv_group, lane]
 
 
 def _compile_entry() -> Any:
@@ -162,30 +162,30 @@ def _compile_entry() -> Any:
         w: Workspace,
         start: Start,
         settings: Floats,
-        outages: Ints,
+        contingencies: Ints,
         mode: int,
         may_saturate: Bools,
         tolerance: float,
         with_eigenvalue: bool,
         figures: Floats,
         voltages: Complexes,
-        sides: Any,
+        q_limit_states: Any,
     ) -> int:
         """Fills `figures`, and the last two if they have rows. A repair changes `settings`."""
         if len(settings) and len(start.factors) and np.isnan(start.factors[0]):
-            factorise_start(w, start, outages[:1])
+            factorise_start(w, start, contingencies[:1])
         for first in range(0, len(settings), WIDTH):
             count = min(WIDTH, len(settings) - first)
-            vary(w, settings[first : first + count], outages[first : first + count])
+            vary(w, settings[first : first + count], contingencies[first : first + count])
             solve_lanes(w, start, mode, may_saturate, tolerance, with_eigenvalue)
-            restore(w, outages[first : first + count])
+            restore(w, contingencies[first : first + count])
             for lane in range(count):
                 for figure in range(FIGURES):
                     figures[figure, first + lane] = w.figures[figure, lane]
                 if mode == ReactiveLimits.REPAIR and w.figures[CONVERGED, lane]:
                     repair(w, settings[first + lane], lane)
                 if len(voltages):
-                    copy_solution(w, voltages[first + lane], sides[first + lane], lane)
+                    copy_solution(w, voltages[first + lane], q_limit_states[first + lane], lane)
         return version
 
     return solve_candidates

@@ -28,7 +28,7 @@ class Admittance(NamedTuple):
     fill: Index  # the Jacobian's other blocks, by rows
 
 
-class Nodes(NamedTuple):
+class RankedNodes(NamedTuple):
     zip: Floats  # (n, 4): the demand's P and Q that go with V, then with V²
     deviates: Floats  # 1 at a load bus
     angle_is_free: Floats  # 0 at a slack
@@ -37,9 +37,9 @@ class Nodes(NamedTuple):
     shunt: Index  # the rank of each shunt's node
 
 
-class Feeds(NamedTuple):
+class RankedPvGroups(NamedTuple):
     node: Index
-    regulator: Index
+    avr: Index
     held: Index  # the node that its regulator holds
     is_remote: Bools
     block: Index  # if remote: (its node, its regulator's vertex)
@@ -47,7 +47,7 @@ class Feeds(NamedTuple):
 
 
 class Remotes(NamedTuple):
-    regulator: Index
+    avr: Index
     vertex: Index
     held: Index
     block: Index  # (its vertex, the node that it holds)
@@ -88,14 +88,14 @@ class Rows(NamedTuple):
     running: int
 
 
-class Model(NamedTuple):
+class KernelGrid(NamedTuple):
     """All that the kernel reads of a grid."""
 
     table: Floats  # (rows, lanes)
     rows: Rows
     Y: Admittance
-    nodes: Nodes
-    feeds: Feeds
+    nodes: RankedNodes
+    pv_groups: RankedPvGroups
     remotes: Remotes
     meters: Meters
 
@@ -108,7 +108,7 @@ class Layout:
     size: int  # ranks, with the remote regulators'
     elimination: Elimination
     admittance: Admittance
-    feeds: Feeds
+    pv_groups: RankedPvGroups
     remotes: Remotes
     meters: Meters
     branch_entries: Ints  # (m, 4): the entries of Y that a two-port adds to
@@ -134,26 +134,26 @@ def lay_out(grid: Grid) -> Layout:
     fill = np.setdiff1d(np.arange(len(plan.column)), block)
     admittance = (np.searchsorted(row, np.arange(size + 1)), column, block, np.searchsorted(fill, plan.first), fill)
 
-    regulators, feeds = grid.regulators, grid.feeds
-    held = rank[regulators.node]
-    vertex = np.where(regulators.is_remote, ordering.rank[remote_vertices(grid)], held)
-    remote = np.flatnonzero(regulators.is_remote)
+    avrs, pv_groups = grid.avrs, grid.pv_groups
+    held = rank[avrs.node]
+    vertex = np.where(avrs.is_remote, ordering.rank[remote_vertices(grid)], held)
+    remote = np.flatnonzero(avrs.is_remote)
     metered = np.isfinite(grid.branches.rating) | grid.branches.is_external[:, None]
     return Layout(
         rank=rank,
         size=size,
         elimination=plan,
         admittance=Admittance(*map(index, admittance)),
-        feeds=Feeds(
-            node=index(rank[feeds.node]),
-            regulator=index(feeds.regulator),
-            held=index(held[feeds.regulator]),
-            is_remote=regulators.is_remote[feeds.regulator],
-            block=index(blocks(rank[feeds.node], vertex[feeds.regulator])),
-            at_rank=_places(rank[feeds.node], size),
+        pv_groups=RankedPvGroups(
+            node=index(rank[pv_groups.node]),
+            avr=index(pv_groups.avr),
+            held=index(held[pv_groups.avr]),
+            is_remote=avrs.is_remote[pv_groups.avr],
+            block=index(blocks(rank[pv_groups.node], vertex[pv_groups.avr])),
+            at_rank=_places(rank[pv_groups.node], size),
         ),
         remotes=Remotes(
-            regulator=index(remote),
+            avr=index(remote),
             vertex=index(vertex[remote]),
             held=index(held[remote]),
             block=index(blocks(vertex, held)[remote]),
@@ -178,9 +178,9 @@ def by_rank(layout: Layout, values: np.ndarray, elsewhere: float = 0.0) -> Float
     return ranked
 
 
-def shared_node_data(layout: Layout, grid: Grid, tolerance: float) -> Nodes:
+def shared_node_data(layout: Layout, grid: Grid, tolerance: float) -> RankedNodes:
     nodes = grid.nodes
-    return Nodes(
+    return RankedNodes(
         zip=by_rank(layout, np.ascontiguousarray(nodes.demand[1:].T).view(float)),
         deviates=by_rank(layout, grid.is_load_node),
         angle_is_free=by_rank(layout, ~nodes.is_slack),
@@ -208,7 +208,7 @@ def admittance_rows(layout: Layout, grid: Grid) -> dict[str, Floats]:
 
 
 def injection_rows(layout: Layout, grid: Grid) -> dict[str, Floats]:
-    nodes, feeds = grid.nodes, grid.feeds
+    nodes, pv_groups = grid.nodes, grid.pv_groups
     net = grid.generation - nodes.demand[0]
     return {
         "P": by_rank(layout, net.real),
@@ -218,13 +218,13 @@ def injection_rows(layout: Layout, grid: Grid) -> dict[str, Floats]:
         "alive": by_rank(layout, nodes.is_alive),
         "min_slack": (nodes.min_p - grid.generation.real)[nodes.is_slack],
         "max_slack": (nodes.max_p - grid.generation.real)[nodes.is_slack],
-        "setpoint": grid.regulators.setpoint,
-        "share": feeds.share,
-        "min_q": feeds.min_q,
-        "max_q": feeds.max_q,
-        "min_b": feeds.min_b,
-        "max_b": feeds.max_b,
-        "running": feeds.is_running.astype(float),
+        "setpoint": grid.avrs.setpoint,
+        "share": pv_groups.share,
+        "min_q": pv_groups.min_q,
+        "max_q": pv_groups.max_q,
+        "min_b": pv_groups.min_b,
+        "max_b": pv_groups.max_b,
+        "running": pv_groups.is_running.astype(float),
     }
 
 

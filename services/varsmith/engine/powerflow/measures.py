@@ -19,7 +19,7 @@ from varsmith.engine.powerflow.lanes import (
     store,
     where,
 )
-from varsmith.engine.powerflow.layout import Model
+from varsmith.engine.powerflow.layout import KernelGrid
 from varsmith.engine.powerflow.newton import reactive_limits, unscheduled
 from varsmith.engine.powerflow.state import State
 
@@ -28,7 +28,7 @@ EIGENVALUE_TOLERANCE = 1e-6  # on its relative change
 
 
 @inlined
-def metered_current(m: Model, s: State, k: int) -> tuple[Lanes, Lanes]:
+def metered_current(m: KernelGrid, s: State, k: int) -> tuple[Lanes, Lanes]:
     re = im = like(s.e, 0)
     for row, node in ((2 * k, m.meters.near[k]), (2 * k + 1, m.meters.far[k])):
         G, B = load(m.table, m.rows.meter_G + row), load(m.table, m.rows.meter_B + row)
@@ -38,7 +38,7 @@ def metered_current(m: Model, s: State, k: int) -> tuple[Lanes, Lanes]:
 
 
 @compiled
-def loss(m: Model, s: State) -> Lanes:
+def loss(m: KernelGrid, s: State) -> Lanes:
     """All the power that goes into the grid, less what its shunts and external branches take."""
     total = like(s.e, 0)
     for i in range(len(s.e)):
@@ -53,7 +53,7 @@ def loss(m: Model, s: State) -> Lanes:
 
 
 @compiled
-def deviation(m: Model, s: State) -> Lanes:
+def deviation(m: KernelGrid, s: State) -> Lanes:
     total = like(s.e, 0)
     for i in range(len(s.e)):
         total += m.nodes.deviates[i] * load(m.table, m.rows.alive + i) * abs(load(s.vm, i) - 1)
@@ -66,7 +66,7 @@ def beyond(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
 
 
 @inlined
-def overload(m: Model, s: State, k: int) -> Lanes:
+def overload(m: KernelGrid, s: State, k: int) -> Lanes:
     re, im = metered_current(m, s, k)
     vm = load(s.vm, m.meters.near[k])
     current_squared, rating = re * re + im * im, load(m.table, m.rows.rating + k)
@@ -76,15 +76,15 @@ def overload(m: Model, s: State, k: int) -> Lanes:
 
 
 @compiled
-def violation(m: Model, s: State) -> tuple[Lanes, Lanes]:
+def violation(m: KernelGrid, s: State) -> tuple[Lanes, Lanes]:
     """The sum and the largest of the excesses over all limits."""
     total = worst = like(s.e, 0)
     for i in range(len(s.e)):
         excess = beyond(load(s.vm, i), load(m.table, m.rows.min_vm + i), load(m.table, m.rows.max_vm + i))
         total, worst = total + excess, larger(worst, excess)
-    for k in range(len(m.feeds.node)):
+    for k in range(len(m.pv_groups.node)):
         low, high = reactive_limits(m, s, k)
-        excess = beyond(load(s.made, k), low, high) * load(m.table, m.rows.running + k)
+        excess = beyond(load(s.q_gen, k), low, high) * load(m.table, m.rows.running + k)
         total, worst = total + excess, larger(worst, excess)
     for k in range(len(m.nodes.slack)):
         balance, _ = unscheduled(m, s, m.nodes.slack[k])
@@ -97,15 +97,17 @@ def violation(m: Model, s: State) -> tuple[Lanes, Lanes]:
 
 
 @compiled
-def min_eigenvalue(m: Model, s: State, plan: Elimination, mode_shape: Any, converged: Mask, repaired: bool) -> Lanes:
+def min_eigenvalue(
+    m: KernelGrid, s: State, plan: Elimination, mode_shape: Any, converged: Mask, repaired: bool
+) -> Lanes:
     """The eigenvalue of the reduced Jacobian that is nearest to zero, by inverse iteration.
 
     J_R⁻¹ q is the voltage part of J⁻¹ [0, q], so J_R is never formed. A feed's node counts as held
     unless the feed has saturated; once its setpoint is `repaired` it holds again.
     """
-    for k in range(len(m.feeds.node)):
-        holds = ((load(s.side, k) == 0) | repaired) & (load(m.table, m.rows.running + k) > 0)
-        store(s.vm_is_free, m.feeds.node[k], where(holds, 0, load(m.table, m.rows.alive + m.feeds.node[k])))
+    for k in range(len(m.pv_groups.node)):
+        holds = ((load(s.q_limit_state, k) == 0) | repaired) & (load(m.table, m.rows.running + k) > 0)
+        store(s.vm_is_free, m.pv_groups.node[k], where(holds, 0, load(m.table, m.rows.alive + m.pv_groups.node[k])))
     linearise(m, s, plan, converged, False)
     for i in range(len(s.e)):
         store(mode_shape, i, load(s.vm_is_free, i))

@@ -12,7 +12,7 @@ from varsmith.engine.powerflow.equations import SWITCHING_MARGIN_PU, ReactiveLim
 from varsmith.engine.powerflow.factors import Elimination, backward, forward
 from varsmith.engine.powerflow.jacobian import linearise
 from varsmith.engine.powerflow.lanes import Lanes, Mask, any_lane, compiled, inlined, larger, like, load, store, where
-from varsmith.engine.powerflow.layout import Model
+from varsmith.engine.powerflow.layout import KernelGrid
 from varsmith.engine.powerflow.state import State, is_holding
 
 MAX_ITERATIONS = 12  # since the start, or since a feed last saturated
@@ -24,7 +24,7 @@ LAST_RELEASE = 6  # After this iteration no feed returns to its setpoint, so tha
 
 
 @compiled
-def injections(m: Model, s: State) -> None:
+def injections(m: KernelGrid, s: State) -> None:
     """S = V conj(Y V)."""
     for i in range(len(s.e)):
         re = im = like(s.e, 0)
@@ -38,7 +38,7 @@ def injections(m: Model, s: State) -> None:
 
 
 @inlined
-def unscheduled(m: Model, s: State, i: int) -> tuple[Lanes, Lanes]:
+def unscheduled(m: KernelGrid, s: State, i: int) -> tuple[Lanes, Lanes]:
     """The generation that node i needs beyond its schedule."""
     vm, share = load(s.vm, i), m.nodes.zip[i]
     P = load(s.P, i) - load(m.table, m.rows.P + i) + vm * (share[0] + vm * share[2])
@@ -47,15 +47,15 @@ def unscheduled(m: Model, s: State, i: int) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def reactive_limits(m: Model, s: State, k: int) -> tuple[Lanes, Lanes]:
-    vm = load(s.vm, m.feeds.node[k])
+def reactive_limits(m: KernelGrid, s: State, k: int) -> tuple[Lanes, Lanes]:
+    vm = load(s.vm, m.pv_groups.node[k])
     low = load(m.table, m.rows.min_q + k) + load(m.table, m.rows.min_b + k) * vm * vm
     high = load(m.table, m.rows.max_q + k) + load(m.table, m.rows.max_b + k) * vm * vm
     return low, high
 
 
 @compiled
-def mismatch(m: Model, s: State) -> Lanes:
+def mismatch(m: KernelGrid, s: State) -> Lanes:
     """Fills x and y, and gives the largest mismatch: NaN if any is."""
     for i in range(len(s.e)):
         P, Q = unscheduled(m, s, i)
@@ -63,32 +63,32 @@ def mismatch(m: Model, s: State) -> Lanes:
         store(s.x, i, -P * alive * m.nodes.angle_is_free[i])
         store(s.y, i, -Q * alive)
         store(s.vm_is_free, i, alive)
-    return mismatch_with_feeds(m, s)
+    return mismatch_at_pv_groups(m, s)
 
 
 @compiled
-def mismatch_with_feeds(m: Model, s: State) -> Lanes:
+def mismatch_at_pv_groups(m: KernelGrid, s: State) -> Lanes:
     """The part that switching a feed changes."""
-    for regulator in m.remotes.regulator:
-        store(s.holders, regulator, 0)
-    for k in range(len(m.feeds.node)):
-        i, regulator = m.feeds.node[k], m.feeds.regulator[k]
-        _, made = unscheduled(m, s, i)
-        store(s.made, k, made)
+    for avr in m.remotes.avr:
+        store(s.holders, avr, 0)
+    for k in range(len(m.pv_groups.node)):
+        i, avr = m.pv_groups.node[k], m.pv_groups.avr[k]
+        _, q_gen = unscheduled(m, s, i)
+        store(s.q_gen, k, q_gen)
         low, high = reactive_limits(m, s, k)
         holding, alive = is_holding(m, s, k), load(m.table, m.rows.alive + i)
-        at_limit = (where(load(s.side, k) > 0, high, low) - made) * alive
-        if m.feeds.is_remote[k]:
-            wanted = load(m.table, m.rows.share + k) * load(s.pooled, regulator)
-            store(s.y, i, where(holding, wanted - made, at_limit))
-            store(s.holders, regulator, load(s.holders, regulator) + where(holding, 1, 0))
+        at_limit = (where(load(s.q_limit_state, k) > 0, high, low) - q_gen) * alive
+        if m.pv_groups.is_remote[k]:
+            wanted = load(m.table, m.rows.share + k) * load(s.q_total, avr)
+            store(s.y, i, where(holding, wanted - q_gen, at_limit))
+            store(s.holders, avr, load(s.holders, avr) + where(holding, 1, 0))
         else:
-            store(s.y, i, where(holding, load(m.table, m.rows.setpoint + regulator) / load(s.vm, i) - 1, at_limit))
+            store(s.y, i, where(holding, load(m.table, m.rows.setpoint + avr) / load(s.vm, i) - 1, at_limit))
             store(s.vm_is_free, i, where(holding, 0, alive))
-    for k in range(len(m.remotes.regulator)):
-        regulator, held = m.remotes.regulator[k], m.remotes.held[k]
-        error = load(m.table, m.rows.setpoint + regulator) / load(s.vm, held) - 1
-        store(s.y, m.remotes.vertex[k], where(load(s.holders, regulator) > 0, error, 0))
+    for k in range(len(m.remotes.avr)):
+        avr, held = m.remotes.avr[k], m.remotes.held[k]
+        error = load(m.table, m.rows.setpoint + avr) / load(s.vm, held) - 1
+        store(s.y, m.remotes.vertex[k], where(load(s.holders, avr) > 0, error, 0))
     worst = total = like(s.x, 0)
     for i in range(len(s.e)):
         size = larger(abs(load(s.x, i)), abs(load(s.y, i))) * m.nodes.strictness[i]
@@ -97,16 +97,16 @@ def mismatch_with_feeds(m: Model, s: State) -> Lanes:
 
 
 @compiled
-def advance(m: Model, s: State, moving: Mask) -> None:
+def advance(m: KernelGrid, s: State, moving: Mask) -> None:
     """Takes the step. The rotation (1 + jθ/2)/(1 − jθ/2) needs no trigonometry and is right to second order."""
     longest = like(s.y, MAX_STEP)
     for i in range(len(s.e)):
         longest = larger(abs(load(s.y, i)) * like(s.y, load(m.table, m.rows.alive + i)), longest)
     length = MAX_STEP / longest
-    for k in range(len(m.remotes.regulator)):
-        regulator, vertex = m.remotes.regulator[k], m.remotes.vertex[k]
+    for k in range(len(m.remotes.avr)):
+        avr, vertex = m.remotes.avr[k], m.remotes.vertex[k]
         step = like(s.e, length * load(s.y, vertex))
-        store(s.pooled, regulator, load(s.pooled, regulator) + where(moving, step, 0))
+        store(s.q_total, avr, load(s.q_total, avr) + where(moving, step, 0))
         store(s.y, vertex, 0)
     for i in range(len(s.e)):
         half = where(moving, like(s.e, 0.5 * length * load(s.x, i)), 0)
@@ -120,24 +120,26 @@ def advance(m: Model, s: State, moving: Mask) -> None:
 
 
 @compiled
-def switch_feeds(m: Model, s: State, may_saturate: Any, ready: Mask, may_release: bool) -> Mask:
+def switch_pv_pq(m: KernelGrid, s: State, may_saturate: Any, ready: Mask, may_release: bool) -> Mask:
     """Puts feeds that are past a limit on it, and takes those off that need not be. Gives the lanes that changed."""
     changed = ready & False
-    for k in range(len(m.feeds.node)):
+    for k in range(len(m.pv_groups.node)):
         if may_saturate[k]:
-            side, made = load(s.side, k), load(s.made, k)
+            q_limit_state, q_gen = load(s.q_limit_state, k), load(s.q_gen, k)
             low, high = reactive_limits(m, s, k)
-            wanted = where(made > high + SWITCHING_MARGIN_PU, 1, where(made < low - SWITCHING_MARGIN_PU, -1, 0))
-            overshoot = side * (load(s.vm, m.feeds.held[k]) - load(m.table, m.rows.setpoint + m.feeds.regulator[k]))
+            wanted = where(q_gen > high + SWITCHING_MARGIN_PU, 1, where(q_gen < low - SWITCHING_MARGIN_PU, -1, 0))
+            overshoot = q_limit_state * (
+                load(s.vm, m.pv_groups.held[k]) - load(m.table, m.rows.setpoint + m.pv_groups.avr[k])
+            )
             released = (overshoot > 0) & may_release & (low < high)
-            wanted = where(ready, where(is_holding(m, s, k), wanted, where(released, 0, side)), side)
-            changed |= ~(wanted == side)
-            store(s.side, k, wanted)
+            wanted = where(ready, where(is_holding(m, s, k), wanted, where(released, 0, q_limit_state)), q_limit_state)
+            changed |= ~(wanted == q_limit_state)
+            store(s.q_limit_state, k, wanted)
     return changed
 
 
 @compiled
-def predict(m: Model, s: State, plan: Elimination, factors: Any, tolerance: float) -> None:
+def predict(m: KernelGrid, s: State, plan: Elimination, factors: Any, tolerance: float) -> None:
     """A first step with factors that all candidates share. It is as good as Newton's own, for no factorisation."""
     injections(m, s)
     worst = mismatch(m, s)
@@ -147,7 +149,9 @@ def predict(m: Model, s: State, plan: Elimination, factors: Any, tolerance: floa
 
 
 @compiled
-def newton(m: Model, s: State, plan: Elimination, factors: Any, mode: int, may_saturate: Any, tolerance: float) -> Mask:
+def newton(
+    m: KernelGrid, s: State, plan: Elimination, factors: Any, mode: int, may_saturate: Any, tolerance: float
+) -> Mask:
     """Gives the lanes that converged. A lane that has ended no longer moves. `factors` are the start's, or empty."""
     repairs = mode == ReactiveLimits.REPAIR
     allowance = like(s.e, MAX_ITERATIONS)
@@ -166,9 +170,9 @@ def newton(m: Model, s: State, plan: Elimination, factors: Any, mode: int, may_s
         if mode != ReactiveLimits.IGNORE:
             ready = moving & (worst <= (EARLY_MISMATCH if repairs and iteration > 0 else tolerance))
             if any_lane(ready):
-                changed = switch_feeds(m, s, may_saturate, ready, repairs and iteration <= LAST_RELEASE)
+                changed = switch_pv_pq(m, s, may_saturate, ready, repairs and iteration <= LAST_RELEASE)
                 if any_lane(changed):
-                    worst, anew = mismatch_with_feeds(m, s), anew | changed
+                    worst, anew = mismatch_at_pv_groups(m, s), anew | changed
                     allowance = where(changed, iteration + MAX_ITERATIONS, allowance)
         converged |= moving & (worst <= tolerance)
         moving &= ~converged & (worst < HOPELESS_MISMATCH) & (allowance > iteration)

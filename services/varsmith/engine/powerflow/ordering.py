@@ -28,12 +28,12 @@ class Ordering:
 
 def remote_vertices(grid: Grid) -> Ints:
     """By regulator; meaningful for the remote ones."""
-    return len(grid.nodes) + np.cumsum(grid.regulators.is_remote) - 1
+    return len(grid.nodes) + np.cumsum(grid.avrs.is_remote) - 1
 
 
 def order(grid: Grid) -> Ordering:
     """Minimum degree."""
-    neighbours: list[set[int]] = [set() for _ in range(len(grid.nodes) + int(grid.regulators.is_remote.sum()))]
+    neighbours: list[set[int]] = [set() for _ in range(len(grid.nodes) + int(grid.avrs.is_remote.sum()))]
     _link(neighbours, grid.branches.ends.tolist())
     waits_for = _add_remote_regulators(grid, neighbours)
     rank = np.argsort(_postorder(_eliminate(neighbours, waits_for), neighbours))
@@ -69,11 +69,11 @@ def _add_remote_regulators(grid: Grid, neighbours: list[set[int]]) -> dict[int, 
     That is zero until a path between them has been eliminated, so its vertex waits for those nodes.
     """
     waits_for, links = {}, []
-    for regulator in np.flatnonzero(grid.regulators.is_remote):
-        vertex, held = int(remote_vertices(grid)[regulator]), int(grid.regulators.node[regulator])
-        feeds = grid.feeds.node[grid.feeds.regulator == regulator].tolist()
-        waits_for[vertex] = _paths(neighbours, held, set(feeds))
-        links += [(vertex, node) for node in (held, *feeds)]
+    for avr in np.flatnonzero(grid.avrs.is_remote):
+        vertex, held = int(remote_vertices(grid)[avr]), int(grid.avrs.node[avr])
+        pv_groups = grid.pv_groups.node[grid.pv_groups.avr == avr].tolist()
+        waits_for[vertex] = _paths(neighbours, held, set(pv_groups))
+        links += [(vertex, node) for node in (held, *pv_groups)]
     _link(neighbours, links)
     return waits_for
 

@@ -24,40 +24,40 @@ HOPELESS_MISMATCH_PU = 1e8
 
 def solve_with_pivoting(grid: Grid, start: Complexes, may_saturate: Bools | None = None) -> Solution | None:
     """None if it diverges. Feeds that `may_saturate` and pass a limit are put on it, round by round."""
-    y, feeds = admittance_matrix(grid), grid.feeds
-    side = np.zeros(len(feeds.node), np.int8)
+    y, pv_groups = admittance_matrix(grid), grid.pv_groups
+    q_limit_state = np.zeros(len(pv_groups.node), np.int8)
     voltage: Complexes | None = start
-    while voltage is not None and (voltage := _newton(grid, y, voltage, side)) is not None:
-        made = unscheduled_power(grid, voltage, y).imag[feeds.node]
-        low, high = feeds.limits(np.abs(voltage))
-        beyond = (made > high + SWITCHING_MARGIN_PU).astype(np.int8) - (made < low - SWITCHING_MARGIN_PU)
-        if may_saturate is None or not (beyond := beyond * (may_saturate & is_holding(grid, side))).any():
-            return Solution(voltage, side)
-        side = side + beyond
+    while voltage is not None and (voltage := _newton(grid, y, voltage, q_limit_state)) is not None:
+        q_gen = unscheduled_power(grid, voltage, y).imag[pv_groups.node]
+        low, high = pv_groups.limits(np.abs(voltage))
+        beyond = (q_gen > high + SWITCHING_MARGIN_PU).astype(np.int8) - (q_gen < low - SWITCHING_MARGIN_PU)
+        if may_saturate is None or not (beyond := beyond * (may_saturate & is_holding(grid, q_limit_state))).any():
+            return Solution(voltage, q_limit_state)
+        q_limit_state = q_limit_state + beyond
     return None
 
 
-def _newton(grid: Grid, y: sparse.csr_array, voltage: Complexes, side: NDArray[np.int8]) -> Complexes | None:
+def _newton(grid: Grid, y: sparse.csr_array, voltage: Complexes, q_limit_state: NDArray[np.int8]) -> Complexes | None:
     """The unknowns are the free angles, the free magnitudes, and each active regulator's reactive power."""
-    nodes, feeds, regulators = grid.nodes, grid.feeds, grid.regulators
-    holding = is_holding(grid, side)
-    active, column = np.unique(feeds.regulator[holding], return_inverse=True)
-    share = np.where(regulators.is_remote[feeds.regulator], feeds.share, 1.0)[holding]
-    spread = sparse.csr_array((share, (feeds.node[holding], column)), shape=(len(nodes), len(active)))
+    nodes, pv_groups, avrs = grid.nodes, grid.pv_groups, grid.avrs
+    holding = is_holding(grid, q_limit_state)
+    active, column = np.unique(pv_groups.avr[holding], return_inverse=True)
+    share = np.where(avrs.is_remote[pv_groups.avr], pv_groups.share, 1.0)[holding]
+    spread = sparse.csr_array((share, (pv_groups.node[holding], column)), shape=(len(nodes), len(active)))
     limit_q, limit_b = np.zeros((2, len(nodes)))
-    limit_q[feeds.node] = np.select([side > 0, side < 0], [feeds.max_q, feeds.min_q])
-    limit_b[feeds.node] = np.select([side > 0, side < 0], [feeds.max_b, feeds.min_b])
+    limit_q[pv_groups.node] = np.select([q_limit_state > 0, q_limit_state < 0], [pv_groups.max_q, pv_groups.min_q])
+    limit_b[pv_groups.node] = np.select([q_limit_state > 0, q_limit_state < 0], [pv_groups.max_b, pv_groups.min_b])
 
-    vm, va, made = np.abs(voltage), np.angle(voltage), np.zeros(len(active))
-    vm[regulators.node[active]] = regulators.setpoint[active]
+    vm, va, q_gen = np.abs(voltage), np.angle(voltage), np.zeros(len(active))
+    vm[avrs.node[active]] = avrs.setpoint[active]
     alive = np.flatnonzero(nodes.is_alive)
     free_va = np.flatnonzero(nodes.is_alive & ~nodes.is_slack)
-    free_vm = np.setdiff1d(alive, regulators.node[active])
+    free_vm = np.setdiff1d(alive, avrs.node[active])
     tolerances, least, setbacks = node_tolerances(grid)[np.r_[free_va, alive]], np.inf, 0
     for _ in range(MAX_ITERATIONS):
         voltage = vm * np.exp(1j * va)
         power = unscheduled_power(grid, voltage, y)
-        mismatch = np.r_[power.real[free_va], (power.imag - spread @ made - limit_q - limit_b * vm**2)[alive]]
+        mismatch = np.r_[power.real[free_va], (power.imag - spread @ q_gen - limit_q - limit_b * vm**2)[alive]]
         worst = np.abs(mismatch).max(initial=0)
         if (np.abs(mismatch) <= tolerances).all():
             return voltage
@@ -74,7 +74,7 @@ def _newton(grid: Grid, y: sparse.csr_array, voltage: Complexes, side: NDArray[n
             return None
         va[free_va] += step[: len(free_va)]
         vm[free_vm] += step[len(free_va) : len(free_va) + len(free_vm)]
-        made += step[len(free_va) + len(free_vm) :]
+        q_gen += step[len(free_va) + len(free_vm) :]
     return None
 
 

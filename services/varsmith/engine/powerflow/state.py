@@ -6,7 +6,7 @@ import numpy as np
 
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.lanes import Mask, inlined, lane_array, load
-from varsmith.engine.powerflow.layout import Layout, Model
+from varsmith.engine.powerflow.layout import KernelGrid, Layout
 
 # A single-precision Jacobian loses the small admittances beside one of this size.
 SINGLE_PRECISION_LIMIT_PU = 2e5
@@ -20,9 +20,9 @@ class State(NamedTuple):
     vm: Any
     P: Any  # the power into the grid
     Q: Any
-    side: Any  # by feed: +1 at its upper limit, −1 at its lower, 0 holding its voltage
-    made: Any  # by feed: its reactive power
-    pooled: Any  # by regulator, if remote: the reactive power that its feeds divide
+    q_limit_state: Any  # by feed: +1 at its upper limit, −1 at its lower, 0 holding its voltage
+    q_gen: Any  # by feed: its reactive power
+    q_total: Any  # by regulator, if remote: the reactive power that its feeds divide
     holders: Any  # by regulator, if remote: how many of its feeds hold
     # The rest only steers, so it may be in single precision.
     e0: Any  # the voltage at which the Jacobian is taken
@@ -36,12 +36,12 @@ class State(NamedTuple):
 
 def new_state(layout: Layout, grid: Grid) -> State:
     is_stiff = np.abs(grid.branches.admittance).max(initial=0) > SINGLE_PRECISION_LIMIT_PU
-    ranks, feeds, regulators = layout.size, len(grid.feeds.node), len(grid.regulators.node)
-    exact = (ranks,) * 5 + (feeds, feeds, regulators, regulators)
+    ranks, pv_groups, avrs = layout.size, len(grid.pv_groups.node), len(grid.avrs.node)
+    exact = (ranks,) * 5 + (pv_groups, pv_groups, avrs, avrs)
     steering = (ranks,) * 6 + (4 * len(layout.elimination.column),)
     return State(*map(lane_array, exact), *(lane_array(n, np.float64 if is_stiff else np.float32) for n in steering))
 
 
 @inlined
-def is_holding(m: Model, s: State, feed: int) -> Mask:
-    return (load(s.side, feed) == 0) & (load(m.table, m.rows.running + feed) > 0)
+def is_holding(m: KernelGrid, s: State, pv_group: int) -> Mask:
+    return (load(s.q_limit_state, pv_group) == 0) & (load(m.table, m.rows.running + pv_group) > 0)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
+from varsmith.engine.network.contingency import Contingency, grid_after
 from varsmith.engine.network.control import Control, ControlKind
 from varsmith.engine.network.grid import Grid
-from varsmith.engine.network.outage import Outage, grid_after
 from varsmith.engine.powerflow.factors import Index, index
 from varsmith.engine.powerflow.layout import Layout, Rows, injection_rows
 
@@ -65,7 +65,7 @@ def _device(layout: Layout, rows: Rows, grid: Grid, control: Control, member: in
     target = control.targets[member]
     if control.steps is None:
         is_voltage = control.kind is ControlKind.VOLTAGE
-        row = rows.setpoint + target if is_voltage else rows.Q + layout.rank[grid.units.node[target]]
+        row = rows.setpoint + target if is_voltage else rows.Q + layout.rank[grid.generators.node[target]]
         return np.array([row]), np.empty(0)
     admittance = control.steps.admittance[member]
     if control.kind is ControlKind.TAP:
@@ -98,18 +98,18 @@ def plan_devices(layout: Layout, rows: Rows, grid: Grid, controls: Sequence[Cont
     )
 
 
-def _outage_edits(
-    layout: Layout, rows: Rows, grid: Grid, base: Floats, outage: Outage
+def _contingency_edits(
+    layout: Layout, rows: Rows, grid: Grid, base: Floats, contingency: Contingency
 ) -> list[tuple[int, float, bool]]:
     edits: list[tuple[int, float, bool]] = []
-    for branch in outage.branches:
+    for branch in contingency.branches:
         touched, values = _two_port_rows(layout, rows, branch, -grid.branches.admittance[branch])
         edits += [(row, value, True) for row, value in zip(touched.tolist(), values.tolist(), strict=True)]
-    for branch, ratings in outage.ratings.items():
+    for branch, ratings in contingency.ratings.items():
         meters = zip(layout.meter_of[branch].tolist(), ratings, strict=True)
         edits += [(rows.rating + meter, rating, False) for meter, rating in meters if meter >= 0]
-    if outage.units or outage.dead_nodes or outage.slack_limits:
-        for name, column in injection_rows(layout, grid_after(grid, outage)).items():
+    if contingency.generators or contingency.dead_nodes or contingency.slack_limits:
+        for name, column in injection_rows(layout, grid_after(grid, contingency)).items():
             first = getattr(rows, name)
             for place in np.flatnonzero(column != base[first : first + len(column)]).tolist():
                 edits.append((first + place, column[place], False))
@@ -117,19 +117,26 @@ def _outage_edits(
 
 
 def plan_edits(
-    layout: Layout, rows: Rows, grid: Grid, base: Floats, controls: Sequence[Control], outages: Sequence[Outage]
+    layout: Layout,
+    rows: Rows,
+    grid: Grid,
+    base: Floats,
+    controls: Sequence[Control],
+    contingencies: Sequence[Contingency],
 ) -> Edits:
     device_of = {
         (controls[number].kind, controls[number].targets[member]): device
         for device, (number, member) in enumerate(_members(controls))
     }
 
-    def disabled_by(outage: Outage) -> list[int]:
-        lost = [(ControlKind.TAP, k) for k in outage.branches] + [(ControlKind.REACTIVE, k) for k in outage.units]
+    def disabled_by(contingency: Contingency) -> list[int]:
+        lost = [(ControlKind.TAP, k) for k in contingency.branches] + [
+            (ControlKind.REACTIVE, k) for k in contingency.generators
+        ]
         return [device_of[key] for key in lost if key in device_of]
 
-    edits = [*(_outage_edits(layout, rows, grid, base, outage) for outage in outages), []]
-    disabled = [*map(disabled_by, outages), []]
+    edits = [*(_contingency_edits(layout, rows, grid, base, contingency) for contingency in contingencies), []]
+    disabled = [*map(disabled_by, contingencies), []]
     touched, values, adds = np.array(list(chain.from_iterable(edits)), float).reshape(-1, 3).T
     return Edits(
         first=_starts(edits),

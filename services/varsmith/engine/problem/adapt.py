@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.network.elements import Branch, Bus, Generator, Network, Shunt, ShuntStep, TapChanger, TapStep
-from varsmith.engine.problem.spec import AddedShunt, ControlRule, ProblemSpec, StepRange, VoltageBand
+from varsmith.engine.spec import AddedShunt, ControlRule, ProblemSpec, StepRange, VoltageBand
 
 Settable = Generator | Branch | Shunt
 

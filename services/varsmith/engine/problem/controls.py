@@ -12,8 +12,8 @@ from varsmith.engine.network.control import Control, ControlKind, Steps
 from varsmith.engine.network.elements import Branch, Generator
 from varsmith.engine.network.grid import NONE, Grid
 from varsmith.engine.problem.adapt import SAME_VALUE
-from varsmith.engine.problem.spec import ControlRule, ProblemSpec
 from varsmith.engine.problem.steps import only, shunt_steps, tap_steps, value_at_each_position
+from varsmith.engine.spec import ControlRule, ProblemSpec
 
 # The range of a setpoint whose bus has no voltage limits.
 WIDEST_SETPOINTS_PU = (0.8, 1.2)
@@ -26,11 +26,11 @@ def find_controls(grid: Grid, spec: ProblemSpec) -> tuple[tuple[Control, ...], t
     return controls, (*finder.notices, *_left_fixed(grid, spec, controls))
 
 
-def units_by_regulator(grid: Grid) -> dict[int, list[Generator]]:
+def generators_by_avr(grid: Grid) -> dict[int, list[Generator]]:
     groups: dict[int, list[Generator]] = defaultdict(list)
-    for row, feed in zip(grid.units.row.tolist(), grid.units.feed.tolist(), strict=True):
-        if feed != NONE:
-            groups[int(grid.feed_regulator[feed])].append(grid.network.generators[row])
+    for row, pv_group in zip(grid.generators.row.tolist(), grid.generators.pv_group.tolist(), strict=True):
+        if pv_group != NONE:
+            groups[int(grid.pv_group_avr[pv_group])].append(grid.network.generators[row])
     return groups
 
 
@@ -45,8 +45,8 @@ class _Finder:
 
     def voltages(self) -> Iterator[Control]:
         grid = self.grid
-        for regulator, units in units_by_regulator(grid).items():
-            ids, node = tuple(unit.id for unit in units), grid.regulators.node[regulator]
+        for avr, units in generators_by_avr(grid).items():
+            ids, node = tuple(unit.id for unit in units), grid.avrs.node[avr]
             rule = self._rule(ControlKind.VOLTAGE, ids)
             # One setpoint serves them all, so freeing or locking one by name decides for the others.
             if not (all(unit.is_control for unit in units) if rule.locked is None else not rule.locked):
@@ -56,7 +56,7 @@ class _Finder:
                 neginf=WIDEST_SETPOINTS_PU[0],
                 posinf=WIDEST_SETPOINTS_PU[1],
             )
-            present = float(grid.regulators.setpoint[regulator])
+            present = float(grid.avrs.setpoint[avr])
             low, high = self._range(ids[0], rule, present, *band.tolist())
             bus = units[0].regulated_bus or units[0].bus
             yield Control(
@@ -64,7 +64,7 @@ class _Finder:
                 elements=ids,
                 name=units[0].name,
                 bus=bus,
-                targets=(regulator,),
+                targets=(avr,),
                 present=present,
                 low=low,
                 high=high,
@@ -72,8 +72,8 @@ class _Finder:
             )
 
     def reactive_outputs(self) -> Iterator[Control]:
-        units, base = self.grid.units, self.grid.base_mva
-        for target in np.flatnonzero(units.feed == NONE).tolist():
+        units, base = self.grid.generators, self.grid.base_mva
+        for target in np.flatnonzero(units.pv_group == NONE).tolist():
             unit = self.grid.network.generators[units.row[target]]
             if not unit.is_control:
                 continue

@@ -50,9 +50,9 @@ class Evaluator:
         patience = PATIENCE if len(problem.grid.nodes) <= PATIENT_UP_TO else 0
         self._base = BatchSolver(problem.grid, guess, controls, layout=layout, patience=patience)
         self._ranges, self._after = np.array([problem.low, problem.high]), None
-        if problem.outages:
+        if problem.contingencies:
             self._after = BatchSolver(
-                problem.outage_grid, guess, controls, problem.outages, layout=layout, patience=patience
+                problem.contingency_grid, guess, controls, problem.contingencies, layout=layout, patience=patience
             )
 
     def evaluate(self, settings: Floats, *, repair: bool = False, with_voltages: bool = False) -> Evaluation:
@@ -101,7 +101,7 @@ class Evaluator:
         return batch.violation_pu + shortfall, np.maximum(batch.worst_violation_pu, shortfall)
 
     def _after_outages(self, solver: BatchSolver, settings: Floats) -> tuple[Floats, Floats]:
-        count = len(self.problem.outages)
+        count = len(self.problem.contingencies)
         batch = solver.solve(
             np.tile(settings, (count, 1)),
             ReactiveLimits.SATURATE,

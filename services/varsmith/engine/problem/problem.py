@@ -8,10 +8,10 @@ import numpy as np
 from varsmith.engine.arrays import Bools, Complexes, Floats
 from varsmith.engine.errors import Fault, InvalidProblemError, Notice
 from varsmith.engine.network.build import build_grid, node_bands
+from varsmith.engine.network.contingency import Contingency
 from varsmith.engine.network.control import Control
 from varsmith.engine.network.elements import Network
 from varsmith.engine.network.grid import Grid
-from varsmith.engine.network.outage import Outage
 from varsmith.engine.network.validate import validate
 from varsmith.engine.powerflow.equations import Solution, branch_loading, unscheduled_power
 from varsmith.engine.powerflow.layout import Layout, lay_out
@@ -19,8 +19,8 @@ from varsmith.engine.powerflow.pivoting import cold_start
 from varsmith.engine.powerflow.single import solve_power_flow
 from varsmith.engine.problem.adapt import SAME_VALUE, adapt, with_bands
 from varsmith.engine.problem.controls import find_controls
-from varsmith.engine.problem.spec import Objective, ProblemSpec
 from varsmith.engine.problem.validate import validate_spec
+from varsmith.engine.spec import ObjectiveWeights, ProblemSpec
 
 FEASIBLE_PU = 1e-6  # by how much an answer may pass a limit
 
@@ -30,15 +30,17 @@ class Problem:
     """Settings are arrays with one number for each control; see `Control`."""
 
     spec: ProblemSpec
-    objective: Objective
+    objective: ObjectiveWeights
     stated: Grid  # with the limits that the user gave
     grid: Grid  # with those that must hold: a rating or slack limit broken at the start is eased to the start's value
-    outage_grid: Grid  # with the limits that must hold after an outage, before that outage's own easing
+    contingency_grid: Grid  # with the limits that must hold after an outage, before that outage's own easing
     layout: Layout
     controls: tuple[Control, ...]
     start: Solution | None  # None if the snapshot's power flow diverges
     notices: tuple[Notice, ...]
-    outages: tuple[Outage, ...] = ()  # those that a search must secure: the binding ones, not all that were asked for
+    contingencies: tuple[
+        Contingency, ...
+    ] = ()  # those that a search must secure: the binding ones, not all that were asked for
 
     @cached_property
     def present(self) -> Floats:
@@ -79,7 +81,7 @@ class Problem:
         return value
 
     @property
-    def has_outages(self) -> bool:
+    def has_contingencies(self) -> bool:
         """Whether the spec asks for any."""
         return self.spec.security.all_outages or bool(self.spec.security.outages)
 
@@ -105,13 +107,13 @@ def build_problem(network: Network, spec: ProblemSpec = ProblemSpec()) -> Proble
     controls, notices = find_controls(stated, spec)
     layout = lay_out(stated)
     start = solve_power_flow(stated, layout=layout)
-    outage_grid = _with_outage_limits(stated, spec)
+    contingency_grid = _with_outage_limits(stated, spec)
     problem = Problem(
         spec=spec,
-        objective=Objective(loss=1.0) if spec.objective == Objective() else spec.objective,
+        objective=ObjectiveWeights(loss=1.0) if spec.objective == ObjectiveWeights() else spec.objective,
         stated=stated,
         grid=eased(stated, start) if start and not spec.strict_limits else stated,
-        outage_grid=outage_grid,
+        contingency_grid=contingency_grid,
         layout=layout,
         controls=controls,
         start=start,

@@ -11,10 +11,10 @@ from varsmith.engine.errors import Fault, InvalidProblemError, nearest
 from varsmith.engine.network.control import Control, ControlKind
 from varsmith.engine.network.elements import Branch, Generator, Network, Shunt, ShuntStep, TapStep
 from varsmith.engine.problem.adapt import SAME_VALUE, Settable, kind_of, settable_elements, with_elements
-from varsmith.engine.problem.controls import units_by_regulator
+from varsmith.engine.problem.controls import generators_by_avr
 from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
-from varsmith.engine.problem.spec import Setpoint
 from varsmith.engine.problem.steps import present_state, value_at_each_position
+from varsmith.engine.spec import Setpoint
 
 ON_STEP = 1e-6  # a value this near to a step means that step
 
@@ -115,7 +115,7 @@ def _must_be_in_range(problem: Problem, control: Control) -> bool:
     """Whether even unmoved. A tap or shunt may always stay, and a setpoint outside its bus's band is named there."""
     if control.kind is not ControlKind.VOLTAGE:
         return control.kind is ControlKind.REACTIVE
-    nodes, node = problem.grid.nodes, problem.grid.regulators.node[control.targets[0]]
+    nodes, node = problem.grid.nodes, problem.grid.avrs.node[control.targets[0]]
     return bool(nodes.min_vm[node] <= control.present <= nodes.max_vm[node])
 
 
@@ -141,7 +141,7 @@ def apply_setpoints(problem: Problem, setpoints: Sequence[Setpoint]) -> Network:
 
 
 def _moving_together(problem: Problem) -> dict[str, tuple[str, ...]]:
-    groups = [tuple(unit.id for unit in units) for units in units_by_regulator(problem.grid).values()]
+    groups = [tuple(unit.id for unit in generators) for generators in generators_by_avr(problem.grid).values()]
     groups += [control.elements for control in problem.controls]
     return {name: group for group in groups for name in group}
 

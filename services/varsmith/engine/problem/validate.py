@@ -9,7 +9,7 @@ from varsmith.engine.errors import Fault, InvalidProblemError, listed, nearest
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.network.elements import Network
 from varsmith.engine.problem.adapt import Settable, added_shunt_id, is_in_band, kind_of, settable_elements
-from varsmith.engine.problem.spec import ControlRule, ProblemSpec, VoltageBand
+from varsmith.engine.spec import ControlRule, ProblemSpec, VoltageBand
 
 MAX_STEPS = 2000  # of one control
 

@@ -1,0 +1,1 @@
+"""Contingency analysis: lists of contingencies, islanding, and screening on the power-flow kernel."""

@@ -1,0 +1,116 @@
+"""Describes the winning run's answer in full."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from varsmith.engine.contingency.screening import screen
+from varsmith.engine.errors import Notice, VerificationError, listed
+from varsmith.engine.network.build import build_grid
+from varsmith.engine.network.elements import Branch, Generator
+from varsmith.engine.powerflow.equations import ReactiveLimits
+from varsmith.engine.powerflow.single import solve_power_flow
+from varsmith.engine.problem.adapt import Settable, with_elements
+from varsmith.engine.problem.problem import Problem
+from varsmith.engine.problem.setpoints import describe_controls
+from varsmith.engine.problem.solver_result import StopReason
+from varsmith.engine.results.assessment import Assessment, ModalOptions, OutageResult, OutageStatus
+from varsmith.engine.results.check import Checked, check
+from varsmith.engine.results.dispatch import Dispatch, Outcome, SearchResult
+from varsmith.engine.results.verification import confirm
+from varsmith.engine.run_control import RunControl
+from varsmith.engine.solvers.minlp.remedies import find_remedies
+from varsmith.engine.stability.modal import modal_analysis
+from varsmith.engine.switching.order import switching_order
+
+OUTAGE_AGREEMENT_PU = 1e-5
+ORDER_SECONDS = 60  # for the search of a switching order; its steps are judged in any case
+
+
+def conclude(
+    problem: Problem,
+    best: SearchResult,
+    *,
+    screened: Sequence[OutageResult] | None = None,
+    with_switching_order: bool = False,
+    run_control: RunControl = RunControl(),
+) -> Dispatch:
+    """The watch's deadline limits the diagnosis of an infeasible answer, and nothing else."""
+    unhurried = replace(run_control, deadline=np.inf)
+    answer = check(problem, best.setpoints)
+    if screened is None and answer.solution and problem.has_contingencies:
+        screened = screen(problem, answer.network, run_control=unhurried)
+    outages = [replace(outage, binding=outage.id in best.binding_outages) for outage in screened or ()]
+    for outage in outages:
+        if outage.binding and outage.status is OutageStatus.SECURE and not unhurried.time_is_up():
+            _confirm_outage(answer, outage)
+
+    before, after = check(problem, ()).assessment(), answer.assessment(outages)
+    if answer.solution:
+        after = replace(after, modal=modal_analysis(answer.grid, answer.solution, ModalOptions(), unhurried))
+    figures, outcome = answer.figures(with_eigenvalue=True), _outcome(after)
+    remedies = find_remedies(problem, answer.settings, run_control) if outcome is Outcome.NOT_OVERCOME else ()
+    order = None
+    if with_switching_order and figures.feasible:
+        order = switching_order(problem, answer.settings, unhurried.within(ORDER_SECONDS))
+    return Dispatch(
+        outcome=outcome,
+        network=problem.grid.network.name,
+        loss_mw=figures.loss_mw,
+        start_loss_mw=before.loss_mw if before.converged else None,
+        deviation_pu=figures.deviation_pu,
+        min_eigenvalue=figures.min_eigenvalue,
+        objective=figures.objective,
+        violations=after.violations,
+        controls=describe_controls(problem, answer.network),
+        moves=figures.moves,
+        evaluations=best.run.evaluations,
+        seed=best.run.seed,
+        algorithm=best.run.algorithm,
+        before=before,
+        after=after,
+        switching_order=order,
+        move_curve=best.move_curve,
+        remedies=remedies,
+        notices=(*problem.notices, *_notices(best, before, after)),
+    )
+
+
+def _outcome(after: Assessment) -> Outcome:
+    if not after.converged:
+        return Outcome.DIVERGED
+    if after.violations:
+        return Outcome.NOT_OVERCOME
+    return Outcome.FEASIBLE if after.feasible else Outcome.PARTLY_SECURED
+
+
+def _notices(best: SearchResult, before: Assessment, after: Assessment) -> Iterator[Notice]:
+    if not before.converged:
+        yield Notice(
+            "SNAPSHOT_DIVERGES", "The power flow at the present settings does not converge; check the snapshot."
+        )
+    if ids := tuple(violation.id for violation in after.inherited_violations):
+        message = f"Ratings and slack limits that were broken at the start, and are no worse: {listed(ids)}."
+        yield Notice("INHERITED_VIOLATIONS", message, ids)
+    if best.run.stop_reason is StopReason.TIME_LIMIT:
+        yield Notice("TIME_LIMIT", "The time limit ended the search; more time may give a better answer.")
+
+
+def _confirm_outage(answer: Checked, outage: OutageResult) -> None:
+    """Solves the network without that equipment from the elements up, and has pandapower confirm it."""
+    network = answer.network
+    equipment: tuple[Branch | Generator, ...] = (*network.branches, *network.generators)
+    lost: dict[str, Settable] = {
+        element.id: replace(element, out_of_service=True)
+        for element in equipment
+        if outage.id in (element.id, getattr(element, "equipment_id", None))
+    }
+    grid = build_grid(with_elements(network, lost))
+    assert answer.solution is not None
+    start = answer.solution.voltage[answer.grid.node_of_bus[grid.nodes.row]]
+    solution = solve_power_flow(grid, ReactiveLimits.SATURATE, start=start)
+    vm = np.abs(confirm(grid, solution))[~grid.nodes.is_auxiliary] if solution else np.array([np.nan])
+    reported = np.array([outage.min_vm_pu, outage.max_vm_pu], float)
+    if not np.allclose([vm.min(), vm.max()], reported, rtol=0, atol=OUTAGE_AGREEMENT_PU):
+        raise VerificationError(f"a second power flow after the outage of {outage.id} does not confirm the first")

@@ -1,0 +1,90 @@
+"""What a search and a job return. Each field means what it means in result.proto."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import TYPE_CHECKING
+
+from varsmith.engine.errors import Notice
+from varsmith.engine.problem.setpoints import ControlSetting
+from varsmith.engine.problem.solver_result import CurvePoint, StopReason
+from varsmith.engine.results.assessment import Assessment, Violation
+from varsmith.engine.spec import Setpoint
+
+if TYPE_CHECKING:
+    from varsmith.engine.solvers.minlp.remedies import Remedy
+    from varsmith.engine.switching.order import SwitchingOrder
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    converged: bool = False
+    feasible: bool = False
+    objective: float | None = None
+    loss_mw: float | None = None
+    deviation_pu: float | None = None
+    min_eigenvalue: float | None = None
+    violation_pu: float = 0.0
+    unsecured_outages: int = 0
+    moves: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    algorithm: str
+    seed: int
+    figures: Figures
+    unpolished: Figures | None = None
+    evaluations: int
+    stop_reason: StopReason = StopReason.FINISHED
+    curve: tuple[CurvePoint, ...] = ()
+    elapsed_seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class MovePoint:
+    max_moves: int
+    figures: Figures
+    setpoints: tuple[Setpoint, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchResult:
+    run: Run
+    setpoints: tuple[Setpoint, ...] = ()
+    binding_outages: tuple[str, ...] = ()
+    move_curve: tuple[MovePoint, ...] = ()
+
+
+class Outcome(Enum):
+    FEASIBLE = auto()
+    PARTLY_SECURED = auto()
+    NOT_OVERCOME = auto()
+    PROVEN_INFEASIBLE = auto()
+    DIVERGED = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dispatch:
+    outcome: Outcome
+    network: str
+    loss_mw: float | None
+    start_loss_mw: float | None
+    deviation_pu: float | None
+    min_eigenvalue: float | None
+    objective: float | None
+    violations: tuple[Violation, ...]
+    controls: tuple[ControlSetting, ...]
+    moves: int
+    evaluations: int
+    seed: int
+    algorithm: str
+    before: Assessment
+    after: Assessment
+    switching_order: "SwitchingOrder | None"
+    move_curve: tuple[MovePoint, ...]
+    remedies: "tuple[Remedy, ...]"
+    notices: tuple[Notice, ...]
+
+    @property
+    def feasible(self) -> bool:
+        return self.outcome is Outcome.FEASIBLE

@@ -1,0 +1,38 @@
+"""The state of a grid at the present settings, or at those that someone proposes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from varsmith.engine.contingency.screening import screen
+from varsmith.engine.powerflow.equations import ReactiveLimits
+from varsmith.engine.problem.problem import Problem
+from varsmith.engine.problem.setpoints import ControlSetting, describe_controls
+from varsmith.engine.results.assessment import Assessment, ModalOptions, OutageResult
+from varsmith.engine.results.check import check
+from varsmith.engine.run_control import RunControl
+from varsmith.engine.spec import Setpoint
+from varsmith.engine.stability.modal import modal_analysis
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    assessment: Assessment
+    controls: tuple[ControlSetting, ...]
+
+
+def evaluate(
+    problem: Problem,
+    setpoints: Sequence[Setpoint] = (),
+    *,
+    modal: ModalOptions | None = None,
+    enforce_reactive_limits: bool = False,
+    screened: Sequence[OutageResult] | None = None,
+    run_control: RunControl = RunControl(),
+) -> Evaluated:
+    checked = check(problem, setpoints, ReactiveLimits.SATURATE if enforce_reactive_limits else ReactiveLimits.IGNORE)
+    if screened is None and checked.solution and problem.has_contingencies:
+        screened = screen(problem, checked.network, modal=modal, run_control=run_control)
+    assessment = checked.assessment(screened or ())
+    if modal and checked.solution:
+        assessment = replace(assessment, modal=modal_analysis(checked.grid, checked.solution, modal))
+    return Evaluated(replace(assessment, notices=problem.notices), describe_controls(problem, checked.network))

@@ -1,1 +1,0 @@
-"""Outages, and the order in which to make the moves."""

@@ -1,0 +1,1 @@
+"""The solvers: population metaheuristics, the MINLP solver `auto`, and the SCOPF loop around either."""

@@ -1,0 +1,108 @@
+"""Evaluates candidates within the budget and the time, and remembers the best of them."""
+
+import math
+import time
+
+import numpy as np
+
+from varsmith.engine.arrays import Floats
+from varsmith.engine.powerflow.lanes import WIDTH
+from varsmith.engine.problem.evaluator import Evaluation, Evaluator
+from varsmith.engine.problem.problem import Problem
+from varsmith.engine.problem.solver_result import CurvePoint, SolverResult, StopReason
+from varsmith.engine.run_control import ProgressUpdate, RunControl
+
+NODES_BETWEEN_LOOKS = 100_000  # summed over the power flows between two looks at the watch
+EVALUATIONS_BETWEEN_RESTARTS = 2048  # after which power flows start from the newest best's voltages
+CLOCK_HANDICAP = 0.25  # of the time limit: a run that fits its limit is not steered by the clock, and so repeats
+CURVE_RATIO = 1.05  # between the evaluations of two points of the curve
+
+
+class OutOfBudget(Exception):
+    """Ends a search, wherever its algorithm stands."""
+
+    def __init__(self, reason: StopReason) -> None:
+        self.reason = reason
+
+
+class BudgetedEvaluator:
+    def __init__(self, problem: Problem, known: Floats, max_evaluations: int, run_control: RunControl) -> None:
+        """The `known` settings are judged as they are, whatever the budget and the time."""
+        self._problem, self._max_evaluations, self._run_control = problem, max_evaluations, run_control
+        self._evaluator = Evaluator(problem)
+        nodes = len(problem.first_guess) * (1 + len(problem.contingencies))
+        self._at_once = max(NODES_BETWEEN_LOOKS // nodes // WIDTH, 1) * WIDTH
+        self._best, self._best_key = known[0], (math.inf, math.inf)
+        self._stray_key = self._best_key
+        self._curve: list[CurvePoint] = []
+        self._next_restart = 0
+        judged = self._evaluator.evaluate(known)
+        self._record(judged, judged.best())
+        self._began = time.monotonic()
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget that is spent, or of the time where that is clearly running out first."""
+        elapsed = (time.monotonic() - self._began) / max(self._run_control.deadline - self._began, 1e-9)
+        by_clock = (elapsed - CLOCK_HANDICAP) / (1 - CLOCK_HANDICAP)
+        return min(max(self._evaluator.evaluations / self._max_evaluations, by_clock), 1.0)
+
+    def found(self, reason: StopReason) -> SolverResult:
+        return SolverResult(self._best, self._evaluator.evaluations, reason, tuple(self._curve))
+
+    def evaluate(self, settings: Floats, repair: bool) -> tuple[Floats, Floats]:
+        """The settings as repaired, and for each its objective and violation. Raises OutOfBudget."""
+        repaired, scores = np.empty_like(settings), np.empty((len(settings), 2))
+        for first in range(0, len(settings), self._at_once):
+            rows = slice(first, first + self._at_once)
+            judged = self._evaluate(settings[rows], repair)
+            repaired[rows], scores[rows, 0], scores[rows, 1] = judged.settings, judged.objective, judged.violation_pu
+        return repaired, scores
+
+    def _evaluate(self, settings: Floats, repair: bool) -> Evaluation:
+        left = self._max_evaluations - self._evaluator.evaluations
+        if left <= 0:
+            raise OutOfBudget(StopReason.MAX_EVALUATIONS)
+        if self._run_control.time_is_up():
+            raise OutOfBudget(StopReason.TIME_LIMIT)
+        judged = self._evaluator.evaluate(settings[:left], repair=repair)
+        top = judged.best()
+        if repair and judged.rank_key(top) < self._best_key:
+            self._record_repaired(judged, top)
+        else:
+            self._record(judged, top)
+        if left < len(settings):
+            raise OutOfBudget(StopReason.MAX_EVALUATIONS)
+        return judged
+
+    def _record_repaired(self, judged: Evaluation, top: int) -> None:
+        """A repair may leave a range, and an answer may not: the best stray is judged again, clipped."""
+        problem, settings = self._problem, judged.settings
+        is_allowed = (problem.low <= settings) & (settings <= problem.high) | (settings == problem.present)
+        rows = np.flatnonzero(is_allowed.all(axis=1)).tolist()
+        if top in rows:
+            self._record(judged, top)
+            return
+        if rows:
+            self._record(judged, min(rows, key=judged.rank_key))
+        if judged.rank_key(top) < self._stray_key:
+            self._stray_key = judged.rank_key(top)
+            self._evaluate(settings[[top]].clip(problem.low, problem.high), repair=False)
+
+    def _record(self, judged: Evaluation, row: int) -> None:
+        evaluations, is_answer = self._evaluator.evaluations, False
+        if (key := judged.rank_key(row)) < self._best_key:
+            self._best, self._best_key = judged.settings[row].copy(), key
+            if is_answer := bool(judged.feasible[row]):
+                extend_curve(self._curve, CurvePoint(evaluations, float(judged.objective[row])))
+            if evaluations >= self._next_restart:
+                self._evaluator.start_near(self._best)
+                self._next_restart = evaluations + EVALUATIONS_BETWEEN_RESTARTS
+        self._run_control.report(ProgressUpdate("searching", evaluations, self._best, is_answer))
+
+
+def extend_curve(curve: list[CurvePoint], point: CurvePoint) -> None:
+    """The newest point is always kept, the one before it only if it stands far enough from its own predecessor."""
+    if len(curve) > 1 and curve[-1].evaluations < CURVE_RATIO * curve[-2].evaluations:
+        curve.pop()
+    curve.append(point)

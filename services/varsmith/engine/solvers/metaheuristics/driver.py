@@ -1,0 +1,81 @@
+"""Runs any population algorithm: its points become settings, are judged, and go back to it repaired."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from varsmith.engine.arrays import Floats
+from varsmith.engine.problem.problem import Problem
+from varsmith.engine.problem.solver_result import SolverResult, StopReason
+from varsmith.engine.run_control import RunControl
+from varsmith.engine.solvers.metaheuristics import ALGORITHMS, check_parameters
+from varsmith.engine.solvers.metaheuristics.budget import BudgetedEvaluator, OutOfBudget
+from varsmith.engine.solvers.metaheuristics.cube import Cube
+from varsmith.engine.solvers.metaheuristics.kh import KhParameters
+from varsmith.engine.solvers.metaheuristics.parameters import Parameters
+from varsmith.engine.solvers.metaheuristics.population import Phase, Population, SearchState
+from varsmith.engine.solvers.metaheuristics.scoring import Scoring, has_diverged
+
+MOST_RETREATS = 8
+
+
+def run_population(
+    problem: Problem,
+    name: str,
+    parameters: Parameters | None = None,
+    *,
+    seed: int,
+    max_evaluations: int,
+    run_control: RunControl = RunControl(),
+    start: Floats | None = None,
+) -> SolverResult:
+    """Spends exactly `max_evaluations`, unless the time runs out or nothing may move.
+
+    The present settings and `start` are always judged, so the answer is never worse than they are.
+    """
+    check_parameters(name, parameters)
+    algorithm = ALGORITHMS[name]
+    known = np.array([problem.present] if start is None else [problem.present, start])
+    evaluator, cube = BudgetedEvaluator(problem, known, max_evaluations, run_control), Cube(problem)
+    if not problem.controls or problem.spec.moves.max_moves == 0:
+        return evaluator.found(StopReason.FINISHED)
+    search = SearchState(len(problem.controls), np.random.default_rng(seed))
+    try:
+        _Driver(evaluator, cube).drive(algorithm.run(search, parameters or algorithm.parameters()), search, known)
+    except OutOfBudget as end:
+        return evaluator.found(end.reason)
+
+
+def warm_up(problem: Problem) -> None:
+    """Loads the compiled loops, which a first search would otherwise wait for. The krill herd uses them all."""
+    run_population(problem, "kh", KhParameters(krill=2), seed=0, max_evaluations=8)
+
+
+class _Driver:
+    def __init__(self, evaluator: BudgetedEvaluator, cube: Cube) -> None:
+        self._budgeted, self._cube, self._scoring = evaluator, cube, Scoring()
+
+    def drive(self, run: Phase[None], search: SearchState, known: Floats) -> NoReturn:
+        judged = self._first_population(next(run), self._cube.points(known))
+        while True:
+            search.progress = self._budgeted.progress
+            self._scoring.advance(search.progress)
+            judged = self._judged(run.send(judged))
+
+    def _first_population(self, points: Floats, known: Floats) -> Population:
+        """The known settings join it. On a large grid random settings have no power flow, so they retreat to them."""
+        points[: len(known)] = known
+        population = self._judged(points)
+        for _ in range(MOST_RETREATS):
+            diverged = np.flatnonzero(has_diverged(population.scores))
+            if len(diverged) == 0 or len(known) - 1 in diverged:
+                break
+            population.replace(diverged, self._judged((population.points[diverged] + known[-1]) / 2))
+        return population
+
+    def _judged(self, points: Floats) -> Population:
+        settings = self._cube.settings(points)
+        # A repair is a move, which a cap may not allow.
+        repaired, scores = self._budgeted.evaluate(settings, repair=not self._cube.caps_moves)
+        points = self._cube.repaired(points, settings, repaired)
+        return Population(points, self._scoring.admit(scores), self._scoring)

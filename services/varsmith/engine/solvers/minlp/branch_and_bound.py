@@ -1,0 +1,240 @@
+"""Branch and bound on a small dense quadratic program, compiled.
+
+The program is in least-distance form:
+
+    minimise ½ |z|² + Σ weight_i × distance of (origin_i + normal_i · z) from [low_i, high_i]
+
+It is solved in the dual, where row i has a price between −weight_i and weight_i, by the active-set method
+of Goldfarb and Idnani (Mathematical Programming 27, 1983) with those bounds added. Any prices give a lower
+bound, so a node starts from the last node's, takes a few pivots, and ends as soon as it cannot win.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from varsmith.engine.arrays import Floats, Ints
+
+DEPENDENT = 1e-15  # the squared length of a unit normal's part outside the span of the tight ones
+
+_compiled = njit(error_model="numpy", fastmath={"contract", "reassoc"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+class Dual(NamedTuple):
+    """Row i is column i of `normals`, which is kept rotated so that the tight rows form an upper triangle."""
+
+    normals: Floats
+    origin: Floats
+    low: Floats
+    high: Floats
+    weight: Floats
+    tolerance: Floats
+    value: Floats
+    multiplier: Floats
+    tight: Ints  # the rows that are held at a bound
+    side: Floats  # +1 where a row is held at `high`, −1 at `low`, else 0
+    counts: Ints  # of the tight rows, and of the pivots that may still be made
+    direction: Floats
+    reaction: Floats
+
+
+@_compiled
+def _rotate(normals: Floats, upper: int, column: int) -> None:
+    """A Givens rotation of two neighbouring coordinates, which zeroes the lower one in this column."""
+    first, second = normals[upper], normals[upper + 1]
+    if second[column] != 0:
+        length = np.sqrt(first[column] ** 2 + second[column] ** 2)
+        cos, sin = first[column] / length, second[column] / length
+        for i in range(len(first)):
+            a, b = first[i], second[i]
+            first[i], second[i] = cos * a + sin * b, cos * b - sin * a
+        second[column] = 0
+
+
+@_compiled
+def _hold(d: Dual, row: int, side: float) -> None:
+    held = d.counts[0]
+    for upper in range(len(d.normals) - 2, held - 1, -1):
+        _rotate(d.normals, upper, row)
+    d.tight[held], d.side[row], d.counts[0] = row, side, held + 1
+
+
+@_compiled
+def _release(d: Dual, row: int) -> None:
+    d.side[row], is_past = 0, False
+    d.counts[0] -= 1
+    for place in range(d.counts[0]):
+        is_past = is_past or d.tight[place] == row
+        if is_past:
+            d.tight[place] = d.tight[place + 1]
+            _rotate(d.normals, place, d.tight[place])
+
+
+@_compiled
+def _most_wrong(d: Dual) -> tuple[int, float, float]:
+    """The row whose price is farthest from right, or −1; the way that it must go; and the dual objective."""
+    chosen, sign, worst, bound = -1, 0.0, 0.0, 0.0
+    for i in range(len(d.value)):
+        multiplier, value = d.multiplier[i], d.value[i]
+        above = value - (d.low[i] if multiplier < 0 else d.high[i])
+        below = (d.high[i] if multiplier > 0 else d.low[i]) - value
+        if multiplier != 0:
+            bound += multiplier * (0.5 * (d.origin[i] + value) - (d.high[i] if multiplier > 0 else d.low[i]))
+        if d.side[i] == 0:
+            if above > worst and above > d.tolerance[i] and multiplier < d.weight[i]:
+                chosen, sign, worst = i, 1.0, above
+            elif below > worst and below > d.tolerance[i] and multiplier > -d.weight[i]:
+                chosen, sign, worst = i, -1.0, below
+    return chosen, sign, bound
+
+
+@_compiled
+def _find_direction(d: Dual, row: int) -> None:
+    """Per unit of this row's price: how far each value falls, and each tight row's price."""
+    held, normals, direction = d.counts[0], d.normals, d.direction
+    for i in range(len(direction)):
+        direction[i] = 0
+    for k in range(held, len(normals)):
+        factor, coordinate = normals[k, row], normals[k]
+        for i in range(len(direction)):
+            direction[i] += factor * coordinate[i]
+    for k in range(held - 1, -1, -1):
+        rest = normals[k, row]
+        for later in range(k + 1, held):
+            rest -= normals[k, d.tight[later]] * d.reaction[later]
+        d.reaction[k] = rest / normals[k, d.tight[k]]
+
+
+@_compiled
+def _first_to_give_way(d: Dual, sign: float, step: float) -> tuple[int, float, float]:
+    """The tight row whose price first reaches an end within this step, or −1; that end; and the step to it."""
+    chosen, multiplier = -1, 0.0
+    for k in range(d.counts[0]):
+        i, rate = d.tight[k], -sign * d.reaction[k]
+        if abs(rate) > DEPENDENT:
+            end = np.sign(rate) * d.weight[i] if rate * d.side[i] > 0 or d.low[i] == d.high[i] else 0.0
+            if (end - d.multiplier[i]) / rate < step:
+                chosen, multiplier, step = i, end, max((end - d.multiplier[i]) / rate, 0.0)
+    return chosen, multiplier, step
+
+
+@_compiled
+def _reprice(d: Dual, row: int, sign: float) -> bool:
+    """Moves one row's price until the row is tight or the price is at an end. False if neither ever happens."""
+    side = -sign if sign * d.multiplier[row] < 0 else sign
+    target, end = d.high[row] if side > 0 else d.low[row], sign * d.weight[row] if side == sign else 0.0
+    while True:
+        d.counts[1] -= 1
+        _find_direction(d, row)
+        to_tight = sign * (d.value[row] - target) / d.direction[row] if d.direction[row] > DEPENDENT else np.inf
+        to_end = sign * (end - d.multiplier[row])
+        leaving, last_price, step = _first_to_give_way(d, sign, min(to_tight, to_end))
+        if not step < np.inf:
+            return False
+        for i in range(len(d.value)):
+            d.value[i] -= sign * step * d.direction[i]
+        for k in range(d.counts[0]):
+            d.multiplier[d.tight[k]] -= sign * step * d.reaction[k]
+        d.multiplier[row] += sign * step
+        if leaving < 0:
+            break
+        d.multiplier[leaving] = last_price
+        _release(d, leaving)
+    if to_tight < to_end:
+        _hold(d, row, side)
+    else:
+        d.multiplier[row] = end
+    return True
+
+
+@_compiled
+def _relax(d: Dual, box: Floats, cutoff: float) -> float:
+    """The least cost with the first rows in this box, or infinity if that is not below the cutoff."""
+    for i in range(box.shape[1]):
+        if d.low[i] != box[0, i] or d.high[i] != box[1, i]:
+            if d.side[i] != 0:
+                _release(d, i)
+            d.low[i], d.high[i] = box[0, i], box[1, i]
+    while d.counts[1] > 0:
+        row, sign, bound = _most_wrong(d)
+        if not bound < cutoff:
+            break
+        if row < 0:
+            return bound
+        if not _reprice(d, row, sign):
+            break
+    return np.inf
+
+
+@_compiled
+def _branching_row(d: Dual, step_values: Floats, on_step: Floats, gains: Floats) -> tuple[int, float, float]:
+    """The row to branch on, or −1 if all are on steps; and the steps below and above its value.
+
+    `gains` holds, for each row and way, what earlier branchings added to the bound per unit, and their number.
+    """
+    chosen, floor, ceiling, best = -1, 0.0, 0.0, -1.0
+    for i in range(len(step_values)):
+        value, above = min(max(d.value[i], d.low[i]), d.high[i]), 1
+        while step_values[i, above] < value:
+            above += 1
+        down, up = value - step_values[i, above - 1], step_values[i, above] - value
+        if up < np.inf and min(down, up) > on_step[i]:
+            score = down * gains[i, 0, 0] / gains[i, 0, 1] * up * gains[i, 1, 0] / gains[i, 1, 1]
+            if score > best:
+                chosen, floor, ceiling, best = i, step_values[i, above - 1], step_values[i, above], score
+    return chosen, floor, ceiling
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def branch_and_bound(
+    d: Dual,
+    step_values: Floats,
+    on_step: Floats,
+    gains: Floats,
+    boxes: Floats,
+    nodes: Floats,
+    cutoff: float,
+    gap: float,
+    best: Floats,
+) -> float:
+    """The least cost found below the cutoff, or infinity, with the first rows in `boxes[0]` and on their ladders.
+
+    `best` gets their values. A ladder that starts with infinity has no steps. Each open node has a box and a row of
+    `nodes`: its parent's bound, and the row, way and distance of its branching. The search dives to the nearer step,
+    and goes on from the open node with the lowest bound.
+    """
+    found, count, node = np.inf, 1, 0
+    nodes[0, 1] = -1
+    while node >= 0 and d.counts[1] > 0:
+        bound = _relax(d, boxes[node], cutoff)
+        d.counts[1] -= 1  # a node counts as a pivot, so the search ends whatever rounding does
+        if nodes[node, 1] >= 0 and min(bound, cutoff) < np.inf:
+            incumbent = gains[int(nodes[node, 1]), int(nodes[node, 2])]
+            incumbent[0] += max(min(bound, cutoff) - nodes[node, 0], 0.0) / nodes[node, 3]
+            incumbent[1] += 1
+        row, floor, ceiling = _branching_row(d, step_values, on_step, gains)
+        if bound < cutoff and row >= 0:
+            down, up = max(d.value[row] - floor, on_step[row]), max(ceiling - d.value[row], on_step[row])
+            other = min(count, len(boxes) - 1)  # once they are used up, the last takes what is given up
+            count = other + 1
+            for i in range(len(step_values)):
+                boxes[other, 0, i], boxes[other, 1, i] = boxes[node, 0, i], boxes[node, 1, i]
+            for child, way in ((other, int(down < up)), (node, int(down >= up))):
+                boxes[child, 1 - way, row] = ceiling if way else floor
+                nodes[child, 0], nodes[child, 1], nodes[child, 2], nodes[child, 3] = (
+                    bound,
+                    row,
+                    way,
+                    up if way else down,
+                )
+            continue
+        if bound < cutoff:
+            found, cutoff = bound, bound - gap
+            for i in range(len(best)):
+                best[i] = d.value[i]
+        nodes[node, 0], node, lowest = np.inf, -1, cutoff
+        for other in range(min(count, len(boxes) - 1)):
+            if nodes[other, 0] < lowest:
+                node, lowest = other, nodes[other, 0]
+    return found

@@ -1,0 +1,93 @@
+"""Every control as one continuous variable: its change from the present state.
+
+A setpoint or a reactive output changes in p.u., a shunt in p.u. of susceptance, and a tap in −1/ratio,
+because a transformer's admittances are exactly quadratic in that.
+"""
+
+import numpy as np
+
+from varsmith.engine.arrays import Complexes, Floats
+from varsmith.engine.network.control import Control, ControlKind
+from varsmith.engine.problem.problem import Problem
+
+UNITS_PER_RANGE = 20
+SMALLEST_UNIT = 1e-5
+
+
+class ControlVariables:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.is_stepped = problem.is_stepped
+        self.is_tap = np.array([control.kind is ControlKind.TAP for control in problem.controls], bool)
+        step_values = [_ladder(control, problem.grid.base_mva) for control in problem.controls]
+        # The change at each step, a row for each control, padded with infinity.
+        self.step_values = np.full((len(step_values), max(map(len, step_values), default=0) + 1), np.inf)
+        for row, ladder in zip(self.step_values, step_values, strict=True):
+            row[: len(ladder)] = ladder
+        self.low, self.high = self.change(problem.low), self.change(problem.high)
+        units = np.where(self.is_stepped, np.clip(problem.high - problem.low, 1, UNITS_PER_RANGE), UNITS_PER_RANGE)
+        # A change of everyday size, which makes controls of different kinds comparable.
+        self.unit = np.maximum((self.high - self.low) / units, SMALLEST_UNIT)
+
+    def __len__(self) -> int:
+        return len(self.unit)
+
+    def change(self, settings: Floats) -> Floats:
+        steps = np.where(self.is_stepped, np.rint(settings), 0).astype(int)
+        return np.where(
+            self.is_stepped, self.step_values[np.arange(len(steps)), steps], settings - self._problem.present
+        )
+
+    def settings(self, change: Floats) -> Floats:
+        """On the nearest steps. Of two steps that are alike, the present one."""
+        problem = self._problem
+        distance = np.abs(self.step_values - change[:, None])
+        step = np.where(distance.min(axis=1) < np.abs(change), distance.argmin(axis=1), problem.present)
+        value = np.where(change == 0, problem.present, np.clip(problem.present + change, problem.low, problem.high))
+        return np.where(self.is_stepped, step, value)
+
+    def on_steps(self, change: Floats) -> Floats:
+        return self.change(self.settings(change))
+
+
+class AdmittanceCurves:
+    """b and c of y = a + b u + c u², for the branches or the shunts that one kind of control sets.
+
+    A table that no parabola fits, as where the impedance varies, gets the one through the steps at hand.
+    """
+
+    def __init__(
+        self, problem: Problem, variables: ControlVariables, kind: ControlKind, shape: tuple[int, ...]
+    ) -> None:
+        self._fitted = np.zeros((2, *shape), complex)
+        self._irregular = []
+        for number, control in enumerate(problem.controls):
+            if control.steps and control.kind is kind:
+                table = np.moveaxis(control.steps.admittance, 1, 0)
+                u, targets = variables.step_values[number, : len(table)], list(control.targets)
+                self._fitted[:, targets], is_exact = _parabola(u, table, round(control.present))
+                if not is_exact:
+                    self._irregular.append((number, targets, u, table))
+
+    def at(self, change: Floats) -> Complexes:
+        slopes = self._fitted.copy()
+        for number, targets, u, table in self._irregular:
+            step = int(np.abs(u - change[number]).argmin())
+            first = max(min(step - 1, len(u) - 3), 0)
+            slopes[:, targets], _ = _parabola(u[first : first + 3], table[first : first + 3], step - first)
+        return slopes
+
+
+def _parabola(u: Floats, table: Complexes, through: int) -> tuple[Complexes, bool]:
+    """b and c by least squares, and whether they fit exactly."""
+    powers = np.c_[u - u[through], (u**2 - u[through] ** 2) * (len(np.unique(u)) > 2)]
+    rise = table - table[through]
+    slopes = np.tensordot(np.linalg.pinv(powers, rcond=1e-8), rise, 1).astype(complex)
+    return slopes, bool(np.abs(np.tensordot(powers, slopes, 1) - rise).max() <= 1e-10 * np.abs(table).max())
+
+
+def _ladder(control: Control, base_mva: float) -> Floats:
+    if not control.steps:
+        return np.empty(0)
+    values = -1 / control.steps.values if control.kind is ControlKind.TAP else control.steps.values / base_mva
+    return values - values[round(control.present)]

@@ -1,0 +1,75 @@
+"""A small quadratic program in which some variables take steps."""
+
+import numpy as np
+
+from varsmith.engine.arrays import Floats
+from varsmith.engine.solvers.minlp.branch_and_bound import Dual, branch_and_bound
+
+ON_STEP = 1e-4
+TOLERANCE = 1e-7
+LEAST_CURVATURE = 1e-5
+WORST_CONDITION = 1e7
+MOST_OPEN_NODES = 4096
+
+
+class Miqp:
+    """Minimise g·d + ½ d·H d + Σ weight × distance of A d from [low, high], with H made convex.
+
+    Variables should be of the order of one. Each solve starts from where the last one ended.
+    """
+
+    def __init__(
+        self, hessian: Floats, gradient: Floats, matrix: Floats, low: Floats, high: Floats, weight: Floats
+    ) -> None:
+        curvature, eigenvectors = np.linalg.eigh(hessian)
+        curvature = np.maximum(curvature, max(LEAST_CURVATURE, curvature[-1] / WORST_CONDITION))
+        root, size = eigenvectors / np.sqrt(curvature), len(gradient)
+        # With d = root (z − pull), the quadratic is ½ |z|² − ½ |pull|².
+        pull, normals = root.T @ gradient, np.vstack([root, matrix @ root])
+        self._length = np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).eps)
+        self._offset = -0.5 * float(pull @ pull)
+        normals /= self._length[:, None]
+        unbounded, rows = np.full(size, np.inf), len(normals)
+        self._dual = Dual(
+            normals=np.ascontiguousarray(normals.T),
+            origin=-normals @ pull,
+            low=np.r_[-unbounded, low] / self._length,
+            high=np.r_[unbounded, high] / self._length,
+            weight=np.r_[unbounded, weight] * self._length,
+            tolerance=TOLERANCE / self._length,
+            value=-normals @ pull,
+            multiplier=np.zeros(rows),
+            tight=np.zeros(size, np.int64),
+            side=np.zeros(rows),
+            counts=np.zeros(2, np.int64),
+            direction=np.zeros(rows),
+            reaction=np.zeros(size),
+        )
+        self._length = self._length[:size]
+        self._boxes, self._nodes = np.empty((MOST_OPEN_NODES, 2, size)), np.empty((MOST_OPEN_NODES, 4))
+        self._gains = np.full((size, 2, 2), 1e-3)  # a gain of one, which the first branching outweighs
+
+    def solve(
+        self,
+        low: Floats,
+        high: Floats,
+        step_values: Floats | None = None,
+        *,
+        cutoff: float = np.inf,
+        gap: float = 0.0,
+        work: float = 1e9,
+    ) -> tuple[float, Floats]:
+        """The cost and the variables; an infinite cost if none below the cutoff is found.
+
+        A variable's row of `ladders` holds its steps, rising and padded with infinity; its bounds must be steps.
+        `work` limits the pivots times the size of the matrix, of which a core does a few 1e9 a second.
+        """
+        dual, length = self._dual, self._length
+        step_values = np.full((len(low), 2), np.inf) if step_values is None else step_values / length[:, None]
+        self._boxes[0] = low / length, high / length
+        dual.counts[1] = int(work / dual.normals.size) + 10 * len(dual.value)
+        best = np.zeros(len(low))
+        cost = branch_and_bound(
+            dual, step_values, ON_STEP / length, self._gains, self._boxes, self._nodes, cutoff - self._offset, gap, best
+        )
+        return cost + self._offset, np.clip(best * length, low, high)

@@ -1,0 +1,224 @@
+"""A quadratic model of the problem around a solution, taken a block of controls at a time.
+
+The state follows the controls through the linearised power flow, and the curvature is the Lagrangian's. A block keeps
+the limits that it has a hold on. For the others it pays their multipliers, which is what the controls outside it
+would give up to make room. Controls are measured in their units throughout.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from varsmith.engine.arrays import Bools, Floats, Ints
+from varsmith.engine.solvers.minlp.constraints import WITHIN_PU, Iterate, joined
+from varsmith.engine.solvers.minlp.control_variables import ControlVariables
+from varsmith.engine.solvers.minlp.formulas import POWER_UNIT_PU
+from varsmith.engine.solvers.minlp.miqp import Miqp
+from varsmith.engine.solvers.minlp.model import LOSS_ROW, OpfModel
+from varsmith.engine.solvers.minlp.scaled_objective import control_ranges
+from varsmith.engine.solvers.minlp.search import MinlpSearch
+from varsmith.engine.solvers.minlp.sensitivity import LinearisedPowerFlow
+
+COLUMNS_AT_ONCE = 32
+FAINT_EFFECT_PU = 1e-7
+FAINT_CURVATURE = 1e-7
+FAINTER_PER_NODE = 1e-3  # a large grid drops more of both, or they would fill the memory
+OUTPUT_UNIT_PU = 0.2
+AT_LIMIT_PU = 5e-3
+FORGIVEN_PU = 1e-3
+LEAST_HOLD = 0.1  # of the outside's, in squares
+ROWS_PER_CONTROL = 2
+LEAST_ROWS = 150
+ACTIVE_MULTIPLIER = 1e-4
+
+
+@dataclass(frozen=True)
+class Block:
+    """Its variables are the further change of its controls."""
+
+    controls: Ints
+    low: Floats
+    high: Floats
+    step_values: Floats  # their steps, as in Axes
+    home: Floats  # what takes each back to its present state
+    quadratic: Miqp
+    is_left_out: Bools  # by limit
+    is_paid_for: Bools
+
+
+class LinearisedProblem:
+    """The limits and the loss at a point, to first order."""
+
+    def __init__(self, search: MinlpSearch, point: Iterate, may_follow: Bools | None = None) -> None:
+        """Of the setpoints that `may_follow`, those whose units are at a reactive limit give way to that output.
+
+        Such a unit holds no voltage, and a model in which it did would count on help that it cannot give.
+        """
+        model, self.search, self.point = search.model, search, point
+        self.constants, self.limits = search.constants(point.x[model.u]), search.limits()
+        self.multipliers = (point if point.is_feasible else search.reference or point).multipliers_of(self.limits)
+        rows, change = model.function.values(point.x, self.constants), point.x[model.u]
+        is_active = (np.abs(self.multipliers) > ACTIVE_MULTIPLIER) & (
+            self.limits.excess(self.limits.values(rows, change)) > -AT_LIMIT_PU
+        )
+        pv_groups, self.following = _saturated(model, self.limits.row[is_active], may_follow)
+        self.unit = search.variables.unit.copy()
+        self.unit[self.following] = OUTPUT_UNIT_PU / POWER_UNIT_PU
+        self.limits = joined([self.limits, control_ranges(model, self.following, search.objective.penalty)])
+        self.multipliers = np.r_[self.multipliers, np.zeros(len(pv_groups))]
+        self.power_flow = LinearisedPowerFlow(model, search.problem.grid, point.x, self.constants, by_output=pv_groups)
+        self.values = self.limits.values(rows, change)
+        selector = self.limits.selector(model.rows)
+        self.jacobian = selector @ self.power_flow.jacobian + self.limits.linear_part(model.variable_count)
+        self._loss = search.objective.loss_weight * self.power_flow.jacobian[[LOSS_ROW]].toarray()[0]
+
+    def slopes(self, multipliers: Floats) -> Floats:
+        """Of the Lagrangian with these prices on the limits, by each control."""
+        return self.power_flow.sensitivities(self._loss + self.jacobian.T @ multipliers) * self.unit
+
+    def steepest(self) -> Floats:
+        """The slopes with each broken limit at its full weight."""
+        is_broken = self.limits.excess(self.values) > WITHIN_PU
+        return self.slopes(np.where(is_broken, self.limits.slopes(self.values), self.point.multipliers_of(self.limits)))
+
+    def hessian(self, multipliers: Floats) -> sparse.csr_array:
+        """Of that Lagrangian, by every variable."""
+        model = self.search.model
+        weights = self.limits.selector(model.rows).T @ multipliers
+        weights[LOSS_ROW] += self.search.objective.loss_weight
+        balance_multipliers = self.power_flow.balance_multipliers(self._loss + self.jacobian.T @ multipliers)
+        weights[model.balance_rows] += balance_multipliers[: len(model.balance_rows)]
+        return model.function.hessian(self.point.x, self.constants, weights)
+
+
+class QuadraticModel:
+    def __init__(self, at: LinearisedProblem, is_free: Bools) -> None:
+        """Blocks may hold only the controls that are free."""
+        search, point = at.search, at.point
+        self._variables, self._limits, self._values = search.variables, at.limits, at.values
+        self.change = point.x[search.model.u].copy()
+        self._multipliers, self._following = at.multipliers, at.following
+        self._slopes = at.slopes(self._multipliers)
+        self._effects, self._hessian = _by_controls(at, at.hessian(self._multipliers), is_free)
+        self._was_missed = np.zeros(len(at.limits), bool)
+        self._squares = self._effects.power(2)
+
+    def block(self, controls: Ints, reach: float, helpers: Bools, may_return: bool = False) -> Block:
+        """These controls may go as far as `reach`, or home. The `helpers` outside the block will follow suit."""
+        limits, values = self._limits, self._values
+        low, high, step_values = _window(self._variables, controls, self.change, reach)
+        follows = np.isin(controls, self._following)
+        low[follows], high[follows] = -reach, reach
+        helpers = helpers & ~np.isin(np.arange(len(helpers)), self._following)
+        home, effects = -self.change[controls] / self._variables.unit[controls], self._effects[:, controls]
+        most = abs(effects) @ np.max([-low, high, np.abs(home) * may_return], axis=0)
+        is_inside = np.isin(np.arange(len(helpers)), controls)
+        hold = self._squares @ is_inside
+        has_hold = hold > LEAST_HOLD * (self._squares @ (helpers & ~is_inside))
+        distance = np.minimum(np.abs(values - limits.high), np.abs(values - limits.low))
+        distance[limits.is_hard & (limits.excess(values) > 0)] = 0
+
+        kept = np.flatnonzero((has_hold | self._was_missed) & (distance < most))
+        is_sure = ((limits.row < 0) & ~limits.is_hard | self._was_missed)[kept]
+        order = np.argsort(np.where(is_sure, -1, distance[kept] / np.sqrt(hold[kept])), kind="stable")
+        kept = kept[order[: is_sure.sum() + max(ROWS_PER_CONTROL * len(controls), LEAST_ROWS)]]
+        multipliers = np.where(
+            (has_hold | ~limits.is_hard) & (distance > most), limits.slopes(values), self._multipliers
+        )
+        multipliers[kept] = 0
+
+        hessian = self._hessian[:, controls][controls].toarray()
+        quadratic = Miqp(
+            (hessian + hessian.T) / 2,
+            self._slopes[controls] + (multipliers - self._multipliers) @ effects,
+            effects[kept].toarray(),
+            (limits.low - values)[kept],
+            (limits.high - values)[kept],
+            limits.weight[kept],
+        )
+        is_left_out = limits.is_hard.copy()
+        is_left_out[kept] = False
+        return Block(
+            controls,
+            low,
+            high,
+            step_values,
+            home,
+            quadratic,
+            is_left_out,
+            is_left_out & (np.abs(multipliers) > ACTIVE_MULTIPLIER) & (distance < FORGIVEN_PU),
+        )
+
+    def misses_limits(self, block: Block, further: Floats) -> bool:
+        """Whether this would clearly break a limit that the block left out. If so, the next block keeps it."""
+        before = self._limits.excess(self._values)
+        after = self._limits.excess(self._values + self._effects[:, block.controls] @ further)
+        is_missed = block.is_left_out & ~self._was_missed & (after > np.maximum(before, 0) + FORGIVEN_PU)
+        self._was_missed |= is_missed
+        return bool(is_missed.any())
+
+    def move(self, block: Block, further: Floats) -> None:
+        limits, before, controls = self._limits, self._values, block.controls
+        setpoints = self.change[self._following]
+        self.change[controls] += further * self._variables.unit[controls]
+        effect = self._effects[:, controls] @ further
+        ranges = slice(len(limits) - len(self._following), None)
+        self.change[self._following] = setpoints + effect[ranges]
+        self._slopes = self._slopes + self._hessian[:, controls] @ further
+        after = before + effect
+        # What a block breaks slightly and from afar, the continuous problem will mend; the next block need not.
+        forgiven = np.clip(after, np.minimum(before, limits.low), np.maximum(before, limits.high))
+        forgiven[block.is_paid_for] = before[block.is_paid_for]
+        self._values = np.where(block.is_left_out, np.clip(forgiven, after - FORGIVEN_PU, after + FORGIVEN_PU), after)
+
+
+def _by_controls(
+    at: LinearisedProblem, hessian: sparse.csr_array, is_free: Bools
+) -> tuple[sparse.csc_array, sparse.csc_array]:
+    """The effect of each free control on the limits, and on the slopes. Both fade with distance."""
+    unit, free = at.unit, np.flatnonzero(is_free)
+    coarseness = max(FAINTER_PER_NODE * len(at.search.model.vm), 1) ** 2
+    effects, curvatures = [], []
+    for chunk in np.array_split(free, len(free) // COLUMNS_AT_ONCE + 1):
+        at.search.incumbent.raise_if_out_of_time()
+        responses = at.power_flow.responses((np.arange(len(unit))[:, None] == chunk) * unit[:, None])
+        effects.append(_thinned(at.jacobian @ responses, FAINT_EFFECT_PU * coarseness))
+        curvatures.append(
+            _thinned(at.power_flow.sensitivities(hessian @ responses) * unit[:, None], FAINT_CURVATURE * coarseness)
+        )
+    spread = sparse.eye_array(len(unit), format="csr")[free].tocsc()
+    return sparse.hstack(effects, format="csc") @ spread, sparse.hstack(curvatures, format="csc") @ spread
+
+
+def _saturated(model: OpfModel, priced_rows: Ints, may_follow: Bools | None) -> tuple[Ints, Ints]:
+    """The feeds at a limit that alone hold a setpoint that may follow, and those setpoints. Never a slack's."""
+    grid, pv_groups = model.problem.grid, model.problem.grid.pv_groups
+    control = model.setpoint_control[pv_groups.avr]
+    is_alone = np.bincount(pv_groups.avr)[pv_groups.avr] == 1
+    is_at_limit = np.isin(model.most_q_rows, priced_rows) | np.isin(model.least_q_rows, priced_rows)
+    may = np.isin(control, np.flatnonzero(may_follow if may_follow is not None else []))
+    chosen = np.flatnonzero(may & is_alone & is_at_limit & ~grid.nodes.is_slack[pv_groups.node])
+    return chosen, control[chosen]
+
+
+def _thinned(matrix: Floats, least: float) -> sparse.csc_array:
+    return sparse.csc_array(np.where(np.abs(matrix) > least, matrix, 0))
+
+
+def _window(variables: ControlVariables, controls: Ints, change: Floats, reach: float) -> tuple[Floats, Floats, Floats]:
+    """The least and the most further change of these controls, and their steps, in units.
+
+    A stepped control's window ends on steps, and holds at least the next one each way.
+    """
+    now, unit = change[controls], variables.unit[controls]
+    low, high = (
+        np.clip(now + way * reach * unit, variables.low[controls], variables.high[controls]) - now for way in (-1, 1)
+    )
+    low, high, step_values = low / unit, high / unit, (variables.step_values[controls] - now[:, None]) / unit[:, None]
+    for k in np.flatnonzero(variables.is_stepped[controls]):
+        steps = step_values[k, np.isfinite(step_values[k])]
+        below, above = steps[steps < -1e-3].max(initial=steps[0]), steps[steps > 1e-3].min(initial=steps[-1])
+        within = steps[(steps >= min(below, -reach)) & (steps <= max(above, reach))]
+        low[k], high[k] = within[0], within[-1]
+    return low, high, step_values

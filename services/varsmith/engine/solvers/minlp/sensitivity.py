@@ -1,0 +1,63 @@
+"""How a solved grid responds to small changes of its controls."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.network.grid import Grid
+from varsmith.engine.solvers.minlp.model import OpfModel
+
+
+class SingularError(Exception):
+    """The grid is at the point of voltage collapse, or a regulator has no hold on its voltage."""
+
+
+class LinearisedPowerFlow:
+    """The power-flow equations, linearised: K Δstate + B Δcontrols = 0."""
+
+    def __init__(
+        self,
+        model: OpfModel,
+        grid: Grid,
+        x: Floats,
+        constants: Floats,
+        q_limit_state: NDArray[np.int8] | None = None,
+        by_output: Ints | None = None,
+    ) -> None:
+        """Feeds stay at the limits that `side` gives. Those `by_output` are steered by their reactive power:
+        it takes their setpoint's place among the controls, and the setpoint follows as part of the state."""
+        self.jacobian = model.function.jacobian(x, constants)
+        self._controls, alive, running = len(model.u), grid.nodes.is_alive, grid.pv_groups.is_running
+        q_limit_state = np.zeros(len(running), np.int8) if q_limit_state is None else q_limit_state * running
+        steered = np.empty(0, np.int64) if by_output is None else by_output
+        equations = sparse.vstack(
+            [
+                self.jacobian[model.balance_rows[np.tile(alive, 2)]],
+                model.regulation(grid, running & (q_limit_state == 0))[0],
+                self.jacobian[model.saturated_rows(q_limit_state)],
+                sparse.eye_array(len(x), format="csr")[np.r_[model.va[~alive], model.vm[~alive], model.q[~running]]],
+            ],
+            format="csr",
+        ).tocsc()
+        self._order = np.arange(len(x))  # the controls, and then the state
+        setpoints, outputs = model.setpoint_control[grid.pv_groups.avr[steered]], model.q[steered]
+        self._order[setpoints], self._order[outputs] = outputs, setpoints
+        self._by_controls = equations[:, self._order[: self._controls]]
+        try:
+            self._factors = splu(equations[:, self._order[self._controls :]])
+        except RuntimeError as error:
+            raise SingularError from error
+
+    def responses(self, changes: Floats) -> Floats:
+        """The change of every variable, a column for each column of changes to the controls."""
+        return np.vstack([changes, -self._factors.solve(self._by_controls @ changes)])[self._order]
+
+    def balance_multipliers(self, gradients: Floats) -> Floats:
+        """Of the equations, such that adding them to these functions leaves no gradient by the state."""
+        return -self._factors.solve(gradients[self._order[self._controls :]], "T")
+
+    def sensitivities(self, gradients: Floats) -> Floats:
+        """From gradients by every variable, as columns, to gradients by the controls alone."""
+        return gradients[self._order[: self._controls]] + self._by_controls.T @ self.balance_multipliers(gradients)

@@ -1,0 +1,1 @@
+"""Voltage stability by modal analysis."""

@@ -1,0 +1,54 @@
+"""The two pages say what the code does."""
+
+import re
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from benchmarks.papers import printed, tables
+from benchmarks.papers.runs import Runs
+from tests.engine.solvers.metaheuristics.toys import problem_of
+from varsmith.engine.solvers.metaheuristics import ALGORITHMS, describe_parameters
+from varsmith.engine.solvers.metaheuristics.driver import run_population
+
+DOCS = Path(__file__).parents[4] / "docs"
+ALGORITHMS_PAGE, PAPERS_PAGE = ((DOCS / f"{name}.md").read_text("utf-8") for name in ("algorithms", "papers"))
+
+
+def test_the_examples_run(monkeypatch):
+    names = {"__name__": __name__}
+    for example in re.findall(r"```python\n(.*?)```", ALGORITHMS_PAGE, re.DOTALL):
+        exec(example, names)
+    monkeypatch.setitem(ALGORITHMS, "climb", names["CLIMB"])
+    curve = run_population(problem_of(), "climb", seed=0, max_evaluations=3000).curve
+    assert curve[-1].objective < curve[0].objective
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_each_parameter_is_listed_with_its_default_and_range(name):
+    listed = {}
+    for table in re.findall(r"^\| Parameter .*?\n\n", ALGORITHMS_PAGE, re.DOTALL | re.MULTILINE):
+        header, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:]] for line in table.strip().splitlines())
+        if name in header:
+            listed = {row[0]: (row[header.index(name)], *row[-3:-1]) for row in rows if row[header.index(name)]}
+    parameters = ALGORITHMS[name].parameters
+    assert listed == {
+        info.name: (field.default.name, ", ".join(info.choices), info.description)
+        if info.choices
+        else (f"{field.default:g}", f"{info.min:.10g} to {info.max:.10g}", info.description)
+        for field, info in zip(fields(parameters), describe_parameters(parameters), strict=True)
+    }
+
+
+@pytest.mark.parametrize("claim", [c for c in printed.CLAIMS if c.settings], ids=lambda c: f"{c.algorithm}-{c.problem}")
+def test_printed_settings_give_what_the_page_says(claim):
+    assert f"| `{claim.problem}` | {claim.loss_mw:g} | {tables.what_settings_give(claim)} |" in PAPERS_PAGE
+
+
+def test_the_tables_are_made_from_runs_that_are_kept(tmp_path, capsys):
+    runs = Runs(tmp_path, evaluations=1000)
+    first = tables.claims("akha", runs, seeds=2)
+    assert first.endswith("| 2/2 |") and "seed 1" in capsys.readouterr().err
+    assert tables.claims("akha", runs, seeds=2) == first and not capsys.readouterr().err
+    assert "| λ_min without 28-27 | 0.1419 | 0.1782 |" in tables.stability(runs, seeds=1)

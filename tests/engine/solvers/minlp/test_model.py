@@ -1,0 +1,82 @@
+"""The smooth model against the kernel, and its derivatives against differences."""
+
+import numpy as np
+import pytest
+
+from tests.engine.grids import everything, random_settings
+from varsmith.engine.contingency.lists import plan_contingencies
+from varsmith.engine.network.contingency import grid_after
+from varsmith.engine.network.control import grid_at
+from varsmith.engine.powerflow.equations import ReactiveLimits, branch_loading, branch_power, is_holding
+from varsmith.engine.powerflow.single import solve_power_flow
+from varsmith.engine.problem.problem import build_problem
+from varsmith.engine.solvers.minlp.eigenvalue_gradient import eigenvalue_gradient
+from varsmith.engine.solvers.minlp.model import LOSS_ROW, OpfModel
+from varsmith.engine.solvers.minlp.sensitivity import LinearisedPowerFlow
+from varsmith.engine.stability.modal import min_eigenvalue
+
+
+@pytest.fixture(scope="module")
+def model():
+    return OpfModel(build_problem(everything()))
+
+
+def solved(model, settings, outage=None):
+    problem = model.problem
+    grid = grid_at(problem.grid, problem.controls, settings)
+    if outage:
+        grid = grid_after(grid, plan_contingencies(problem, [outage]).contingencies[0])
+    solution = solve_power_flow(grid, ReactiveLimits.SATURATE if outage else ReactiveLimits.IGNORE)
+    change = model.variables.change(settings)
+    constants = model.constants(grid, change)
+    return grid, solution, constants, model.state(change, solution.voltage, constants)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_power_flow_solves_the_model_at_any_steps(model, seed):
+    grid, solution, constants, x = solved(model, random_settings(model.problem, 1, seed, spread=0.5)[0])
+    rows = model.function.values(x, constants)
+    regulation, setpoints = model.regulation(grid, grid.pv_groups.is_running)
+
+    assert rows[model.balance_rows] == pytest.approx(0, abs=1e-9)
+    assert regulation @ x == pytest.approx(setpoints, abs=1e-9)
+    assert rows[LOSS_ROW] == pytest.approx(branch_power(grid, solution.voltage).real[~grid.branches.is_external].sum())
+    is_rated = np.isfinite(grid.branches.rating).any(axis=1)
+    share = (branch_loading(grid, solution.voltage) / grid.branches.rating)[is_rated]
+    assert rows[model.rating_rows] / model.bounds(grid)[1][model.rating_rows] == pytest.approx(share**2)
+
+
+def test_the_model_at_one_step_is_exact_at_the_next(model):
+    """One of the taps has an impedance that varies with its position, and the shunt has unequal steps."""
+    problem = model.problem
+    at_present = model.constants(problem.grid, np.zeros(len(model.u)))
+    *_, x = solved(model, problem.present - problem.is_stepped)
+    assert model.function.values(x, at_present)[model.balance_rows] == pytest.approx(0, abs=1e-9)
+
+
+def test_derivatives_match_differences(model):
+    rng, function = np.random.default_rng(0), model.function
+    _, _, constants, x = solved(model, random_settings(model.problem, 1, spread=0.5)[0])
+    step, weights = 1e-6 * rng.normal(size=len(x)), rng.normal(size=model.rows)
+
+    rise = function.values(x + step, constants) - function.values(x - step, constants)
+    assert function.jacobian(x, constants) @ step == pytest.approx(rise / 2, rel=1e-6, abs=1e-13)
+    bend = weights @ (function.jacobian(x + step, constants) - function.jacobian(x - step, constants))
+    assert function.hessian(x, constants, weights) @ step == pytest.approx(bend / 2, rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.parametrize("outage", [None, "a-b", "far-1", "wind"])
+def test_the_tangent_predicts_voltages_and_the_eigenvalue(model, outage):
+    problem = model.problem
+    step = 1e-6 * np.random.default_rng(1).normal(size=len(model.u)) * ~problem.is_stepped
+    grid, solution, constants, x = solved(model, problem.present, outage)
+    next_grid, next_solution, *_ = solved(model, problem.present + step, outage)
+    power_flow = LinearisedPowerFlow(model, grid, x, constants, solution.q_limit_state)
+    response = power_flow.responses(step[:, None])[:, 0]
+
+    assert response[model.vm] == pytest.approx(next_solution.vm - solution.vm, abs=1e-9)
+    gradient = eigenvalue_gradient(
+        model, grid, x, constants, power_flow.jacobian, is_holding(grid, solution.q_limit_state)
+    )
+    rise = min_eigenvalue(next_grid, next_solution) - min_eigenvalue(grid, solution)
+    assert power_flow.sensitivities(gradient) @ step == pytest.approx(rise, rel=1e-2)
