@@ -52,6 +52,7 @@ def networks(draw):
     name = st.text("a '%;]é", min_size=1, max_size=5).map(lambda text: f"<{' '.join(text.split())}>")
     vm_pu, limit = numbers(0.8, 1.2), st.none() | numbers(0, 1e4)
     band = {"min_vm_pu": numbers(0.8, 1), "max_vm_pu": numbers(1, 1.2)}
+    band |= {"area": st.sampled_from("137"), "zone": st.sampled_from("24")}
     buses = [
         draw(st.builds(Bus, id=st.just(id), name=name, vm_pu=vm_pu, va_deg=numbers(-90, 90), **band)) for id in ids
     ]
@@ -61,13 +62,14 @@ def networks(draw):
         series = {"r_pu": draw(numbers(0, 1)), "x_pu": draw(numbers(1e-4, 1)), "shift_deg": draw(numbers(-30, 30))}
         line = Branch(id=f"{start}-{end}", from_bus=start, to_bus=end, from_b_pu=charging, to_b_pu=charging, **series)
         branches.append(replace(line, ratio=ratio, transformer=ratio != 1))
+    branches[0] = replace(branches[0], rating_mva=50, emergency_rating_mva=draw(numbers(51, 99)))
     unit = Generator(id=f"gen-{ids[0]}", bus=ids[0], slack=True, setpoint_pu=draw(vm_pu), max_q_mvar=draw(limit))
     return Network(
         name="grid",
         base_mva=draw(numbers(0.1, 1000)),
         buses=tuple(buses),
         branches=tuple(branches),
-        generators=(unit,),
+        generators=(replace(unit, participation_factor=draw(st.none() | numbers(0.1, 9))),),
         loads=(Load(id=f"load-{ids[1]}", bus=ids[1], p_mw=draw(numbers(1, 500)), q_mvar=draw(numbers(-99, 99))),),
         shunts=(Shunt(id=f"shunt-{ids[-1]}", bus=ids[-1], b_mvar=draw(numbers(1, 99))),),
     )

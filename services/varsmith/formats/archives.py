@@ -41,6 +41,14 @@ def pack(members: list[GridFile]) -> bytes:
     return buffer.getvalue()
 
 
+def bundle(files: list[GridFile]) -> GridFile:
+    """Several files that make one grid, as one archive that is named after the first."""
+    # Each has a folder of its own, since two may have one name. A name that starts with a dot would be skipped.
+    names = (PureWindowsPath(file.name).name.lstrip(".") or "file" for file in files)
+    members = [GridFile(f"{k}/{name}", file.content) for k, (name, file) in enumerate(zip(names, files, strict=True))]
+    return GridFile(files[0].name, pack(members), files[0].format)
+
+
 class _Unpacker:
     def __init__(self, packed_bytes: int) -> None:
         self._bytes = self._members = 0

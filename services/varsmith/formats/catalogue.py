@@ -11,6 +11,7 @@ from varsmith.formats.files import Codec, Exported, Format, GridFile, Imported, 
 from varsmith.formats.matpower import m_file, mat_file
 from varsmith.formats.pandapower import json_file
 from varsmith.formats.powsybl import cdf, cgmes, psse, ucte, xiidm
+from varsmith.formats.stored_solution import check_stored_solution
 
 # In the order in which they are tried: those with the surest signs first.
 _CODECS = {
@@ -35,7 +36,7 @@ def read(file: GridFile) -> Imported:
         codec, plain = _opened(file)
         network = codec.read(plain, remarks)
         limits.at_most(len(network.buses), limits.MAX_BUSES, "buses")
-    return Imported(network, codec.format, remarks.notices())
+    return Imported(network, codec.format, (*check_stored_solution(network).notices(), *remarks.notices()))
 
 
 def write(network: Network, original: GridFile | None = None, format: Format | None = None) -> Exported:
@@ -63,10 +64,13 @@ def _opened(file: GridFile) -> tuple[Codec, GridFile]:
     if not file.content.strip():
         raise UnreadableError("is empty")
     stated = _CODECS[file.format] if file.format else None
+    members = archives.unpack(file)
     if stated and not archives.is_packed(file.content):
+        json_file.refuse_other_savings(members)
         return stated, file
-    grids = [(codec, member) for member in archives.unpack(file) if (codec := _recognised(member))]
+    grids = [(codec, member) for member in members if (codec := _recognised(member))]
     if not grids:
+        json_file.refuse_other_savings(members)
         known = ", ".join(format.value for format in Format)
         raise UnreadableError(f"is in none of the formats that can be read: {known}")
     grids = [grid for grid in grids if grid[0] is stated] or grids

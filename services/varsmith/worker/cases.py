@@ -12,9 +12,10 @@ from google.protobuf.message import Message
 from varsmith import formats
 from varsmith.engine.errors import Fault, InputError, Notice
 from varsmith.engine.network.elements import Network
+from varsmith.engine.network.validate import causes_of_divergence
 from varsmith.engine.problem.problem import Problem, build_problem
 from varsmith.engine.spec import ProblemSpec
-from varsmith.formats import benchmarks
+from varsmith.formats import archives, benchmarks
 from varsmith.v1 import network_pb2, problem_pb2
 from varsmith.worker.wire import from_message
 
@@ -61,12 +62,15 @@ def load_problem(case: problem_pb2.Case) -> Problem:
     def build() -> Problem:
         loaded = load_network(case.network)
         problem = build_problem(loaded.network, from_message(ProblemSpec, case.problem))
-        return replace(problem, notices=(*loaded.notices, *problem.notices))
+        causes = causes_of_divergence(loaded.network) if problem.start is None else ()
+        return replace(problem, notices=(*causes, *loaded.notices, *problem.notices))
 
     return _problems.get(case, build)
 
 
 def _read(source: network_pb2.NetworkSource) -> Loaded:
+    if source.further_files and not source.HasField("file"):
+        raise InputError(Fault("network.further_files", "go with a file; send the first of them as network.file"))
     match source.WhichOneof("source"):
         case "network":
             return Loaded(from_message(Network, source.network))
@@ -74,6 +78,8 @@ def _read(source: network_pb2.NetworkSource) -> Loaded:
             return Loaded(benchmarks.load(source.benchmark))
         case "file":
             file = from_message(formats.GridFile, source.file)
+            if source.further_files:
+                file = archives.bundle([file, *(from_message(formats.GridFile, f) for f in source.further_files)])
             imported = formats.read(file)
             return Loaded(imported.network, replace(file, format=imported.format), imported.notices)
     raise InputError(Fault("network", "is missing; send a network, a file or a benchmark's name"))

@@ -25,6 +25,13 @@ class GeneratorKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     GENERATOR_KIND_EXTERNAL_GRID: _ClassVar[GeneratorKind]
     GENERATOR_KIND_STATIC_VAR_COMPENSATOR: _ClassVar[GeneratorKind]
     GENERATOR_KIND_CONVERTER: _ClassVar[GeneratorKind]
+
+class StoredState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    STORED_STATE_UNSPECIFIED: _ClassVar[StoredState]
+    STORED_STATE_ABSENT: _ClassVar[StoredState]
+    STORED_STATE_STALE: _ClassVar[StoredState]
+    STORED_STATE_SOLVED: _ClassVar[StoredState]
 NETWORK_FORMAT_UNSPECIFIED: NetworkFormat
 NETWORK_FORMAT_MATPOWER: NetworkFormat
 NETWORK_FORMAT_MATPOWER_MAT: NetworkFormat
@@ -38,16 +45,22 @@ GENERATOR_KIND_UNSPECIFIED: GeneratorKind
 GENERATOR_KIND_EXTERNAL_GRID: GeneratorKind
 GENERATOR_KIND_STATIC_VAR_COMPENSATOR: GeneratorKind
 GENERATOR_KIND_CONVERTER: GeneratorKind
+STORED_STATE_UNSPECIFIED: StoredState
+STORED_STATE_ABSENT: StoredState
+STORED_STATE_STALE: StoredState
+STORED_STATE_SOLVED: StoredState
 
 class NetworkSource(_message.Message):
-    __slots__ = ("network", "file", "benchmark")
+    __slots__ = ("network", "file", "benchmark", "further_files")
     NETWORK_FIELD_NUMBER: _ClassVar[int]
     FILE_FIELD_NUMBER: _ClassVar[int]
     BENCHMARK_FIELD_NUMBER: _ClassVar[int]
+    FURTHER_FILES_FIELD_NUMBER: _ClassVar[int]
     network: Network
     file: NetworkFile
     benchmark: str
-    def __init__(self, network: _Optional[_Union[Network, _Mapping]] = ..., file: _Optional[_Union[NetworkFile, _Mapping]] = ..., benchmark: _Optional[str] = ...) -> None: ...
+    further_files: _containers.RepeatedCompositeFieldContainer[NetworkFile]
+    def __init__(self, network: _Optional[_Union[Network, _Mapping]] = ..., file: _Optional[_Union[NetworkFile, _Mapping]] = ..., benchmark: _Optional[str] = ..., further_files: _Optional[_Iterable[_Union[NetworkFile, _Mapping]]] = ...) -> None: ...
 
 class NetworkFile(_message.Message):
     __slots__ = ("name", "content", "format")
@@ -60,7 +73,7 @@ class NetworkFile(_message.Message):
     def __init__(self, name: _Optional[str] = ..., content: _Optional[bytes] = ..., format: _Optional[_Union[NetworkFormat, str]] = ...) -> None: ...
 
 class Network(_message.Message):
-    __slots__ = ("name", "base_mva", "buses", "branches", "generators", "loads", "shunts", "switches", "source")
+    __slots__ = ("name", "base_mva", "buses", "branches", "generators", "loads", "shunts", "switches", "source", "enforce_reactive_limits")
     NAME_FIELD_NUMBER: _ClassVar[int]
     BASE_MVA_FIELD_NUMBER: _ClassVar[int]
     BUSES_FIELD_NUMBER: _ClassVar[int]
@@ -70,6 +83,7 @@ class Network(_message.Message):
     SHUNTS_FIELD_NUMBER: _ClassVar[int]
     SWITCHES_FIELD_NUMBER: _ClassVar[int]
     SOURCE_FIELD_NUMBER: _ClassVar[int]
+    ENFORCE_REACTIVE_LIMITS_FIELD_NUMBER: _ClassVar[int]
     name: str
     base_mva: float
     buses: _containers.RepeatedCompositeFieldContainer[Bus]
@@ -79,7 +93,8 @@ class Network(_message.Message):
     shunts: _containers.RepeatedCompositeFieldContainer[Shunt]
     switches: _containers.RepeatedCompositeFieldContainer[Switch]
     source: str
-    def __init__(self, name: _Optional[str] = ..., base_mva: _Optional[float] = ..., buses: _Optional[_Iterable[_Union[Bus, _Mapping]]] = ..., branches: _Optional[_Iterable[_Union[Branch, _Mapping]]] = ..., generators: _Optional[_Iterable[_Union[Generator, _Mapping]]] = ..., loads: _Optional[_Iterable[_Union[Load, _Mapping]]] = ..., shunts: _Optional[_Iterable[_Union[Shunt, _Mapping]]] = ..., switches: _Optional[_Iterable[_Union[Switch, _Mapping]]] = ..., source: _Optional[str] = ...) -> None: ...
+    enforce_reactive_limits: bool
+    def __init__(self, name: _Optional[str] = ..., base_mva: _Optional[float] = ..., buses: _Optional[_Iterable[_Union[Bus, _Mapping]]] = ..., branches: _Optional[_Iterable[_Union[Branch, _Mapping]]] = ..., generators: _Optional[_Iterable[_Union[Generator, _Mapping]]] = ..., loads: _Optional[_Iterable[_Union[Load, _Mapping]]] = ..., shunts: _Optional[_Iterable[_Union[Shunt, _Mapping]]] = ..., switches: _Optional[_Iterable[_Union[Switch, _Mapping]]] = ..., source: _Optional[str] = ..., enforce_reactive_limits: _Optional[bool] = ...) -> None: ...
 
 class Bus(_message.Message):
     __slots__ = ("id", "name", "nominal_kv", "min_vm_pu", "max_vm_pu", "vm_pu", "va_deg", "out_of_service", "auxiliary", "area", "zone", "emergency_min_vm_pu", "emergency_max_vm_pu", "x", "y")
@@ -340,3 +355,27 @@ class Switch(_message.Message):
     to_bus: str
     open: bool
     def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., from_bus: _Optional[str] = ..., to_bus: _Optional[str] = ..., open: _Optional[bool] = ...) -> None: ...
+
+class StoredSolution(_message.Message):
+    __slots__ = ("state", "checked_buses", "mismatches", "max_vm_difference_pu", "differing_buses")
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    CHECKED_BUSES_FIELD_NUMBER: _ClassVar[int]
+    MISMATCHES_FIELD_NUMBER: _ClassVar[int]
+    MAX_VM_DIFFERENCE_PU_FIELD_NUMBER: _ClassVar[int]
+    DIFFERING_BUSES_FIELD_NUMBER: _ClassVar[int]
+    state: StoredState
+    checked_buses: int
+    mismatches: _containers.RepeatedCompositeFieldContainer[BusMismatch]
+    max_vm_difference_pu: float
+    differing_buses: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, state: _Optional[_Union[StoredState, str]] = ..., checked_buses: _Optional[int] = ..., mismatches: _Optional[_Iterable[_Union[BusMismatch, _Mapping]]] = ..., max_vm_difference_pu: _Optional[float] = ..., differing_buses: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class BusMismatch(_message.Message):
+    __slots__ = ("bus", "p_mw", "q_mvar")
+    BUS_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    bus: str
+    p_mw: float
+    q_mvar: float
+    def __init__(self, bus: _Optional[str] = ..., p_mw: _Optional[float] = ..., q_mvar: _Optional[float] = ...) -> None: ...

@@ -139,14 +139,16 @@ class ImportNetworkRequest(_message.Message):
     def __init__(self, network: _Optional[_Union[_network_pb2.NetworkSource, _Mapping]] = ...) -> None: ...
 
 class ImportNetworkResponse(_message.Message):
-    __slots__ = ("network", "format", "notices")
+    __slots__ = ("network", "format", "notices", "stored_solution")
     NETWORK_FIELD_NUMBER: _ClassVar[int]
     FORMAT_FIELD_NUMBER: _ClassVar[int]
     NOTICES_FIELD_NUMBER: _ClassVar[int]
+    STORED_SOLUTION_FIELD_NUMBER: _ClassVar[int]
     network: _network_pb2.Network
     format: _network_pb2.NetworkFormat
     notices: _containers.RepeatedCompositeFieldContainer[_state_pb2.Notice]
-    def __init__(self, network: _Optional[_Union[_network_pb2.Network, _Mapping]] = ..., format: _Optional[_Union[_network_pb2.NetworkFormat, str]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ...) -> None: ...
+    stored_solution: _network_pb2.StoredSolution
+    def __init__(self, network: _Optional[_Union[_network_pb2.Network, _Mapping]] = ..., format: _Optional[_Union[_network_pb2.NetworkFormat, str]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., stored_solution: _Optional[_Union[_network_pb2.StoredSolution, _Mapping]] = ...) -> None: ...
 
 class ExportNetworkRequest(_message.Message):
     __slots__ = ("network", "problem", "setpoints", "format")

@@ -218,3 +218,4 @@ class Network:
     shunts: tuple[Shunt, ...] = ()
     switches: tuple[Switch, ...] = ()
     source: str = ""
+    enforce_reactive_limits: bool = False

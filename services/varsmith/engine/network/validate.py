@@ -3,9 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from functools import cache
 from typing import Any
 
-from varsmith.engine.errors import Fault, InvalidNetworkError
+from varsmith.engine.errors import Fault, InvalidNetworkError, Notice
 from varsmith.engine.network.elements import Branch, Bus, Generator, Load, Network, Shunt, Switch
 
 Element = Bus | Branch | Generator | Load | Shunt | Switch
@@ -20,11 +22,22 @@ _RANGES = (
 _POSITIVE = frozenset({"ratio", "to_ratio", "setpoint_pu", "max_vm_pu", "emergency_max_vm_pu", "target_pu"})
 _RATINGS = frozenset({"rating_mva", "to_rating_mva", "emergency_rating_mva", "to_emergency_rating_mva"})
 _NOT_NEGATIVE = _RATINGS | {"nominal_kv", "reactive_share", "participation_factor", "band_pu"}
+_LARGE_IMBALANCE = 0.2  # of the load; several times any grid's loss
 
 
 def validate(network: Network) -> None:
     """Raises InvalidNetworkError, naming each faulty element."""
     InvalidNetworkError.raise_any(_faults(network))
+
+
+def causes_of_divergence(network: Network) -> tuple[Notice, ...]:
+    """For a network whose power flow has no solution."""
+    generation_mw = sum(generator.p_mw for generator in network.generators if not generator.out_of_service)
+    load_mw = sum(load.p_mw for load in network.loads if not load.out_of_service)
+    if abs(generation_mw - load_mw) <= _LARGE_IMBALANCE * abs(load_mw):
+        return ()
+    message = f"Generation is {generation_mw:,.0f} MW against a load of {load_mw:,.0f} MW"
+    return (Notice("GENERATION_IMBALANCE", f"{message}, which leaves all the difference to the slack."),)
 
 
 def _faults(network: Network) -> Iterator[Fault]:
@@ -66,7 +79,7 @@ def _causes(element: Element, buses: dict[str, Bus]) -> Iterator[str]:
         bus = getattr(element, name, None)
         if bus is not None and bus not in buses and (bus or name != "regulated_bus"):
             yield f"{name} names the unknown bus {bus!r}"
-    if isinstance(element, Branch | Shunt) and (regulator := element.regulator):
+    if isinstance(element, (Branch, Shunt)) and (regulator := element.regulator):
         yield from (f"regulator: {cause}" for cause in _number_causes(regulator))
         if regulator.bus not in buses:
             yield f"its regulator measures the unknown bus {regulator.bus!r}"
@@ -81,10 +94,16 @@ def _causes(element: Element, buses: dict[str, Bus]) -> Iterator[str]:
             yield from (f"capability curve: {cause}" for cause in _number_causes(point))
 
 
+@cache
+def _number_fields(kind: type) -> tuple[list[str], list[tuple[str, str]]]:
+    names = [field.name for field in fields(kind) if field.type in (float, float | None)]
+    return names, [pair for pair in _RANGES if pair[0] in names]
+
+
 def _number_causes(record: Any) -> Iterator[str]:
-    for name in record.__slots__:
-        value = getattr(record, name)
-        if not isinstance(value, float | int):
+    names, ranges = _number_fields(record.__class__)
+    for name in names:
+        if (value := getattr(record, name)) is None or 0 < value < math.inf:
             continue
         if not math.isfinite(value) and not _means_no_limit(name, value):
             yield f"{name} is {value}; it must be a finite number"
@@ -92,8 +111,8 @@ def _number_causes(record: Any) -> Iterator[str]:
             yield f"{name} is {value:g}; it must be above 0"
         elif value < 0 and name in _NOT_NEGATIVE:
             yield f"{name} is {value:g}; it cannot be negative"
-    for lower, upper in _RANGES:
-        low, high = getattr(record, lower, None), getattr(record, upper, None)
+    for lower, upper in ranges:
+        low, high = getattr(record, lower), getattr(record, upper)
         if low is not None and high is not None and low > high:
             yield f"{lower} {low:g} is above {upper} {high:g}"
 

@@ -29,10 +29,10 @@ def from_network(network: Network, remarks: Remarks) -> Case:
     for shunt in network.shunts:
         if not shunt.out_of_service:
             tables.add_admittance(shunt.bus, complex(shunt.g_mw, shunt.b_mvar))
-    # Where units at one bus disagree the last one counts, so each bus's voltage is settled first.
-    for unit in network.generators:
-        tables.hold_voltage(unit)
-    gen = [tables.generator_row(unit) for unit in network.generators]
+    # Where generators at one bus disagree the last one counts, so each bus's voltage is settled first.
+    for generator in network.generators:
+        tables.hold_voltage(generator)
+    gen = [tables.generator_row(generator) for generator in network.generators]
     branch = [tables.branch_row(branch) for branch in network.branches]
     return Case(
         network.base_mva,
@@ -78,9 +78,12 @@ class _Tables:
         members = self._nodes(network)
         row_of_node = {node: row for row, node in enumerate(members)}
         self._rows = {bus.id: row_of_node[node] for node, buses in members.items() for bus in buses}
-        numbered = all(node.isascii() and node.isdigit() and node[0] != "0" and len(node) < 10 for node in members)
+        numbered = all(map(_is_number, members))
         numbers = map(int, members) if numbered else range(1, len(members) + 1)
         self.bus = np.array(list(map(_bus_row, numbers, members.values()))).reshape(-1, B.VMIN + 1)
+        firsts = [buses[0] for buses in members.values()]
+        self.bus[:, B.BUS_AREA] = _group_numbers([bus.area for bus in firsts])
+        self.bus[:, B.ZONE] = _group_numbers([bus.zone for bus in firsts])
         names = tuple(self._buses[node].name if numbered else node for node in members)
         self.names = names if any(names) else ()
         if not numbered:
@@ -105,7 +108,11 @@ class _Tables:
     def _isolate_dead_buses(self, network: Network) -> None:
         links = self._between_live_buses([(b.from_bus, b.to_bus) for b in network.branches if _is_on(b)])
         island = representatives(range(len(self.bus)), [(self._rows[a], self._rows[b]) for a, b in links])
-        live = {island[self._rows[unit.bus]] for unit in network.generators if unit.slack and not unit.out_of_service}
+        live = {
+            island[self._rows[generator.bus]]
+            for generator in network.generators
+            if generator.slack and not generator.out_of_service
+        }
         self.bus[[row for row in island if live and island[row] not in live], B.BUS_TYPE] = BusType.NONE
 
     def _vm_pu(self, bus: str) -> float:
@@ -127,34 +134,42 @@ class _Tables:
             self._remarks.add(_REASON, "Voltage-dependent loads are fixed at their present demand", load.id)
         self.bus[self._rows[load.bus], [B.PD, B.QD]] += p_mw, q_mvar
 
-    def hold_voltage(self, unit: Generator) -> None:
-        row = self._rows[unit.bus]
-        if unit.setpoint_pu is None or unit.out_of_service:
+    def hold_voltage(self, generator: Generator) -> None:
+        row = self._rows[generator.bus]
+        if generator.setpoint_pu is None or generator.out_of_service:
             return
-        self._held_pu[row] = unit.setpoint_pu
-        if self._rows[unit.regulated_bus or unit.bus] != row:
-            self._held_pu[row] = self._buses[unit.bus].vm_pu or unit.setpoint_pu
-            self._remarks.add(_REASON, "Units that hold a remote bus hold their own, at its present voltage", unit.id)
-        self.bus[row, B.BUS_TYPE] = max(self.bus[row, B.BUS_TYPE], BusType.REF if unit.slack else BusType.PV)
+        self._held_pu[row] = generator.setpoint_pu
+        if self._rows[generator.regulated_bus or generator.bus] != row:
+            self._held_pu[row] = self._buses[generator.bus].vm_pu or generator.setpoint_pu
+            message = "Generators that hold a remote bus hold their own, at its present voltage"
+            self._remarks.add(_REASON, message, generator.id)
+        self.bus[row, B.BUS_TYPE] = max(self.bus[row, B.BUS_TYPE], BusType.REF if generator.slack else BusType.PV)
 
-    def generator_row(self, unit: Generator) -> list[float]:
-        held_pu = self._held_pu.get(self._rows[unit.bus])
-        # Every unit at a PV bus regulates in MATPOWER, so one that must not is given no room to.
-        low, high = (unit.q_mvar, unit.q_mvar) if held_pu and not unit.regulates else self._reactive_limits(unit)
+    def generator_row(self, generator: Generator) -> list[float]:
+        held_pu = self._held_pu.get(self._rows[generator.bus])
+        # Every generator at a PV bus regulates in MATPOWER, so one that must not is given no room to.
+        low, high = (
+            (generator.q_mvar, generator.q_mvar)
+            if held_pu and not generator.regulates
+            else self._reactive_limits(generator)
+        )
         row = [0.0] * (G.APF + 1)
-        row[G.GEN_BUS], row[G.PG], row[G.QG] = self._number(unit.bus), unit.p_mw, unit.q_mvar
+        row[G.GEN_BUS], row[G.PG], row[G.QG] = self._number(generator.bus), generator.p_mw, generator.q_mvar
         row[G.QMIN], row[G.QMAX] = low, high
-        row[G.VG] = held_pu or unit.setpoint_pu or self._vm_pu(unit.bus)
-        row[G.MBASE], row[G.GEN_STATUS] = self._base_mva, not unit.out_of_service
-        row[G.PMIN], row[G.PMAX] = _span(unit.min_p_mw, unit.max_p_mw)
+        row[G.VG] = held_pu or generator.setpoint_pu or self._vm_pu(generator.bus)
+        row[G.MBASE], row[G.GEN_STATUS] = self._base_mva, not generator.out_of_service
+        row[G.PMIN], row[G.PMAX] = _span(generator.min_p_mw, generator.max_p_mw)
+        row[G.APF] = generator.participation_factor or 0.0
         return row
 
-    def _reactive_limits(self, unit: Generator) -> tuple[float, float]:
-        low, high = _span(unit.min_q_mvar, unit.max_q_mvar)
-        if unit.capability_curve:
-            p, lows, highs = np.array(sorted((c.p_mw, c.min_q_mvar, c.max_q_mvar) for c in unit.capability_curve)).T
-            low, high = float(np.interp(unit.p_mw, p, lows)), float(np.interp(unit.p_mw, p, highs))
-        scale = self._vm_pu(unit.bus) ** 2 if unit.kind is GeneratorKind.STATIC_VAR_COMPENSATOR else 1
+    def _reactive_limits(self, generator: Generator) -> tuple[float, float]:
+        low, high = _span(generator.min_q_mvar, generator.max_q_mvar)
+        if generator.capability_curve:
+            p, lows, highs = np.array(
+                sorted((c.p_mw, c.min_q_mvar, c.max_q_mvar) for c in generator.capability_curve)
+            ).T
+            low, high = float(np.interp(generator.p_mw, p, lows)), float(np.interp(generator.p_mw, p, highs))
+        scale = self._vm_pu(generator.bus) ** 2 if generator.kind is GeneratorKind.STATIC_VAR_COMPENSATOR else 1
         return low * scale, high * scale
 
     def branch_row(self, branch: Branch) -> list[float]:
@@ -180,18 +195,31 @@ class _Tables:
         row = [0.0] * (Br.ANGMAX + 1)
         row[Br.F_BUS], row[Br.T_BUS] = self._number(branch.from_bus), self._number(branch.to_bus)
         row[Br.BR_R], row[Br.BR_X], row[Br.BR_B] = branch.r_pu * t2, branch.x_pu * t2, 2 * charging / t2
-        row[Br.RATE_A] = self._rating_mva(branch)
+        row[Br.RATE_A] = self._rating_mva(branch, branch.rating_mva, branch.to_rating_mva)
+        row[Br.RATE_B] = self._rating_mva(branch, branch.emergency_rating_mva, branch.to_emergency_rating_mva)
         row[Br.TAP], row[Br.SHIFT] = ratio if branch.transformer or ratio != 1 else 0, branch.shift_deg
         row[Br.BR_STATUS], row[Br.ANGMIN], row[Br.ANGMAX] = on, -360, 360
         return row
 
-    def _rating_mva(self, branch: Branch) -> float:
+    def _rating_mva(self, branch: Branch, from_mva: float, to_mva: float | None) -> float:
         """MATPOWER has one rating for both ends. The higher is taken, so that what was within limits still is."""
-        ratings = [branch.rating_mva, branch.rating_mva if branch.to_rating_mva is None else branch.to_rating_mva]
+        ratings = [from_mva, from_mva if to_mva is None else to_mva]
         if branch.rating_is_current and any(ratings):
             ratings = [ratings[0] * self._vm_pu(branch.from_bus), ratings[1] * self._vm_pu(branch.to_bus)]
             self._remarks.add(_REASON, "Current ratings are MVA ratings at the present voltage", branch.id)
         return max(ratings)
+
+
+def _is_number(name: str) -> bool:
+    return name.isascii() and name.isdigit() and name[0] != "0" and len(name) < 10
+
+
+def _group_numbers(names: list[str]) -> list[int]:
+    """For areas or zones, which MATPOWER numbers from 1."""
+    if all(map(_is_number, names)):
+        return list(map(int, names))
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(names), 1)}
+    return [numbers[name] for name in names]
 
 
 def _span(low: float | None, high: float | None) -> tuple[float, float]:
@@ -204,7 +232,6 @@ def _bus_row(number: int, members: list[Bus]) -> list[float]:
     row = [0.0] * (B.VMIN + 1)
     row[B.BUS_I], row[B.BUS_TYPE] = number, BusType.NONE if first.out_of_service else BusType.PQ
     row[B.VM], row[B.VA], row[B.BASE_KV] = first.vm_pu or 1.0, first.va_deg or 0.0, first.nominal_kv
-    row[B.BUS_AREA] = row[B.ZONE] = 1
     bands = list(zip(members, defaults, strict=True))
     row[B.VMIN] = max(low if bus.min_vm_pu is None else bus.min_vm_pu for bus, (low, _) in bands)
     row[B.VMAX] = min(high if bus.max_vm_pu is None else bus.max_vm_pu for bus, (_, high) in bands)

@@ -116,6 +116,8 @@ def _bus(row: list[float], name: str) -> Bus:
         vm_pu=row[B.VM] or None,
         va_deg=row[B.VA],
         out_of_service=row[B.BUS_TYPE] == BusType.NONE,
+        area=f"{row[B.BUS_AREA]:.10g}" if row[B.BUS_AREA] > 0 else "",
+        zone=f"{row[B.ZONE]:.10g}" if row[B.ZONE] > 0 else "",
     )
 
 
@@ -132,6 +134,7 @@ def _branch(row: list[float], nominal_kv: dict[str, float], ids: Ids) -> Branch:
         ratio=ratio or 1.0,
         shift_deg=row[Br.SHIFT],
         rating_mva=_limit(row[Br.RATE_A]) or 0.0,
+        emergency_rating_mva=row[Br.RATE_B] if row[Br.RATE_B] > max(row[Br.RATE_A], 0) else 0.0,
         # Some cases give their lines a ratio of 1.
         transformer=ratio != 0 and (ratio != 1 or nominal_kv.get(start) != nominal_kv.get(end)),
         out_of_service=row[Br.BR_STATUS] <= 0,
@@ -143,7 +146,7 @@ def _generators(case: Case, ids: Ids, remarks: Remarks) -> Iterator[Generator]:
     slack_buses = _slack_buses(case, remarks)
     for row in case.gen.tolist():
         number, running = row[G.GEN_BUS], row[G.GEN_STATUS] > 0
-        unit = Generator(
+        generator = Generator(
             id=ids.claim(f"gen-{_bus_id(number)}"),
             bus=_bus_id(number),
             p_mw=row[G.PG],
@@ -155,19 +158,20 @@ def _generators(case: Case, ids: Ids, remarks: Remarks) -> Iterator[Generator]:
             max_p_mw=_limit(row[G.PMAX]),
             slack=running and number in slack_buses,
             out_of_service=not running,
+            participation_factor=row[G.APF] if len(row) > G.APF and 0 < row[G.APF] < math.inf else None,
         )
-        yield _within_curve(unit, row) if len(row) > G.QC2MAX and row[G.PC1] != row[G.PC2] else unit
+        yield _within_curve(generator, row) if len(row) > G.QC2MAX and row[G.PC1] != row[G.PC2] else generator
 
 
-def _within_curve(unit: Generator, row: list[float]) -> Generator:
+def _within_curve(generator: Generator, row: list[float]) -> Generator:
     """The sloped sides of the capability curve cut the corners off the box of QMIN and QMAX."""
-    along = (unit.p_mw - row[G.PC1]) / (row[G.PC2] - row[G.PC1])
+    along = (generator.p_mw - row[G.PC1]) / (row[G.PC2] - row[G.PC1])
     low = row[G.QC1MIN] + along * (row[G.QC2MIN] - row[G.QC1MIN])
     high = row[G.QC1MAX] + along * (row[G.QC2MAX] - row[G.QC1MAX])
     return replace(
-        unit,
-        min_q_mvar=max(row[G.QMIN], low) if row[G.QC1MIN] or row[G.QC2MIN] else unit.min_q_mvar,
-        max_q_mvar=min(row[G.QMAX], high) if row[G.QC1MAX] or row[G.QC2MAX] else unit.max_q_mvar,
+        generator,
+        min_q_mvar=max(row[G.QMIN], low) if row[G.QC1MIN] or row[G.QC2MIN] else generator.min_q_mvar,
+        max_q_mvar=min(row[G.QMAX], high) if row[G.QC1MAX] or row[G.QC2MAX] else generator.max_q_mvar,
     )
 
 
@@ -176,7 +180,7 @@ def _slack_buses(case: Case, remarks: Remarks) -> set[float]:
     fed = np.isin(numbers, case.gen[case.gen[:, G.GEN_STATUS] > 0, G.GEN_BUS])
     slacks, idle = numbers[fed & (types == BusType.REF)], numbers[~fed & (types == BusType.REF)]
     if idle.size:
-        remarks.add("SLACK_CHOSEN", "A reference bus with no unit in service is a load bus", *map(_bus_id, idle))
+        remarks.add("SLACK_CHOSEN", "A reference bus with no generator in service is a load bus", *map(_bus_id, idle))
         if not slacks.size and (slacks := numbers[fed & (types == BusType.PV)][:1]).size:
             remarks.add("SLACK_CHOSEN", "As in MATPOWER, the first PV bus is the slack instead", _bus_id(slacks[0]))
     return set(slacks.tolist())

@@ -1,20 +1,54 @@
 """The buses of a net and the switches at them, which every other element needs."""
 
+import json
+
 from varsmith.engine.network.elements import Bus
 from varsmith.formats.files import Remarks
-from varsmith.formats.pandapower.document import Document, Row, RowError
+from varsmith.formats.pandapower.document import Document, Row, RowError, label
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 # What pandapower fills in where only other buses were given limits.
 _NO_LIMIT_PU = (0.0, 2.0)
+_LINE_ENDS = ("from_bus", "to_bus")
+_MESHED_ABOVE_KV = 70  # what runpp assumes where calculate_voltage_angles is "auto"
 
 
 class Grid:
     def __init__(self, document: Document, remarks: Remarks) -> None:
         self.document, self.remarks = document, remarks
         self.base_mva = document.settings.number("sn_mva", document.settings.number("sn_kva", 1000) / 1000)
-        self.buses = {bus.id: bus for bus in document.each("bus", _bus)}
+        self._results = {row.index: row for row in document.rows("res_bus")}
+        self._geodata = {row.index: row for row in document.rows("bus_geodata")}  # as pandapower 2 keeps it
+        self.buses = {bus.id: bus for bus in document.each("bus", self._bus)}
         self._open_ends = set(document.each("switch", _open_end))
+        self.has_angles = self._calculates_angles()
+
+    def _bus(self, row: Row) -> Bus:
+        result = self._results.get(row.index)
+        vm_pu = result.optional("vm_pu") or None if result else None
+        x, y = _coordinates(self._geodata.get(row.index, row))
+        return Bus(
+            id=row.index,
+            name=row.name,
+            nominal_kv=row.number("vn_kv"),
+            min_vm_pu=voltage_limit(row, "min_vm_pu"),
+            max_vm_pu=voltage_limit(row, "max_vm_pu"),
+            vm_pu=vm_pu,
+            va_deg=result.optional("va_degree") if result and vm_pu else None,
+            out_of_service=row.is_off,
+            area=_group(row, "area"),
+            zone=_group(row, "zone"),
+            x=x,
+            y=y,
+        )
+
+    def _calculates_angles(self) -> bool:
+        """Without, `runpp` ignores the phase shift of vector groups and the angles of external grids."""
+        option = "calculate_voltage_angles"
+        if self.document.options.text(option) != "auto":
+            return self.document.options.flag(option, default=True)
+        starts, ends = ({label(row.values.get(end)) for row in self.document.rows("line")} for end in _LINE_ENDS)
+        return any(self.buses[bus].nominal_kv > _MESHED_ABOVE_KV for bus in starts & ends & self.buses.keys())
 
     def bus(self, row: Row, column: str = "bus") -> Bus:
         if (index := row.reference(column)) not in self.buses:
@@ -45,15 +79,20 @@ def voltage_limit(row: Row, column: str) -> float | None:
     return None if limit in _NO_LIMIT_PU else limit
 
 
-def _bus(row: Row) -> Bus:
-    return Bus(
-        id=row.index,
-        name=row.name,
-        nominal_kv=row.number("vn_kv"),
-        min_vm_pu=voltage_limit(row, "min_vm_pu"),
-        max_vm_pu=voltage_limit(row, "max_vm_pu"),
-        out_of_service=row.is_off,
-    )
+def _group(row: Row, column: str) -> str:
+    value = row.values.get(column)
+    return "" if value is None or value != value else label(value).encode(errors="replace").decode()
+
+
+def _coordinates(row: Row) -> tuple[float | None, float | None]:
+    """From a GeoJSON point, or the columns x and y. They only serve diagrams, so faulty ones are dropped."""
+    try:
+        if geo := row.values.get("geo"):
+            x, y = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2]
+            row = Row(row.table, row.index, {"x": x, "y": y})
+        return row.number("x"), row.number("y")
+    except (RowError, KeyError, TypeError, ValueError, RecursionError):
+        return None, None
 
 
 def _open_end(row: Row) -> tuple[str, str] | None:

@@ -1,4 +1,4 @@
-"""All that stands at one bus: units, loads, shunts, equivalents and the ends of DC links."""
+"""All that stands at one bus: generators, loads, shunts, equivalents and the ends of DC links."""
 
 import math
 from collections import defaultdict
@@ -18,6 +18,7 @@ from varsmith.formats import limits
 from varsmith.formats.pandapower.document import Row, RowError
 from varsmith.formats.pandapower.grid import Grid, voltage_limit
 from varsmith.formats.pandapower.lines import thyristor_siemens
+from varsmith.formats.pandapower.options import with_limits_enforced
 
 Parts = list[Generator | Load | Shunt | Branch]
 
@@ -30,7 +31,7 @@ class Injections:
 
     @property
     def converters(self) -> dict[str, Callable[[Row], Parts]]:
-        """By table. Where units at one bus disagree the last counts, and for runpp that is a gen."""
+        """By table. Where generators at one bus disagree the last counts, and for runpp that is a gen."""
         return {
             "sgen": self._static,
             "storage": self._static,
@@ -49,7 +50,7 @@ class Injections:
             "xward": self._extended_ward,
         }
 
-    def _unit(self, row: Row, kind: GeneratorKind) -> Generator:
+    def _generator(self, row: Row, kind: GeneratorKind) -> Generator:
         return Generator(
             id=row.id,
             name=row.name,
@@ -61,7 +62,14 @@ class Injections:
             max_p_mw=row.optional("max_p_mw"),
             capability_curve=self._curve(row),
             out_of_service=row.is_off,
+            participation_factor=self._slack_weight(row) if row.table in ("gen", "ext_grid") else None,
         )
+
+    def _slack_weight(self, row: Row) -> float | None:
+        weight = row.number("slack_weight", 0)
+        if weight < 0:
+            self._grid.remarks.add("NOT_MODELLED", "A negative slack weight is taken as 0", row.id)
+        return weight if weight > 0 else None
 
     def _curve(self, row: Row) -> tuple[CapabilityPoint, ...]:
         if not row.flag("reactive_capability_curve"):
@@ -73,42 +81,44 @@ class Injections:
         return tuple(CapabilityPoint(p_mw=p_mw, min_q_mvar=low, max_q_mvar=high) for p_mw, low, high in points)
 
     def _external_grid(self, row: Row) -> Parts:
-        unit = self._unit(row, GeneratorKind.EXTERNAL_GRID)
+        generator = self._generator(row, GeneratorKind.EXTERNAL_GRID)
         if not row.is_off:
-            self._grid.buses[unit.bus] = replace(self._grid.buses[unit.bus], va_deg=row.number("va_degree", 0))
-        return [replace(unit, setpoint_pu=row.number("vm_pu"), slack=True, controllable=row.flag("controllable"))]
+            va_deg = row.number("va_degree", 0) if self._grid.has_angles else 0.0
+            self._grid.buses[generator.bus] = replace(self._grid.buses[generator.bus], va_deg=va_deg)
+        return [replace(generator, setpoint_pu=row.number("vm_pu"), slack=True, controllable=row.flag("controllable"))]
 
     def _machine(self, row: Row) -> Parts:
-        unit = replace(
-            self._unit(row, GeneratorKind.MACHINE),
+        generator = replace(
+            self._generator(row, GeneratorKind.MACHINE),
             p_mw=row.number("p_mw") * row.number("scaling", 1),
             setpoint_pu=row.number("vm_pu"),
             slack=row.flag("slack"),
             controllable=row.flag("controllable", default=True),
         )
         if not row.is_off:
-            bus = self._grid.buses[unit.bus]
+            bus = self._grid.buses[generator.bus]
             lows = filter(None, (bus.min_vm_pu, voltage_limit(row, "min_vm_pu")))
             highs = filter(None, (bus.max_vm_pu, voltage_limit(row, "max_vm_pu")))
             self._grid.buses[bus.id] = replace(
                 bus, min_vm_pu=max(lows, default=None), max_vm_pu=min(highs, default=None)
             )
-        return [unit]
+        return [with_limits_enforced(generator, row, self._grid.document.options)]
 
     def _static(self, row: Row) -> Parts:
-        unit, power = self._unit(row, GeneratorKind.CONVERTER), _power(row)
+        generator, power = self._generator(row, GeneratorKind.CONVERTER), _power(row)
         if row.table == "storage":  # which counts charging as positive
             power = -power
-            low, high = (None if limit is None else -limit for limit in (unit.max_q_mvar, unit.min_q_mvar))
-            unit = replace(unit, min_q_mvar=low, max_q_mvar=high, min_p_mw=None, max_p_mw=None)
-        has_range = bool(unit.capability_curve) or None not in (unit.min_q_mvar, unit.max_q_mvar)
+            low, high = (None if limit is None else -limit for limit in (generator.max_q_mvar, generator.min_q_mvar))
+            generator = replace(generator, min_q_mvar=low, max_q_mvar=high, min_p_mw=None, max_p_mw=None)
+        has_range = bool(generator.capability_curve) or None not in (generator.min_q_mvar, generator.max_q_mvar)
         controllable = row.flag("controllable") and has_range and row.number("scaling", 1) != 0
         if row.flag("controllable") and not controllable:
             message = (
                 "These are controllable, but have no MVAr range or are scaled to nothing, so they stay as they are"
             )
             self._grid.remarks.add("HELD_FIXED", message, row.id)
-        return [replace(unit, p_mw=power.real, q_mvar=power.imag, controllable=controllable)]
+        generator = replace(generator, p_mw=power.real, q_mvar=power.imag, controllable=controllable)
+        return [with_limits_enforced(generator, row, self._grid.document.options) if row.table == "sgen" else generator]
 
     def _dc_link(self, row: Row) -> Parts:
         sent_mw = abs(row.number("p_mw"))
@@ -138,8 +148,10 @@ class Injections:
             raise RowError("DC grids are not solved; a converter must be no slack, and saved with the results of runpp")
         self._grid.remarks.add("HVDC_AS_INJECTIONS", "Converters keep the MW of the saved results", row.id)
         power, holds_voltage = -_power(solved[0]), row.text("control_mode_ac") == "vm_pu"
-        unit = replace(self._unit(row, GeneratorKind.CONVERTER), p_mw=power.real, q_mvar=power.imag, controllable=False)
-        return [replace(unit, setpoint_pu=row.number("control_value_ac")) if holds_voltage else unit]
+        generator = replace(
+            self._generator(row, GeneratorKind.CONVERTER), p_mw=power.real, q_mvar=power.imag, controllable=False
+        )
+        return [replace(generator, setpoint_pu=row.number("control_value_ac")) if holds_voltage else generator]
 
     def _svc(self, row: Row) -> Parts:
         bus = self._grid.bus(row)
@@ -151,8 +163,8 @@ class Injections:
             b_mvar = mvar("thyristor_firing_angle_degree")
             return [Shunt(id=row.id, name=row.name, bus=bus.id, b_mvar=b_mvar, out_of_service=row.is_off)]
         low, high = sorted((mvar("min_angle_degree", 90), mvar("max_angle_degree", 180)))
-        unit = self._unit(row, GeneratorKind.STATIC_VAR_COMPENSATOR)
-        return [replace(unit, setpoint_pu=row.number("set_vm_pu"), min_q_mvar=low, max_q_mvar=high)]
+        generator = self._generator(row, GeneratorKind.STATIC_VAR_COMPENSATOR)
+        return [replace(generator, setpoint_pu=row.number("set_vm_pu"), min_q_mvar=low, max_q_mvar=high)]
 
     def _statcom(self, row: Row) -> Parts:
         """It has no MVAr limits in pandapower, so it is no control unless the user makes it one."""
@@ -165,9 +177,9 @@ class Injections:
         bus = self._grid.bus(row)
         inner = self._grid.inner_bus(f"{row.id}-inner", bus.nominal_kv, row.is_off or bus.out_of_service)
         z = complex(row.number("r_ohm"), row.number("x_ohm")) / self._grid.ohms_per_unit(bus)
-        unit = self._unit(row, kind)
+        generator = self._generator(row, kind)
         return [
-            replace(unit, bus=inner.id, setpoint_pu=setpoint_pu, regulated_bus=held, controllable=False),
+            replace(generator, bus=inner.id, setpoint_pu=setpoint_pu, regulated_bus=held, controllable=False),
             Branch(
                 id=f"{row.id}-impedance",
                 name=row.name,
@@ -237,7 +249,11 @@ class Injections:
         return [load, Shunt(id=f"{row.id}-shunt", bus=load.bus, g_mw=g_mw, b_mvar=b_mvar, out_of_service=row.is_off)]
 
     def _extended_ward(self, row: Row) -> Parts:
-        return self._ward(row) + self._source_behind_impedance(row, GeneratorKind.EXTERNAL_GRID, row.number("vm_pu"))
+        parts = self._ward(row) + self._source_behind_impedance(row, GeneratorKind.EXTERNAL_GRID, row.number("vm_pu"))
+        if weight := self._slack_weight(row):  # its share of the balance enters at its own bus
+            generator = self._generator(row, GeneratorKind.EXTERNAL_GRID)
+            parts.append(replace(generator, id=f"{row.id}-balance", participation_factor=weight))
+        return parts
 
 
 def _power(row: Row) -> complex:

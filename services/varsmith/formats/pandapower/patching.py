@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from varsmith.engine.network.elements import Branch, Generator, Network, Shunt
+from varsmith.engine.network.elements import Branch, Generator, Network, Regulator, Shunt
 from varsmith.formats.changes import Changes, shunt_position, tap_position
 from varsmith.formats.files import Remarks
+from varsmith.formats.pandapower.controllers import regulated_devices, running
 from varsmith.formats.pandapower.document import Document, Row, label
 from varsmith.formats.pandapower.grid import Grid
 from varsmith.formats.pandapower.reading import to_network
@@ -20,12 +21,17 @@ def put_answer(document: Document, network: Network, remarks: Remarks) -> None:
         for column in ("min_vm_pu", "max_vm_pu"):
             if not bus.auxiliary and getattr(bus, column) != getattr(old_bus, column):
                 editor.table("bus")[bus.id][column] = getattr(bus, column)
-    for old_unit, unit in changes.generators:
-        editor.set_unit(old_unit, unit)
+    vm_pu = {bus.id: bus.vm_pu for bus in network.buses}
+    for old_generator, generator in changes.generators:
+        editor.set_generator(old_generator, generator, vm_pu[generator.bus])
     for old_branch, branch in changes.moved_taps:
         editor.set_tap(old_branch, branch)
     for old_shunt, shunt in changes.switched_shunts:
         editor.set_shunt(old_shunt, shunt)
+    for branch, regulator in changes.retargeted_taps:
+        editor.set_regulator(branch.equipment_id or branch.id, regulator)
+    for shunt, regulator in changes.retargeted_shunts:
+        editor.set_regulator(shunt.id, regulator)
     for shunt in changes.added_shunts:
         editor.add_shunt(shunt)
     editor.save()
@@ -37,6 +43,10 @@ class _Editor:
         self._grid = Grid(document, Remarks())
         self._transformers = Transformers(self._grid)
         self._tables: dict[str, dict[str, dict[str, Any]]] = {}
+        rows = self.table("controller") if document.rows("controller") else {}
+        controllers = running([Row("controller", index, values) for index, values in rows.items()])
+        self._devices = regulated_devices(controllers)
+        self._stations = {name: each for each in controllers if each.holds_voltage for name in each.elements}
 
     def table(self, name: str) -> dict[str, dict[str, Any]]:
         if name not in self._tables:
@@ -48,14 +58,29 @@ class _Editor:
         table, index, part = [*element_id.split("-"), ""][:3]
         return Row(table, index, self.table(table)[index]), part
 
-    def set_unit(self, old: Generator, new: Generator) -> None:
-        if new.setpoint_pu != old.setpoint_pu:
+    def set_generator(self, old: Generator, new: Generator, terminal_pu: float | None) -> None:
+        if old.id in self._stations and old.reactive_share is not None:
+            self._set_station(new, terminal_pu)
+        elif new.setpoint_pu != old.setpoint_pu:
             row, side = self._row(old.id)
             row.values[f"vm_{side}_pu" if side else _SETPOINT_COLUMNS.get(row.table, "vm_pu")] = new.setpoint_pu
         elif not new.regulates and new.q_mvar != old.q_mvar:
             row, _ = self._row(old.id)
             if row.table in ("sgen", "storage") and (scaling := row.number("scaling", 1)):
                 row.values["q_mvar"] = (-new.q_mvar if row.table == "storage" else new.q_mvar) / scaling
+
+    def _set_station(self, generator: Generator, terminal_pu: float | None) -> None:
+        """Also what the station controller would arrive at, so that `runpp` agrees without it."""
+        self._stations[generator.id].set("set_point", generator.setpoint_pu)
+        row, _ = self._row(generator.id)
+        if row.table == "gen":
+            row.values["vm_pu"] = terminal_pu or row.number("vm_pu")
+        elif scaling := row.number("scaling", 1):
+            row.values["q_mvar"] = generator.q_mvar / scaling
+
+    def set_regulator(self, element_id: str, regulator: Regulator) -> None:
+        controller, place = self._devices[element_id]
+        controller.set_regulator(place, regulator)
 
     def set_tap(self, old: Branch, new: Branch) -> None:
         row, winding = self._row(old.id)

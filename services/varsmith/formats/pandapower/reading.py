@@ -7,15 +7,17 @@ from itertools import chain
 from varsmith.engine.network.elements import Branch, Generator, Load, Network, Shunt, Switch
 from varsmith.formats.files import Remarks, UnreadableError
 from varsmith.formats.pandapower import lines
+from varsmith.formats.pandapower.controllers import with_controllers
 from varsmith.formats.pandapower.document import Document
 from varsmith.formats.pandapower.grid import Grid
 from varsmith.formats.pandapower.injections import Injections
+from varsmith.formats.pandapower.options import with_distributed_slack
 from varsmith.formats.pandapower.transformers import Transformers
 from varsmith.formats.pandapower.zip_loads import as_runpp_has_them
 
 _BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "tcsc", "switch")
 _REFUSED_TABLES = ("vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc")
-_IGNORED_OPTIONS = ("distributed_slack", "tdpf", "enforce_p_lims")
+_IGNORED_OPTIONS = ("tdpf", "delta", "delta_q")
 
 
 def to_network(document: Document, name: str, remarks: Remarks) -> Network:
@@ -42,15 +44,15 @@ def to_network(document: Document, name: str, remarks: Remarks) -> Network:
         loads=tuple(part for part in parts if isinstance(part, Load)),
         shunts=tuple(part for part in parts if isinstance(part, Shunt)),
         switches=tuple(part for part in parts if isinstance(part, Switch)),
+        enforce_reactive_limits=document.options.flag("enforce_q_lims"),
     )
-    return as_runpp_has_them(network, remarks)
+    network = with_controllers(as_runpp_has_them(network, remarks), grid)
+    return with_distributed_slack(network, grid) if document.options.flag("distributed_slack") else network
 
 
 def _as_opted(branch: Branch, document: Document) -> Branch:
     if (branch.from_open or branch.to_open) and document.options.flag("neglect_open_switch_branches"):
         branch = replace(branch, out_of_service=True)
-    if branch.shift_deg and document.options.values.get("calculate_voltage_angles") is False:
-        branch = replace(branch, shift_deg=0.0)
     return branch
 
 
@@ -64,9 +66,7 @@ def _account_for_the_rest(document: Document, known: set[str], remarks: Remarks)
         running = [row.id for row in document.rows(table) if not row.is_off]
         if table in _REFUSED_TABLES:
             document.faults += [f"{element}: this kind of converter cannot be modelled" for element in running]
-        elif table == "controller" and running:
-            remarks.add("NOT_MODELLED", "Controllers are not run, and may undo an answer if they are", *running)
         elif running and {"bus", "from_bus", "hv_bus"} & columns.keys():
             remarks.add("NOT_MODELLED", "Elements of these unknown tables are left out", *running)
-    if options := [option for option in _IGNORED_OPTIONS if document.options.flag(option)]:
+    if options := [option for option in _IGNORED_OPTIONS if document.options.values.get(option)]:
         remarks.add("NOT_MODELLED", "These power flow options of the net are not followed", *options)

@@ -22,6 +22,10 @@ class Transformers:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._options = grid, grid.document.options
         self._characteristics = Characteristics(grid.document)
+        self._rates_current = self._options.text("trafo_loading") != "power"
+
+    def _rating_mva(self, row: Row, column: str, ratio: float) -> float:
+        return row.number(column) * usable_share(row) / (ratio if self._rates_current else 1)
 
     def acting_taps(self, row: Row) -> list[Tap]:
         taps = [Tap(row, prefix, self._characteristics) for prefix in ("tap", "tap2")[: 1 + (row.table == "trafo")]]
@@ -52,10 +56,10 @@ class Transformers:
             to_bus=to_bus,
             ratio=ratio,
             to_ratio=to_ratio,
-            shift_deg=row.number("shift_degree", 0),
-            rating_mva=rated_mva * usable_share(row) / ratio,
-            to_rating_mva=rated_mva * usable_share(row) / to_ratio,
-            rating_is_current=True,
+            shift_deg=row.number("shift_degree", 0) if self._grid.has_angles else 0.0,
+            rating_mva=self._rating_mva(row, "sn_mva", ratio),
+            to_rating_mva=self._rating_mva(row, "sn_mva", to_ratio),
+            rating_is_current=self._rates_current,
             transformer=True,
             out_of_service=row.is_off,
             from_open=from_open,
@@ -108,10 +112,10 @@ class Transformers:
             from_bus=bus,
             to_bus=star,
             ratio=ratio,
-            shift_deg=-row.number(f"shift_{side}_degree", 0),
-            rating_mva=row.number(f"sn_{side}_mva") * usable_share(row) / ratio,
+            shift_deg=-row.number(f"shift_{side}_degree", 0) if self._grid.has_angles else 0.0,
+            rating_mva=self._rating_mva(row, f"sn_{side}_mva", ratio),
             to_rating_mva=0,
-            rating_is_current=True,
+            rating_is_current=self._rates_current,
             transformer=True,
             out_of_service=row.is_off,
             from_open=is_open,
@@ -125,12 +129,13 @@ class Transformers:
         by_option = self._options.text("trafo3w_losses").lower() or "hv"
         loss_side = row.text("loss_side") if "loss_side" in row.values else by_option
         branch = self._with_pi(rated, z, y if side == loss_side else 0, (0.5, 0.5))
-        if by_option == "star" and side == "hv":
-            branch = replace(branch, to_g_pu=branch.to_g_pu + y.real, to_b_pu=branch.to_b_pu + y.imag)
         for tap in self.acting_taps(row):
             if tap.side == side:
                 factor, at_star = tap.factor(positions[tap.prefix]), row.flag("tap_at_star_point")
                 branch = _turned_at_to_side(branch, 1 / factor) if at_star else _turned(branch, factor)
+        if by_option == "star" and side == "hv":
+            y *= branch.to_ratio**2  # it stands at the star point, beyond a tap there
+            branch = replace(branch, to_g_pu=branch.to_g_pu + y.real, to_b_pu=branch.to_b_pu + y.imag)
         return branch
 
     def _star_impedances(self, row: Row, position: float | None) -> dict[str, complex]:

@@ -15,7 +15,7 @@ from varsmith.formats.pandapower.document import label
 
 _SHARES = ("p_current_share", "p_impedance_share", "q_current_share", "q_impedance_share")
 _MESSAGE = "As in runpp, the mean voltage dependence of a bus's loads applies to all the fixed power there"
-_HELD = "runpp scales these units' MVAr like the voltage-dependent loads at their bus, so they stay as they are"
+_HELD = "runpp scales these generators' MVAr like the voltage-dependent loads at their bus, so they stay as they are"
 
 
 def as_runpp_has_them(network: Network, remarks: Remarks) -> Network:
@@ -34,18 +34,19 @@ def as_runpp_has_them(network: Network, remarks: Remarks) -> Network:
             load = replace(load, **wanted)  # type: ignore[arg-type]
         loads.append(load)
     generators = []
-    for unit in network.generators:
-        wanted = shares.get(node_of[unit.bus], {})
-        if any(wanted.values()) and not (unit.regulates or unit.out_of_service):
-            # A pair of loads that cancel at 1 p.u. adds the part of the unit's output that varies.
-            remarks.add("ZIP_AVERAGED", _MESSAGE, unit.id)
-            fixed = Load(id=f"{unit.id}-fixed", bus=unit.bus, p_mw=unit.p_mw, q_mvar=unit.q_mvar)
-            loads += [fixed, replace(fixed, id=f"{unit.id}-varying", p_mw=-unit.p_mw, q_mvar=-unit.q_mvar, **wanted)]  # type: ignore[arg-type]
+    for generator in network.generators:
+        wanted = shares.get(node_of[generator.bus], {})
+        if any(wanted.values()) and not (generator.regulates or generator.out_of_service):
+            # A pair of loads that cancel at 1 p.u. adds the part of the generator's output that varies.
+            remarks.add("ZIP_AVERAGED", _MESSAGE, generator.id)
+            fixed = Load(id=f"{generator.id}-fixed", bus=generator.bus, p_mw=generator.p_mw, q_mvar=generator.q_mvar)
+            varying = replace(fixed, id=f"{generator.id}-varying", p_mw=-fixed.p_mw, q_mvar=-fixed.q_mvar)
+            loads += [fixed, replace(varying, **wanted)]  # type: ignore[arg-type]
             # The pair holds for the present MVAr alone.
-            if unit.is_control and (wanted["q_current_share"] or wanted["q_impedance_share"]):
-                remarks.add("HELD_FIXED", _HELD, unit.id)
-                unit = replace(unit, controllable=False)
-        generators.append(unit)
+            if generator.is_control and (wanted["q_current_share"] or wanted["q_impedance_share"]):
+                remarks.add("HELD_FIXED", _HELD, generator.id)
+                generator = replace(generator, controllable=False)
+        generators.append(generator)
     return replace(network, loads=tuple(loads), generators=tuple(generators))
 
 
