@@ -1,4 +1,5 @@
 from varsmith.v1 import algorithm_pb2 as _algorithm_pb2
+from varsmith.v1 import job_pb2 as _job_pb2
 from varsmith.v1 import optimize_service_pb2 as _optimize_service_pb2
 from varsmith.v1 import problem_pb2 as _problem_pb2
 from varsmith.v1 import result_pb2 as _result_pb2
@@ -12,8 +13,9 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class RunTaskRequest(_message.Message):
-    __slots__ = ("job_id", "prepare", "search", "screen", "bound", "conclude", "rank", "evaluate", "import_network", "export_network")
+    __slots__ = ("job_id", "priority", "prepare", "search", "screen", "bound", "conclude", "rank", "evaluate", "import_network", "export_network")
     JOB_ID_FIELD_NUMBER: _ClassVar[int]
+    PRIORITY_FIELD_NUMBER: _ClassVar[int]
     PREPARE_FIELD_NUMBER: _ClassVar[int]
     SEARCH_FIELD_NUMBER: _ClassVar[int]
     SCREEN_FIELD_NUMBER: _ClassVar[int]
@@ -24,6 +26,7 @@ class RunTaskRequest(_message.Message):
     IMPORT_NETWORK_FIELD_NUMBER: _ClassVar[int]
     EXPORT_NETWORK_FIELD_NUMBER: _ClassVar[int]
     job_id: str
+    priority: _job_pb2.Priority
     prepare: PrepareTask
     search: SearchTask
     screen: ScreenTask
@@ -33,7 +36,7 @@ class RunTaskRequest(_message.Message):
     evaluate: EvaluateTask
     import_network: _optimize_service_pb2.ImportNetworkRequest
     export_network: _optimize_service_pb2.ExportNetworkRequest
-    def __init__(self, job_id: _Optional[str] = ..., prepare: _Optional[_Union[PrepareTask, _Mapping]] = ..., search: _Optional[_Union[SearchTask, _Mapping]] = ..., screen: _Optional[_Union[ScreenTask, _Mapping]] = ..., bound: _Optional[_Union[BoundTask, _Mapping]] = ..., conclude: _Optional[_Union[ConcludeTask, _Mapping]] = ..., rank: _Optional[_Union[RankTask, _Mapping]] = ..., evaluate: _Optional[_Union[EvaluateTask, _Mapping]] = ..., import_network: _Optional[_Union[_optimize_service_pb2.ImportNetworkRequest, _Mapping]] = ..., export_network: _Optional[_Union[_optimize_service_pb2.ExportNetworkRequest, _Mapping]] = ...) -> None: ...
+    def __init__(self, job_id: _Optional[str] = ..., priority: _Optional[_Union[_job_pb2.Priority, str]] = ..., prepare: _Optional[_Union[PrepareTask, _Mapping]] = ..., search: _Optional[_Union[SearchTask, _Mapping]] = ..., screen: _Optional[_Union[ScreenTask, _Mapping]] = ..., bound: _Optional[_Union[BoundTask, _Mapping]] = ..., conclude: _Optional[_Union[ConcludeTask, _Mapping]] = ..., rank: _Optional[_Union[RankTask, _Mapping]] = ..., evaluate: _Optional[_Union[EvaluateTask, _Mapping]] = ..., import_network: _Optional[_Union[_optimize_service_pb2.ImportNetworkRequest, _Mapping]] = ..., export_network: _Optional[_Union[_optimize_service_pb2.ExportNetworkRequest, _Mapping]] = ...) -> None: ...
 
 class RunTaskResponse(_message.Message):
     __slots__ = ("progress", "result")
@@ -190,3 +193,13 @@ class DescribeResponse(_message.Message):
     version: str
     slots: int
     def __init__(self, catalogue: _Optional[_Union[_optimize_service_pb2.ListAlgorithmsResponse, _Mapping]] = ..., version: _Optional[str] = ..., slots: _Optional[int] = ...) -> None: ...
+
+class PreemptRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class PreemptResponse(_message.Message):
+    __slots__ = ("preempted",)
+    PREEMPTED_FIELD_NUMBER: _ClassVar[int]
+    preempted: bool
+    def __init__(self, preempted: _Optional[bool] = ...) -> None: ...

@@ -44,6 +44,11 @@ class SolverServiceStub:
                 request_serializer=varsmith_dot_v1_dot_solver__service__pb2.DescribeRequest.SerializeToString,
                 response_deserializer=varsmith_dot_v1_dot_solver__service__pb2.DescribeResponse.FromString,
                 _registered_method=True)
+        self.Preempt = channel.unary_unary(
+                '/varsmith.v1.SolverService/Preempt',
+                request_serializer=varsmith_dot_v1_dot_solver__service__pb2.PreemptRequest.SerializeToString,
+                response_deserializer=varsmith_dot_v1_dot_solver__service__pb2.PreemptResponse.FromString,
+                _registered_method=True)
 
 
 class SolverServiceServicer:
@@ -66,6 +71,14 @@ class SolverServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Preempt(self, request, context):
+        """Frees a slot for a task of high priority, whichever coordinator holds it: a worker without a
+        free slot ends its least urgent task with UNAVAILABLE, and takes only high priority for a moment.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_SolverServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -78,6 +91,11 @@ def add_SolverServiceServicer_to_server(servicer, server):
                     servicer.Describe,
                     request_deserializer=varsmith_dot_v1_dot_solver__service__pb2.DescribeRequest.FromString,
                     response_serializer=varsmith_dot_v1_dot_solver__service__pb2.DescribeResponse.SerializeToString,
+            ),
+            'Preempt': grpc.unary_unary_rpc_method_handler(
+                    servicer.Preempt,
+                    request_deserializer=varsmith_dot_v1_dot_solver__service__pb2.PreemptRequest.FromString,
+                    response_serializer=varsmith_dot_v1_dot_solver__service__pb2.PreemptResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -134,6 +152,33 @@ class SolverService:
             '/varsmith.v1.SolverService/Describe',
             varsmith_dot_v1_dot_solver__service__pb2.DescribeRequest.SerializeToString,
             varsmith_dot_v1_dot_solver__service__pb2.DescribeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Preempt(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/varsmith.v1.SolverService/Preempt',
+            varsmith_dot_v1_dot_solver__service__pb2.PreemptRequest.SerializeToString,
+            varsmith_dot_v1_dot_solver__service__pb2.PreemptResponse.FromString,
             options,
             channel_credentials,
             insecure,
