@@ -52,3 +52,10 @@ def test_a_token_comes_from_a_file_or_the_environment(varsmith, monkeypatch, clu
     assert varsmith(f"{listing} --token-file token").code == 0
     monkeypatch.setenv("VARSMITH_TOKEN", "a-secret-of-some-length")
     assert varsmith(listing).code == 0
+
+
+def test_a_timeout_cancels_the_job_and_fails(varsmith):
+    ran = varsmith("solve ieee118 --algorithm afp --max-evaluations 5000000 --label late --timeout 1")
+    assert (ran.code, ran.out, "within 1 s" in ran.err) == (1, "", True)
+    assert [job["label"] for job in varsmith("jobs list --state cancelled --limit 1 --json").json["jobs"]] == ["late"]
+    assert "--timeout: is -1" in varsmith("jobs list --timeout -1").err

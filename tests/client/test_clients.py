@@ -95,7 +95,7 @@ def test_both_clients_have_the_same_methods():
         return {name: list(inspect.signature(method).parameters) for name, method in public if name[0] != "_"}
 
     assert methods(Client) == methods(AsyncClient)
-    assert methods(Client)["submit"] == ["self", "spec", "request_id"]
+    assert methods(Client)["submit"] == ["self", "spec", "request_id", "timeout"]
 
 
 def test_an_absent_service_is_reported_by_its_address(cluster):

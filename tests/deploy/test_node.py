@@ -10,6 +10,7 @@ import pytest
 
 from tests.deploy.manifests import PATH
 from tests.servers import ROOT, lasting
+from varsmith.v1.job_pb2 import JOB_STATE_CANCELLED
 
 pytestmark = pytest.mark.infrastructure
 
@@ -97,7 +98,7 @@ def test_it_does_not_retry_a_cancelled_job(cluster):
             client.cancel(process.stderr.readline().split()[2])
         progress = process.stderr.read()
     assert process.returncode == 1
-    assert "JOB_STATE_CANCELLED" in progress
+    assert progress.endswith("JOB_STATE_CANCELLED\nthe job was cancelled\n")
     assert "trying again" not in progress
 
 
@@ -105,3 +106,33 @@ def test_the_lock_file_names_no_registry():
     assert not any(
         "resolved" in each for each in json.loads((NODE / "package-lock.json").read_text())["packages"].values()
     )
+
+
+def read_until(process, words):
+    return next(line for line in process.stderr if words in line)
+
+
+def test_each_restart_on_a_quiet_stream_gets_the_whole_time_to_retry(cluster):
+    address = cluster.address()
+    coordinator = cluster.coordinator([address]).ready()  # without a worker, the job sends nothing
+    with start(lasting(0.1).network.benchmark, {"VARSMITH_SERVER": coordinator.address}) as process:
+        read_until(process, "JOB_STATE_QUEUED")
+        for _ in range(2):
+            coordinator.kill()
+            assert "for 60 s" in read_until(process, "trying again")
+            coordinator.start()
+            read_until(process, "connected again")
+        cluster.worker(address=address)
+        assert json.loads(process.communicate()[0])["outcome"] == "OUTCOME_FEASIBLE"
+
+
+@pytest.mark.parametrize(("variables", "code"), [({}, 143), ({"VARSMITH_TIMEOUT": "2"}, 1)])
+def test_a_signal_or_a_timeout_cancels_the_job(cluster, variables, code):
+    coordinator = cluster.coordinator([cluster.address()]).ready()
+    with start("ieee30", {"VARSMITH_SERVER": coordinator.address} | variables) as process:
+        if not variables:
+            read_until(process, "JOB_STATE_QUEUED")
+            process.terminate()
+        process.communicate()
+    with coordinator.client() as client:
+        assert (process.returncode, [job.state for job in client.list_jobs()]) == (code, [JOB_STATE_CANCELLED])

@@ -52,7 +52,7 @@ def test_the_wheel_holds_every_source_data_file_and_template_and_nothing_else(wh
     sources = {
         str(path.relative_to(ROOT / tree))
         for tree in TREES
-        for path in (ROOT / tree).rglob("*")
+        for path in (ROOT / tree / "varsmith").rglob("*")
         if path.is_file() and "__pycache__" not in path.parts
     }
     assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name} == sources

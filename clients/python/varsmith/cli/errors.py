@@ -54,6 +54,7 @@ _FLAGS = {
     "seed": "--seed",
     "max_evaluations": "--max-evaluations",
     "time_limit_seconds": "--time-limit",
+    "timeout": "--timeout",
     "label": "--label",
     "request_id": "--request-id",
     "pareto.points": "--points",

@@ -12,6 +12,7 @@ import typer
 from varsmith.cli.commands import catalogue, evaluate, jobs, network, optimise, servers
 from varsmith.cli.flags import flag
 from varsmith.cli.running import Command, as_command
+from varsmith.client import installation
 
 _PANELS: dict[str, Sequence[Command]] = {
     "Optimise": (optimise.solve, optimise.pareto, optimise.study),
@@ -55,8 +56,8 @@ def build_app() -> typer.Typer:
         for command in commands:
             app.command(rich_help_panel=panel)(as_command(command))
     for name, (_, summary) in servers.SERVERS.items():
-        untouched = {"allow_extra_args": True, "ignore_unknown_options": True, "help_option_names": []}
-        app.command(name, help=summary, context_settings=untouched, rich_help_panel=_SERVICE)(servers.become)
+        passed_on = {"allow_extra_args": True, "ignore_unknown_options": True, "help_option_names": []}
+        app.command(name, help=summary, context_settings=passed_on, rich_help_panel=_SERVICE)(servers.exec_server)
     stored = typer.Typer(no_args_is_help=True, help="List, fetch, follow, cancel or delete a service's jobs.")
     for name, action in _JOBS.items():
         stored.command(name)(as_command(action))
@@ -66,9 +67,7 @@ def build_app() -> typer.Typer:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib import metadata
-
-        print(f"varsmith {metadata.version('varsmith')}")
+        print(f"varsmith {installation.version()}")
         raise typer.Exit
 
 

@@ -19,6 +19,7 @@ from varsmith.cli.flags import output_flag
 from varsmith.cli.messages import to_json
 from varsmith.cli.sheets import Sheet
 from varsmith.client import ServiceError
+from varsmith.client.installation import require_extra
 from varsmith.report.comparison import describe_front, describe_study
 from varsmith.report.dispatch import describe_dispatch, holds_base_case
 from varsmith.report.document import Document, Tone
@@ -81,6 +82,8 @@ class OutputOptions:
             raise BadInputError("--csv -: stdout takes one result; send the others to files")
         if _STDOUT in (self.report, *more):
             raise BadInputError("-: only --csv writes to stdout; name a file")
+        if self.report:
+            require_extra("report", "--report")
         check_outputs(filter(None, [*(p for p in tables if p != _STDOUT), self.report, *more]), filter(None, inputs))
 
     def deliver(self, answer: Answer, *more: File, write_infeasible: bool = False) -> ExitCode:

@@ -15,6 +15,8 @@ from varsmith.cli.errors import BadInputError
 from varsmith.cli.files import read_text
 from varsmith.cli.flags import output_flag, service_flag
 from varsmith.client import Client, LocalService, ServiceError
+from varsmith.client.connection import CANCEL_SECONDS
+from varsmith.client.jobs import abandons_job
 from varsmith.v1.job_pb2 import JobEvent, JobSpec
 from varsmith.v1.result_pb2 import JobResult
 
@@ -37,6 +39,9 @@ class ServerOptions:
     ca_file: Annotated[Path | None, _option("--ca-file FILE", "Use TLS, trusting this authority.")] = None
     cert_file: Annotated[Path | None, _option("--cert-file FILE", "Your certificate, for mutual TLS.")] = None
     key_file: Annotated[Path | None, _option("--key-file FILE", "That certificate's key.")] = None
+    timeout: Annotated[
+        float | None, _option("--timeout SECONDS", "Give up on a call or a job after this long, and cancel the job.")
+    ] = None
     quiet: Annotated[bool, output_flag("--quiet -q", "Show no progress.")] = False
 
     def connect(self) -> Client:
@@ -51,6 +56,7 @@ class ServerOptions:
             ca_file=self.ca_file,
             cert_file=self.cert_file,
             key_file=self.key_file,
+            timeout=self.timeout,
         )
 
 
@@ -69,7 +75,8 @@ class Session:
             if not self._private.wait_until_warm(_USUAL_START_SECONDS):
                 status("Still starting; the first run on a machine compiles the power-flow kernel", True)
                 self._private.wait_until_warm()
-            return self._held.enter_context(self._held.enter_context(self._private).client())
+            service = self._held.enter_context(self._private)
+            return self._held.enter_context(Client(service.address, token=service.token, timeout=self._options.timeout))
 
     @contextmanager
     def doing(self, what: str) -> Iterator[Client]:
@@ -80,18 +87,19 @@ class Session:
             yield client
 
     def run(self, spec: JobSpec, request_id: str | None) -> JobResult:
-        """Submits a job and follows it to its end. An interrupt cancels it."""
+        """Submits a job and follows it to its end. An interrupt or a timeout cancels it."""
         client, request_id = self.client, request_id or uuid.uuid4().hex
         try:
             return self.follow(client.stream(spec, request_id), orders_moves=spec.switching_order)
-        except KeyboardInterrupt:
-            if not self._private:
+        except (KeyboardInterrupt, ServiceError) as error:
+            if self._private:
+                raise
+            if abandons_job(error):
                 # The same request id names the same job, even if its first event had not arrived.
                 with suppress(ServiceError):
-                    terminal.say(f"Cancelled job {client.cancel(client.submit(spec, request_id).id).id}.")
-            raise
-        except ServiceError as error:
-            if error.code == grpc.StatusCode.UNAVAILABLE and self._job_id and not self._private:
+                    job_id = self._job_id or client.submit(spec, request_id, timeout=CANCEL_SECONDS).id
+                    terminal.say(f"Cancelled job {client.cancel(job_id, timeout=CANCEL_SECONDS).id}.")
+            elif isinstance(error, ServiceError) and error.code == grpc.StatusCode.UNAVAILABLE and self._job_id:
                 terminal.say(f"The job is not lost: `varsmith jobs watch {self._job_id}` follows it again.")
             raise
 

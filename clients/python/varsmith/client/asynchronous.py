@@ -10,7 +10,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 import grpc
 
 from varsmith.client import calls, jobs
-from varsmith.client.connection import CANCEL_SECONDS, Connection, Retries
+from varsmith.client.connection import CANCEL_SECONDS, Attempts, Connection
 from varsmith.client.errors import ServiceError
 from varsmith.client.methods import documented_as
 from varsmith.v1.job_pb2 import Job, JobEvent, JobSpec, JobState
@@ -22,12 +22,13 @@ T = TypeVar("T")
 
 def _call(describe: Callable[P, calls.Call[T]]) -> Callable[Concatenate["AsyncClient", P], Coroutine[Any, Any, T]]:
     async def method(self: "AsyncClient", /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return await self._send(describe(*args, **kwargs))
+        call = describe(*args, **kwargs)
+        return await self._send(call, Attempts(self, call.timeout))
 
     return documented_as(describe, method)
 
 
-def _job(describe: Callable[P, jobs.Order[T]]) -> Callable[Concatenate["AsyncClient", P], Coroutine[Any, Any, T]]:
+def _job(describe: Callable[P, jobs.JobCall[T]]) -> Callable[Concatenate["AsyncClient", P], Coroutine[Any, Any, T]]:
     async def method(self: "AsyncClient", /, *args: P.args, **kwargs: P.kwargs) -> T:
         return await self._complete(describe(*args, **kwargs))
 
@@ -35,9 +36,10 @@ def _job(describe: Callable[P, jobs.Order[T]]) -> Callable[Concatenate["AsyncCli
 
 
 class AsyncClient(Connection):
-    """`Client` for asyncio. Cancelling a task that awaits `solve`, `study` or `pareto` cancels its job."""
+    """`Client` for asyncio. Cancelling a task that awaits a job's result, as with `solve`, cancels the job."""
 
     solve = _job(jobs.solve)
+    advise = _job(jobs.advise)
     study = _job(jobs.study)
     pareto = _job(jobs.pareto)
     submit = _call(calls.submit)
@@ -50,19 +52,21 @@ class AsyncClient(Connection):
     apply_to_pandapower = _call(calls.apply_to_pandapower)
     list_algorithms = _call(calls.list_algorithms)
 
-    def stream(self, spec: JobSpec, request_id: str | None = None) -> AsyncIterator[JobEvent]:
+    def stream(
+        self, spec: JobSpec, request_id: str | None = None, *, timeout: float | None = None
+    ) -> AsyncIterator[JobEvent]:
         """As `Client.stream`."""
-        return self._follow(jobs.Cursor.of_new(spec, request_id))
+        return self._follow(jobs.StreamPosition.of_new(spec, request_id), Attempts(self, timeout))
 
-    def watch(self, job_id: str, after_sequence: int = 0) -> AsyncIterator[JobEvent]:
+    def watch(self, job_id: str, after_sequence: int = 0, *, timeout: float | None = None) -> AsyncIterator[JobEvent]:
         """As `Client.watch`."""
-        return self._follow(jobs.Cursor(job_id, after_sequence))
+        return self._follow(jobs.StreamPosition(job_id, after_sequence), Attempts(self, timeout))
 
-    async def list_jobs(self, states: Iterable[JobState] = ()) -> AsyncIterator[Job]:
+    async def list_jobs(self, states: Iterable[JobState] = (), *, timeout: float | None = None) -> AsyncIterator[Job]:
         """As `Client.list_jobs`."""
-        states, token = tuple(states), ""
+        states, token, attempts = tuple(states), "", Attempts(self, timeout)
         while True:
-            page = await self._send(calls.jobs_page(states, token))
+            page = await self._send(calls.jobs_page(states, token), attempts)
             for job in page.jobs:
                 yield job
             if not (token := page.next_page_token):
@@ -86,42 +90,42 @@ class AsyncClient(Connection):
     def _stub(self) -> Any:
         return OptimizeServiceStub(self._channel)
 
-    async def _send(self, call: calls.Call[T]) -> T:
-        retries = Retries(self)
+    async def _send(self, call: calls.Call[T], attempts: Attempts) -> T:
         for attempt in itertools.count():
             try:
-                response = await getattr(self._stub, call.method)(call.request, metadata=self._metadata)
+                response = await getattr(self._stub, call.method)(call.request, **attempts.options())
                 break
             except grpc.RpcError as failure:
                 if attempt and ServiceError.from_rpc(failure).reason == call.done_reason:
-                    return call.pick(None)
-                await asyncio.sleep(retries.pause_after(failure))
-        retries.answered()
-        return call.pick(response)
+                    return call.unwrap(None)
+                await asyncio.sleep(attempts.pause_after(failure))
+        attempts.answered()
+        return call.unwrap(response)
 
-    async def _follow(self, cursor: jobs.Cursor) -> AsyncIterator[JobEvent]:
-        retries = Retries(self)
+    async def _follow(self, position: jobs.StreamPosition, attempts: Attempts) -> AsyncIterator[JobEvent]:
         while True:
-            stream = cursor.open(self._stub, self._metadata)
+            stream = position.open(self._stub, attempts.options())
             try:
                 if await stream.initial_metadata():
-                    retries.answered()
+                    attempts.answered()
                 async for response in stream:
-                    yield cursor.advance(response.event)
+                    yield position.advance(response.event)
                 return
             except grpc.RpcError as failure:
-                await asyncio.sleep(retries.pause_after(failure))
+                await asyncio.sleep(attempts.pause_after(failure))
             finally:
                 stream.cancel()
 
-    async def _complete(self, order: jobs.Order[T]) -> T:
-        cursor = jobs.Cursor.of_new(order.spec, order.request_id)
+    async def _complete(self, call: jobs.JobCall[T]) -> T:
+        position, attempts = jobs.StreamPosition.of_new(call.spec, call.request_id), Attempts(self, call.timeout)
         try:
-            async for event in self._follow(cursor):
-                order.take(event)
-        except asyncio.CancelledError:
-            with suppress(ServiceError, TimeoutError):
-                async with asyncio.timeout(CANCEL_SECONDS):
-                    await self.cancel(cursor.job_id or (await self._send(order.lookup())).id)
+            async for event in self._follow(position, attempts):
+                call.receive(event)
+        except (asyncio.CancelledError, ServiceError) as error:
+            if jobs.abandons_job(error):
+                with suppress(ServiceError):
+                    attempts = Attempts(self, CANCEL_SECONDS)
+                    job_id = position.job_id or (await self._send(call.lookup(), attempts)).id
+                    await self._send(calls.cancel(job_id), attempts)
             raise
-        return order.answer()
+        return call.answer()

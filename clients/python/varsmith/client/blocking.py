@@ -1,7 +1,6 @@
 """The client for ordinary, blocking code."""
 
 import itertools
-import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -11,7 +10,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 import grpc
 
 from varsmith.client import calls, jobs
-from varsmith.client.connection import CANCEL_SECONDS, Connection, Retries
+from varsmith.client.connection import CANCEL_SECONDS, Attempts, Connection
 from varsmith.client.errors import ServiceError
 from varsmith.client.methods import documented_as
 from varsmith.v1.job_pb2 import Job, JobEvent, JobSpec, JobState
@@ -23,12 +22,13 @@ T = TypeVar("T")
 
 def _call(describe: Callable[P, calls.Call[T]]) -> Callable[Concatenate["Client", P], T]:
     def method(self: "Client", /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return self._send(describe(*args, **kwargs))
+        call = describe(*args, **kwargs)
+        return self._send(call, Attempts(self, call.timeout))
 
     return documented_as(describe, method)
 
 
-def _job(describe: Callable[P, jobs.Order[T]]) -> Callable[Concatenate["Client", P], T]:
+def _job(describe: Callable[P, jobs.JobCall[T]]) -> Callable[Concatenate["Client", P], T]:
     def method(self: "Client", /, *args: P.args, **kwargs: P.kwargs) -> T:
         return self._complete(describe(*args, **kwargs))
 
@@ -39,6 +39,7 @@ class Client(Connection):
     """Calls a coordinator. It retries and resumes by itself, and threads may share it."""
 
     solve = _job(jobs.solve)
+    advise = _job(jobs.advise)
     study = _job(jobs.study)
     pareto = _job(jobs.pareto)
     submit = _call(calls.submit)
@@ -51,19 +52,21 @@ class Client(Connection):
     apply_to_pandapower = _call(calls.apply_to_pandapower)
     list_algorithms = _call(calls.list_algorithms)
 
-    def stream(self, spec: JobSpec, request_id: str | None = None) -> Iterator[JobEvent]:
+    def stream(
+        self, spec: JobSpec, request_id: str | None = None, *, timeout: float | None = None
+    ) -> Iterator[JobEvent]:
         """Submit a job and yield its events. Leaving early does not cancel it; a failed job raises at the end."""
-        return self._follow(jobs.Cursor.of_new(spec, request_id))
+        return self._follow(jobs.StreamPosition.of_new(spec, request_id), Attempts(self, timeout))
 
-    def watch(self, job_id: str, after_sequence: int = 0) -> Iterator[JobEvent]:
+    def watch(self, job_id: str, after_sequence: int = 0, *, timeout: float | None = None) -> Iterator[JobEvent]:
         """Yield a job's events, past and future, each once."""
-        return self._follow(jobs.Cursor(job_id, after_sequence))
+        return self._follow(jobs.StreamPosition(job_id, after_sequence), Attempts(self, timeout))
 
-    def list_jobs(self, states: Iterable[JobState] = ()) -> Iterator[Job]:
+    def list_jobs(self, states: Iterable[JobState] = (), *, timeout: float | None = None) -> Iterator[Job]:
         """The caller's jobs, newest first."""
-        states, token = tuple(states), ""
+        states, token, attempts = tuple(states), "", Attempts(self, timeout)
         while True:
-            page = self._send(calls.jobs_page(states, token))
+            page = self._send(calls.jobs_page(states, token), attempts)
             yield from page.jobs
             if not (token := page.next_page_token):
                 return
@@ -85,42 +88,42 @@ class Client(Connection):
     def _stub(self) -> Any:
         return OptimizeServiceStub(self._channel)
 
-    def _send(self, call: calls.Call[T], at_most_seconds: float = math.inf) -> T:
-        retries = Retries(self, at_most_seconds)
+    def _send(self, call: calls.Call[T], attempts: Attempts) -> T:
         for attempt in itertools.count():
             try:
-                response = getattr(self._stub, call.method)(call.request, metadata=self._metadata)
+                response = getattr(self._stub, call.method)(call.request, **attempts.options())
                 break
             except grpc.RpcError as failure:
                 if attempt and ServiceError.from_rpc(failure).reason == call.done_reason:
-                    return call.pick(None)
-                time.sleep(retries.pause_after(failure))
-        retries.answered()
-        return call.pick(response)
+                    return call.unwrap(None)
+                time.sleep(attempts.pause_after(failure))
+        attempts.answered()
+        return call.unwrap(response)
 
-    def _follow(self, cursor: jobs.Cursor) -> Iterator[JobEvent]:
-        retries = Retries(self)
+    def _follow(self, position: jobs.StreamPosition, attempts: Attempts) -> Iterator[JobEvent]:
         while True:
-            stream = cursor.open(self._stub, self._metadata)
+            stream = position.open(self._stub, attempts.options())
             try:
                 if stream.initial_metadata():
-                    retries.answered()
+                    attempts.answered()
                 for response in stream:
-                    yield cursor.advance(response.event)
+                    yield position.advance(response.event)
                 return
             except grpc.RpcError as failure:
-                time.sleep(retries.pause_after(failure))
+                time.sleep(attempts.pause_after(failure))
             finally:
                 stream.cancel()
 
-    def _complete(self, order: jobs.Order[T]) -> T:
-        cursor = jobs.Cursor.of_new(order.spec, order.request_id)
+    def _complete(self, call: jobs.JobCall[T]) -> T:
+        position, attempts = jobs.StreamPosition.of_new(call.spec, call.request_id), Attempts(self, call.timeout)
         try:
-            for event in self._follow(cursor):
-                order.take(event)
-        except KeyboardInterrupt:
-            with suppress(ServiceError):
-                job_id = cursor.job_id or self._send(order.lookup(), CANCEL_SECONDS).id
-                self._send(calls.cancel(job_id), CANCEL_SECONDS)
+            for event in self._follow(position, attempts):
+                call.receive(event)
+        except (KeyboardInterrupt, ServiceError) as error:
+            if jobs.abandons_job(error):
+                with suppress(ServiceError):
+                    attempts = Attempts(self, CANCEL_SECONDS)
+                    job_id = position.job_id or (self._send(call.lookup(), attempts)).id
+                    self._send(calls.cancel(job_id), attempts)
             raise
-        return order.answer()
+        return call.answer()

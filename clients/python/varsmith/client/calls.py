@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from google.protobuf.message import Message
@@ -14,8 +14,15 @@ from varsmith.client.sources import network_source, pandapower_net
 from varsmith.v1 import optimize_service_pb2 as api
 from varsmith.v1.job_pb2 import Job, JobSpec, JobState
 from varsmith.v1.network_pb2 import NETWORK_FORMAT_UNSPECIFIED, NetworkFormat
-from varsmith.v1.problem_pb2 import Problem, Setpoint
-from varsmith.v1.result_pb2 import OUTCOME_FEASIBLE, OUTCOME_PARTLY_SECURED, Dispatch, Outcome
+from varsmith.v1.problem_pb2 import PRESET_OPERATIONS, Preset, Problem, Setpoint
+from varsmith.v1.result_pb2 import (
+    OUTCOME_FEASIBLE,
+    OUTCOME_IMPROVED,
+    OUTCOME_PARTLY_SECURED,
+    ControlSetting,
+    Dispatch,
+    Outcome,
+)
 from varsmith.v1.state_pb2 import ModalOptions
 
 T = TypeVar("T")
@@ -26,34 +33,36 @@ Setpoints = Dispatch | Iterable[Setpoint] | Mapping[str, float]
 class Call(Generic[T]):
     method: str
     request: Message
-    pick: Callable[[Any], T] = lambda response: response
+    timeout: float | None
+    # Takes from the response what the caller gets.
+    unwrap: Callable[[Any], T] = lambda response: response
     # An error that, on a second attempt, means that the first one took effect.
     done_reason: str | None = None
 
 
-def submit(spec: JobSpec, request_id: str | None = None) -> Call[Job]:
+def submit(spec: JobSpec, request_id: str | None = None, *, timeout: float | None = None) -> Call[Job]:
     """Store a job and return at once. The same `request_id` returns the same job."""
     request = api.SubmitJobRequest(spec=spec, request_id=request_id or uuid.uuid4().hex)
-    return Call("SubmitJob", request, lambda response: response.job)
+    return Call("SubmitJob", request, timeout, lambda response: response.job)
 
 
-def get_job(job_id: str) -> Call[api.GetJobResponse]:
+def get_job(job_id: str, *, timeout: float | None = None) -> Call[api.GetJobResponse]:
     """A job, with its result once it has one."""
-    return Call("GetJob", api.GetJobRequest(job_id=job_id))
+    return Call("GetJob", api.GetJobRequest(job_id=job_id), timeout)
 
 
-def cancel(job_id: str) -> Call[Job]:
+def cancel(job_id: str, *, timeout: float | None = None) -> Call[Job]:
     """Stop a job. One that has ended stays as it is."""
-    return Call("CancelJob", api.CancelJobRequest(job_id=job_id), lambda response: response.job)
+    return Call("CancelJob", api.CancelJobRequest(job_id=job_id), timeout, lambda response: response.job)
 
 
-def delete_job(job_id: str) -> Call[None]:
+def delete_job(job_id: str, *, timeout: float | None = None) -> Call[None]:
     """Forget a job that has ended."""
-    return Call("DeleteJob", api.DeleteJobRequest(job_id=job_id), lambda _: None, done_reason="JOB_NOT_FOUND")
+    return Call("DeleteJob", api.DeleteJobRequest(job_id=job_id), timeout, lambda _: None, done_reason="JOB_NOT_FOUND")
 
 
 def jobs_page(states: Iterable[JobState], page_token: str) -> Call[api.ListJobsResponse]:
-    return Call("ListJobs", api.ListJobsRequest(states=states, page_token=page_token))
+    return Call("ListJobs", api.ListJobsRequest(states=states, page_token=page_token), None)
 
 
 def evaluate(
@@ -63,21 +72,22 @@ def evaluate(
     setpoints: Setpoints = (),
     modal: ModalOptions | bool | None = None,
     enforce_reactive_limits: bool = False,
+    timeout: float | None = None,
 ) -> Call[api.EvaluateResponse]:
-    """Power flow, limits, stability and outages at the present or the given settings."""
+    """Power flow, limits, stability and contingencies at the present or the given settings."""
     request = api.EvaluateRequest(
         network=network_source(network),
-        problem=problem,
+        problem=_problem_of(setpoints, problem),
         setpoints=_setpoints(setpoints),
         modal=modal if isinstance(modal, ModalOptions) else ModalOptions() if modal else None,
         enforce_reactive_limits=enforce_reactive_limits,
     )
-    return Call("Evaluate", request)
+    return Call("Evaluate", request, timeout)
 
 
-def import_network(network: Any) -> Call[api.ImportNetworkResponse]:
+def import_network(network: Any, *, timeout: float | None = None) -> Call[api.ImportNetworkResponse]:
     """A file or a benchmark as a typed Network."""
-    return Call("ImportNetwork", api.ImportNetworkRequest(network=network_source(network)))
+    return Call("ImportNetwork", api.ImportNetworkRequest(network=network_source(network)), timeout)
 
 
 def export_network(
@@ -86,37 +96,63 @@ def export_network(
     *,
     problem: Problem | None = None,
     format: NetworkFormat | None = NETWORK_FORMAT_UNSPECIFIED,
+    timeout: float | None = None,
 ) -> Call[api.ExportNetworkResponse]:
     """The network with these settings, as a file."""
     request = api.ExportNetworkRequest(
-        network=network_source(network), problem=problem, setpoints=_setpoints(setpoints), format=format
+        network=network_source(network),
+        problem=_problem_of(setpoints, problem),
+        setpoints=_setpoints(setpoints),
+        format=format,
     )
-    return Call("ExportNetwork", request)
+    return Call("ExportNetwork", request, timeout)
 
 
-def apply_to_pandapower(net: Any, dispatch: Setpoints, *, problem: Problem | None = None) -> Call[Any]:
-    """A copy of a pandapower net with the answer applied. A dispatch that breaks base-case limits is refused."""
-    if isinstance(dispatch, Dispatch) and dispatch.outcome not in (OUTCOME_FEASIBLE, OUTCOME_PARTLY_SECURED):
+def apply_to_pandapower(
+    net: Any, dispatch: Setpoints, *, problem: Problem | None = None, timeout: float | None = None
+) -> Call[Any]:
+    """A copy of a pandapower net with the answer applied. A dispatch that is only a diagnosis is refused."""
+    if isinstance(dispatch, Dispatch) and not is_advice(dispatch):
         cause = f"is {Outcome.Name(dispatch.outcome)}: its settings are a diagnosis, not advice"
         raise ServiceError.invalid("INVALID_REQUEST", "dispatch", cause)
-    export = export_network(net, dispatch, problem=problem)
-    return Call(export.method, export.request, lambda response: pandapower_net(response.file))
+    export = export_network(net, dispatch, problem=problem, timeout=timeout)
+    return replace(export, unwrap=lambda response: pandapower_net(response.file))
 
 
-def list_algorithms() -> Call[api.ListAlgorithmsResponse]:
+def list_algorithms(*, timeout: float | None = None) -> Call[api.ListAlgorithmsResponse]:
     """The algorithms with their parameters, and the built-in benchmarks."""
-    return Call("ListAlgorithms", api.ListAlgorithmsRequest())
+    return Call("ListAlgorithms", api.ListAlgorithmsRequest(), timeout)
+
+
+def is_advice(dispatch: Dispatch) -> bool:
+    """Whether its settings may be put to use. Those of any other outcome are a diagnosis."""
+    return dispatch.outcome in (OUTCOME_FEASIBLE, OUTCOME_PARTLY_SECURED, OUTCOME_IMPROVED)
+
+
+def with_default_preset(problem: Problem | None, preset: Preset) -> Problem:
+    """A copy of the problem, with this preset unless it names its own."""
+    copy = Problem(preset=preset)
+    copy.MergeFrom(Problem(**problem) if isinstance(problem, dict) else problem or Problem())
+    return copy
+
+
+def _problem_of(setpoints: Setpoints, problem: Problem | None) -> Problem | None:
+    """Advice holds under the preset that it was made with, which also gangs parallel transformers."""
+    if isinstance(setpoints, Dispatch) and setpoints.preset == PRESET_OPERATIONS:
+        return with_default_preset(problem, PRESET_OPERATIONS)
+    return problem
 
 
 def _setpoints(given: Setpoints) -> list[Setpoint]:
     if isinstance(given, Dispatch):
-        return [
-            Setpoint(id=control.id, position=control.position)
-            if control.HasField("position")
-            else Setpoint(id=control.id, value=control.value)
-            for control in given.controls
-            if control.moved
-        ]
+        return [_setpoint(control) for control in given.controls if control.moved]
     if isinstance(given, Mapping):
         return [Setpoint(id=element, value=value) for element, value in given.items()]
     return list(given)
+
+
+def _setpoint(control: ControlSetting) -> Setpoint:
+    regulator = control.regulator if control.HasField("regulator") else None
+    if control.HasField("position"):
+        return Setpoint(id=control.id, position=control.position, regulator=regulator)
+    return Setpoint(id=control.id, value=control.value, regulator=regulator)

@@ -15,14 +15,15 @@ from varsmith.client.sources import network_source
 from varsmith.v1.algorithm_pb2 import Algorithm
 from varsmith.v1.job_pb2 import Job, JobEvent, JobSpec, ParetoSpec, Priority, StudySpec
 from varsmith.v1.optimize_service_pb2 import OptimizeRequest, WatchJobRequest
-from varsmith.v1.problem_pb2 import ObjectiveKind, Problem
+from varsmith.v1.problem_pb2 import PRESET_OPERATIONS, Objective, ObjectiveKind, Problem
 from varsmith.v1.result_pb2 import Dispatch, JobResult, ParetoFront, Progress, Study
 
 T = TypeVar("T")
+OBJECTIVES = [field.name for field in Objective.DESCRIPTOR.fields]
 
 
-class Cursor:
-    """A place in a job's stream, from which a broken stream goes on."""
+class StreamPosition:
+    """The last event received of a job's stream, from which a broken stream resumes."""
 
     def __init__(self, job_id: str = "", sequence: int = 0, submission: OptimizeRequest | None = None) -> None:
         self.job_id = job_id
@@ -30,13 +31,13 @@ class Cursor:
         self._submission = submission
 
     @classmethod
-    def of_new(cls, spec: JobSpec, request_id: str | None) -> Cursor:
+    def of_new(cls, spec: JobSpec, request_id: str | None) -> StreamPosition:
         return cls(submission=OptimizeRequest(spec=spec, request_id=request_id or uuid.uuid4().hex))
 
-    def open(self, stub: Any, metadata: tuple[tuple[str, str], ...]) -> Any:
+    def open(self, stub: Any, options: dict[str, Any]) -> Any:
         if self._submission and not self.job_id:
-            return stub.Optimize(self._submission, metadata=metadata)
-        return stub.WatchJob(WatchJobRequest(job_id=self.job_id, after_sequence=self._sequence), metadata=metadata)
+            return stub.Optimize(self._submission, **options)
+        return stub.WatchJob(WatchJobRequest(job_id=self.job_id, after_sequence=self._sequence), **options)
 
     def advance(self, event: JobEvent) -> JobEvent:
         self.job_id = self.job_id or event.job.id
@@ -45,7 +46,7 @@ class Cursor:
 
 
 class Options(TypedDict, total=False):
-    """`request_id`, `on_progress`, and the fields of JobSpec that go by the same names."""
+    """`request_id`, `on_progress`, `timeout`, and the fields of JobSpec that go by the same names."""
 
     problem: Problem | None
     runs: int | None
@@ -60,19 +61,21 @@ class Options(TypedDict, total=False):
     label: str
     request_id: str | None
     on_progress: Callable[[Progress], None] | None
+    timeout: float | None
 
 
 @dataclass
-class Order(Generic[T]):
+class JobCall(Generic[T]):
     """A job to submit, and what to make of its events."""
 
     spec: JobSpec
     request_id: str
     on_progress: Callable[[Progress], None] | None
-    pick: Callable[[JobResult], T]
+    timeout: float | None
+    unwrap: Callable[[JobResult], T]
     _result: JobResult | None = None
 
-    def take(self, event: JobEvent) -> None:
+    def receive(self, event: JobEvent) -> None:
         if event.HasField("result"):
             self._result = event.result
         elif event.HasField("progress") and self.on_progress:
@@ -81,22 +84,33 @@ class Order(Generic[T]):
     def answer(self) -> T:
         if self._result is None:
             raise ServiceError(grpc.StatusCode.CANCELLED, "JOB_CANCELLED", "the job was cancelled")
-        return self.pick(self._result)
+        return self.unwrap(self._result)
 
     def lookup(self) -> calls.Call[Job]:
-        """Finds the job where its first event had not arrived."""
+        """Finds the job by its request id, where its first event had not arrived."""
         return calls.submit(self.spec, self.request_id)
 
 
-def solve(network: Any, *, algorithm: str | Algorithm = "auto", **options: Unpack[Options]) -> Order[Dispatch]:
-    """The best settings for a network. An interrupt cancels the job."""
-    return _order(network, options, lambda result: result.dispatch, algorithm=_algorithm(algorithm))
+def abandons_job(error: BaseException) -> bool:
+    """Whether the caller no longer waits for the job, which should then be cancelled."""
+    return not isinstance(error, ServiceError) or error.reason == "DEADLINE_EXCEEDED"
 
 
-def study(network: Any, *, algorithms: Iterable[str | Algorithm] = (), **options: Unpack[Options]) -> Order[Study]:
-    """Algorithms × seeds at an equal number of evaluations. An interrupt cancels the job."""
+def solve(network: Any, *, algorithm: str | Algorithm = "auto", **options: Unpack[Options]) -> JobCall[Dispatch]:
+    """The best settings for a network. An interrupt or a timeout cancels the job."""
+    return _job_call(network, options, lambda result: result.dispatch, algorithm=_algorithm(algorithm))
+
+
+def advise(network: Any, *, algorithm: str | Algorithm = "auto", **options: Unpack[Options]) -> JobCall[Dispatch]:
+    """A few moves, in safe stages, that hold on the real grid: `solve` with the operations preset."""
+    options["problem"] = calls.with_default_preset(options.get("problem"), PRESET_OPERATIONS)
+    return solve(network, algorithm=algorithm, **options)
+
+
+def study(network: Any, *, algorithms: Iterable[str | Algorithm] = (), **options: Unpack[Options]) -> JobCall[Study]:
+    """Algorithms × seeds at an equal number of evaluations. An interrupt or a timeout cancels the job."""
     mode = StudySpec(algorithms=[_algorithm(algorithm) for algorithm in algorithms])
-    return _order(network, options, lambda result: result.study, study=mode)
+    return _job_call(network, options, lambda result: result.study, study=mode)
 
 
 def pareto(
@@ -107,17 +121,17 @@ def pareto(
     points: int | None = None,
     algorithm: str | Algorithm = "auto",
     **options: Unpack[Options],
-) -> Order[ParetoFront]:
-    """The trade-off between two of "loss", "deviation" and "stability". An interrupt cancels the job."""
+) -> JobCall[ParetoFront]:
+    """The trade-off between two objectives, each by its name. An interrupt or a timeout cancels the job."""
     mode = ParetoSpec(first=_objective(first), second=_objective(second), points=points)
-    return _order(network, options, lambda result: result.pareto_front, pareto=mode, algorithm=_algorithm(algorithm))
+    return _job_call(network, options, lambda result: result.pareto_front, pareto=mode, algorithm=_algorithm(algorithm))
 
 
-def _order(network: Any, options: Options, pick: Callable[[JobResult], T], **mode: Any) -> Order[T]:
+def _job_call(network: Any, options: Options, unwrap: Callable[[JobResult], T], **mode: Any) -> JobCall[T]:
     fields: dict[str, Any] = {**options, **mode}
     request_id = fields.pop("request_id", None) or uuid.uuid4().hex
-    on_progress = fields.pop("on_progress", None)
-    return Order(JobSpec(network=network_source(network), **fields), request_id, on_progress, pick)
+    on_progress, timeout = fields.pop("on_progress", None), fields.pop("timeout", None)
+    return JobCall(JobSpec(network=network_source(network), **fields), request_id, on_progress, timeout, unwrap)
 
 
 def _algorithm(given: str | Algorithm) -> Algorithm:
@@ -133,6 +147,6 @@ def _algorithm(given: str | Algorithm) -> Algorithm:
 def _objective(given: str | ObjectiveKind) -> str | ObjectiveKind:
     if not isinstance(given, str):
         return given
-    if given not in ("loss", "deviation", "stability"):
-        raise ServiceError.invalid("INVALID_PROBLEM", "objective", f"{given!r} is none of loss, deviation, stability")
+    if given not in OBJECTIVES:
+        raise ServiceError.invalid("INVALID_PROBLEM", "objective", f"{given!r} is none of {', '.join(OBJECTIVES)}")
     return f"OBJECTIVE_KIND_{given.upper()}"

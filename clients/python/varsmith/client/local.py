@@ -14,6 +14,7 @@ import grpc
 
 from varsmith.client.blocking import Client
 from varsmith.client.errors import ServiceError
+from varsmith.client.installation import require_servers
 from varsmith.client.processes import ServerProcess, reserve_address
 
 
@@ -47,17 +48,18 @@ class LocalService:
         self._coordinator_environment = dict(coordinator_environment or {})
         self._worker_environment = dict(worker_environment or {})
         self._servers: list[ServerProcess] = []
-        self._held = ExitStack()
+        self._resources = ExitStack()
 
     def start(self) -> None:
         """Start every process and return at once. Entering the context does this, then waits for the coordinator."""
         if self._servers:
             return
+        require_servers("A local service")
         self._scratch = Path(tempfile.mkdtemp(prefix="varsmith-"))
-        self._held.callback(shutil.rmtree, self._scratch, ignore_errors=True)
-        log = None if self._show_logs else self._held.enter_context((self._scratch / "log").open("ab"))
-        self.address = self.address or reserve_address(self._held)
-        addresses = [reserve_address(self._held) for _ in range(self._count)]
+        self._resources.callback(shutil.rmtree, self._scratch, ignore_errors=True)
+        log = None if self._show_logs else self._resources.enter_context((self._scratch / "log").open("ab"))
+        self.address = self.address or reserve_address(self._resources)
+        addresses = [reserve_address(self._resources) for _ in range(self._count)]
         # Secrets go by the environment, which other users cannot read as they can a command line.
         shared = {name: value for name, value in os.environ.items() if not name.startswith("VARSMITH_")}
         shared |= {"VARSMITH_WORKER_TOKEN": secrets.token_urlsafe(32), "VARSMITH_METRICS_LISTEN": "off"}
@@ -84,7 +86,7 @@ class LocalService:
         while not any(self._has_started(worker) for worker in workers):
             if deadline is not None and time.monotonic() >= deadline:
                 return False
-            workers[0].settled.wait(0.05)
+            workers[0].start_decided.wait(0.05)
         return True
 
     @property
@@ -104,12 +106,12 @@ class LocalService:
             for server in group:
                 server.join()
         self._servers = []
-        self._held.close()
+        self._resources.close()
 
     def __enter__(self) -> Self:
         try:
             self.start()
-            self._servers[-1].settled.wait()
+            self._servers[-1].start_decided.wait()
             self._has_started(self._servers[-1])
         except BaseException:
             self.stop()
@@ -120,11 +122,11 @@ class LocalService:
         self.stop()
 
     def _has_started(self, server: ServerProcess) -> bool:
-        settled = server.settled.is_set()
+        is_decided = server.start_decided.is_set()
         if server.failure is None:
-            return settled
-        said = [] if self._show_logs else (self._scratch / "log").read_text(errors="replace").splitlines()[-3:]
-        message = "\n".join([f"{server.module} did not start (exit status {server.failure})", *said])
+            return is_decided
+        log_tail = [] if self._show_logs else (self._scratch / "log").read_text(errors="replace").splitlines()[-3:]
+        message = "\n".join([f"{server.module} did not start (exit status {server.failure})", *log_tail])
         code = grpc.StatusCode.INVALID_ARGUMENT if server.failure == 2 else grpc.StatusCode.UNAVAILABLE
         raise ServiceError(code, "START_FAILED", message)
 

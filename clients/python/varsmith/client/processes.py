@@ -1,4 +1,4 @@
-"""A server as a child process that is kept alive."""
+"""A server as a child process that is restarted when it dies."""
 
 import signal
 import socket
@@ -13,9 +13,9 @@ from typing import IO
 _PAUSE_SECONDS, _LONG_PAUSE_SECONDS = 0.1, 5.0
 
 
-def reserve_address(held: ExitStack) -> str:
-    """A free loopback address. On Linux it stays reserved, across a server's restarts too, until `held` closes."""
-    reservation = held.enter_context(socket.socket())
+def reserve_address(resources: ExitStack) -> str:
+    """A free loopback address. On Linux it stays reserved, across a server's restarts too, until `resources` closes."""
+    reservation = resources.enter_context(socket.socket())
     reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     reservation.bind(("127.0.0.1", 0))
     port = reservation.getsockname()[1]
@@ -35,7 +35,7 @@ class ServerProcess:
     ) -> None:
         self.module = module
         # Set once it has been ready, or has failed for good.
-        self.settled = threading.Event()
+        self.start_decided = threading.Event()
         self.failure: int | None = None
         # -P: a file in the caller's folder must not stand in for a library.
         self._command = [sys.executable, "-P", "-m", module, "--supervised", *arguments]
@@ -44,8 +44,8 @@ class ServerProcess:
         self._lock = threading.Lock()
         self._stopping = threading.Event()
         self._process = self._spawn()
-        self._keeper = threading.Thread(target=self._keep, name=module, daemon=True)
-        self._keeper.start()
+        self._supervisor = threading.Thread(target=self._supervise, name=module, daemon=True)
+        self._supervisor.start()
 
     @property
     def pid(self) -> int:
@@ -57,7 +57,7 @@ class ServerProcess:
             (self._process.terminate if drain else self._process.kill)()
 
     def join(self) -> None:
-        self._keeper.join()
+        self._supervisor.join()
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
         # In a session of its own, so that a terminal's Ctrl-C reaches only the parent.
@@ -70,21 +70,21 @@ class ServerProcess:
             start_new_session=True,
         )
 
-    def _keep(self) -> None:
+    def _supervise(self) -> None:
         while True:
             pause = _LONG_PAUSE_SECONDS
             with suppress(OSError), self._process as process:
                 for line in process.stdout or ():
                     if line.strip() == b"ready":
                         pause = _PAUSE_SECONDS
-                        self.settled.set()
+                        self.start_decided.set()
             # Killed from outside, as when memory runs out, it may well start the next time.
-            is_hopeless = not self.settled.is_set() and process.returncode != -signal.SIGKILL
-            if not is_hopeless:
+            cannot_start = not self.start_decided.is_set() and process.returncode != -signal.SIGKILL
+            if not cannot_start:
                 self._stopping.wait(pause)
             with self._lock:
-                if is_hopeless or self._stopping.is_set():
+                if cannot_start or self._stopping.is_set():
                     self.failure = None if self._stopping.is_set() else process.returncode
-                    self.settled.set()
+                    self.start_decided.set()
                     return
                 self._process = self._spawn()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 
+from varsmith.client.installation import require_extra
 from varsmith.report.comparison import describe_front, describe_study
 from varsmith.report.dispatch import describe_dispatch
 from varsmith.report.document import Document
@@ -42,6 +43,7 @@ def html_report(result: JobResult | Dispatch | Study | ParetoFront) -> str:
 
 
 def render(document: Document) -> str:
+    require_extra("report", "A report")
     import jinja2
     from markupsafe import Markup
 

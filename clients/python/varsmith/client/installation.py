@@ -1,0 +1,36 @@
+"""What the thin installation, `varsmith-client`, leaves out, and how to get it."""
+
+from importlib.util import find_spec
+
+import grpc
+
+from varsmith.client.errors import ServiceError
+
+# The modules that each extra of clients/python/pyproject.toml adds.
+_EXTRAS = {"report": ("jinja2", "matplotlib")}
+
+
+def version() -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version("varsmith")
+    except metadata.PackageNotFoundError:
+        return metadata.version("varsmith-client")
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    if missing := [module for module in _EXTRAS[extra] if not find_spec(module)]:
+        raise _missing(f"{purpose} needs {', '.join(missing)}: run pip install 'varsmith-client[{extra}]'")
+
+
+def require_servers(purpose: str) -> None:
+    if not find_spec("varsmith.worker"):
+        raise _missing(
+            f"{purpose} needs the servers, which varsmith-client lacks. Call a running service (--server HOST:PORT), "
+            "or install all of Varsmith in its place: pip install . in the root of its repository"
+        )
+
+
+def _missing(message: str) -> ServiceError:
+    return ServiceError(grpc.StatusCode.FAILED_PRECONDITION, "MISSING_EXTRA", message)
