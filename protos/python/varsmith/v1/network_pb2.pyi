@@ -97,7 +97,7 @@ class Network(_message.Message):
     def __init__(self, name: _Optional[str] = ..., base_mva: _Optional[float] = ..., buses: _Optional[_Iterable[_Union[Bus, _Mapping]]] = ..., branches: _Optional[_Iterable[_Union[Branch, _Mapping]]] = ..., generators: _Optional[_Iterable[_Union[Generator, _Mapping]]] = ..., loads: _Optional[_Iterable[_Union[Load, _Mapping]]] = ..., shunts: _Optional[_Iterable[_Union[Shunt, _Mapping]]] = ..., switches: _Optional[_Iterable[_Union[Switch, _Mapping]]] = ..., source: _Optional[str] = ..., enforce_reactive_limits: _Optional[bool] = ...) -> None: ...
 
 class Bus(_message.Message):
-    __slots__ = ("id", "name", "nominal_kv", "min_vm_pu", "max_vm_pu", "vm_pu", "va_deg", "out_of_service", "auxiliary", "area", "zone", "emergency_min_vm_pu", "emergency_max_vm_pu", "x", "y")
+    __slots__ = ("id", "name", "nominal_kv", "min_vm_pu", "max_vm_pu", "vm_pu", "va_deg", "out_of_service", "auxiliary", "area", "zone", "emergency_min_vm_pu", "emergency_max_vm_pu", "x", "y", "busbar_sections")
     ID_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     NOMINAL_KV_FIELD_NUMBER: _ClassVar[int]
@@ -113,6 +113,7 @@ class Bus(_message.Message):
     EMERGENCY_MAX_VM_PU_FIELD_NUMBER: _ClassVar[int]
     X_FIELD_NUMBER: _ClassVar[int]
     Y_FIELD_NUMBER: _ClassVar[int]
+    BUSBAR_SECTIONS_FIELD_NUMBER: _ClassVar[int]
     id: str
     name: str
     nominal_kv: float
@@ -128,7 +129,8 @@ class Bus(_message.Message):
     emergency_max_vm_pu: float
     x: float
     y: float
-    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., nominal_kv: _Optional[float] = ..., min_vm_pu: _Optional[float] = ..., max_vm_pu: _Optional[float] = ..., vm_pu: _Optional[float] = ..., va_deg: _Optional[float] = ..., out_of_service: _Optional[bool] = ..., auxiliary: _Optional[bool] = ..., area: _Optional[str] = ..., zone: _Optional[str] = ..., emergency_min_vm_pu: _Optional[float] = ..., emergency_max_vm_pu: _Optional[float] = ..., x: _Optional[float] = ..., y: _Optional[float] = ...) -> None: ...
+    busbar_sections: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., nominal_kv: _Optional[float] = ..., min_vm_pu: _Optional[float] = ..., max_vm_pu: _Optional[float] = ..., vm_pu: _Optional[float] = ..., va_deg: _Optional[float] = ..., out_of_service: _Optional[bool] = ..., auxiliary: _Optional[bool] = ..., area: _Optional[str] = ..., zone: _Optional[str] = ..., emergency_min_vm_pu: _Optional[float] = ..., emergency_max_vm_pu: _Optional[float] = ..., x: _Optional[float] = ..., y: _Optional[float] = ..., busbar_sections: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Branch(_message.Message):
     __slots__ = ("id", "name", "from_bus", "to_bus", "r_pu", "x_pu", "from_g_pu", "from_b_pu", "to_g_pu", "to_b_pu", "ratio", "to_ratio", "shift_deg", "reverse_r_pu", "reverse_x_pu", "rating_mva", "to_rating_mva", "rating_is_current", "transformer", "tap_changer", "out_of_service", "from_open", "to_open", "equipment_id", "external", "emergency_rating_mva", "to_emergency_rating_mva")
@@ -235,7 +237,7 @@ class TapStep(_message.Message):
     def __init__(self, ratio: _Optional[float] = ..., shift_deg: _Optional[float] = ..., r_pu: _Optional[float] = ..., x_pu: _Optional[float] = ..., from_g_pu: _Optional[float] = ..., from_b_pu: _Optional[float] = ..., to_g_pu: _Optional[float] = ..., to_b_pu: _Optional[float] = ...) -> None: ...
 
 class Generator(_message.Message):
-    __slots__ = ("id", "name", "bus", "kind", "p_mw", "q_mvar", "setpoint_pu", "regulated_bus", "reactive_share", "min_q_mvar", "max_q_mvar", "min_p_mw", "max_p_mw", "capability_curve", "slack", "controllable", "out_of_service", "participation_factor")
+    __slots__ = ("id", "name", "bus", "kind", "p_mw", "q_mvar", "setpoint_pu", "regulated_bus", "reactive_share", "min_q_mvar", "max_q_mvar", "min_p_mw", "max_p_mw", "capability_curve", "slack", "controllable", "out_of_service", "participation_factor", "equipment_id")
     ID_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     BUS_FIELD_NUMBER: _ClassVar[int]
@@ -254,6 +256,7 @@ class Generator(_message.Message):
     CONTROLLABLE_FIELD_NUMBER: _ClassVar[int]
     OUT_OF_SERVICE_FIELD_NUMBER: _ClassVar[int]
     PARTICIPATION_FACTOR_FIELD_NUMBER: _ClassVar[int]
+    EQUIPMENT_ID_FIELD_NUMBER: _ClassVar[int]
     id: str
     name: str
     bus: str
@@ -272,7 +275,8 @@ class Generator(_message.Message):
     controllable: bool
     out_of_service: bool
     participation_factor: float
-    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., bus: _Optional[str] = ..., kind: _Optional[_Union[GeneratorKind, str]] = ..., p_mw: _Optional[float] = ..., q_mvar: _Optional[float] = ..., setpoint_pu: _Optional[float] = ..., regulated_bus: _Optional[str] = ..., reactive_share: _Optional[float] = ..., min_q_mvar: _Optional[float] = ..., max_q_mvar: _Optional[float] = ..., min_p_mw: _Optional[float] = ..., max_p_mw: _Optional[float] = ..., capability_curve: _Optional[_Iterable[_Union[CapabilityPoint, _Mapping]]] = ..., slack: _Optional[bool] = ..., controllable: _Optional[bool] = ..., out_of_service: _Optional[bool] = ..., participation_factor: _Optional[float] = ...) -> None: ...
+    equipment_id: str
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., bus: _Optional[str] = ..., kind: _Optional[_Union[GeneratorKind, str]] = ..., p_mw: _Optional[float] = ..., q_mvar: _Optional[float] = ..., setpoint_pu: _Optional[float] = ..., regulated_bus: _Optional[str] = ..., reactive_share: _Optional[float] = ..., min_q_mvar: _Optional[float] = ..., max_q_mvar: _Optional[float] = ..., min_p_mw: _Optional[float] = ..., max_p_mw: _Optional[float] = ..., capability_curve: _Optional[_Iterable[_Union[CapabilityPoint, _Mapping]]] = ..., slack: _Optional[bool] = ..., controllable: _Optional[bool] = ..., out_of_service: _Optional[bool] = ..., participation_factor: _Optional[float] = ..., equipment_id: _Optional[str] = ...) -> None: ...
 
 class CapabilityPoint(_message.Message):
     __slots__ = ("p_mw", "min_q_mvar", "max_q_mvar")

@@ -24,6 +24,7 @@ class Bus:
     emergency_max_vm_pu: float | None = None
     x: float | None = None
     y: float | None = None
+    busbar_sections: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -146,6 +147,7 @@ class Generator:
     controllable: bool | None = None
     out_of_service: bool = False
     participation_factor: float | None = None
+    equipment_id: str = ""
 
     @property
     def regulates(self) -> bool:

@@ -202,4 +202,5 @@ def _link_ends(case: Case, ids: Ids, remarks: Remarks) -> Iterator[Generator]:
                 p_mw=p_mw,
                 q_mvar=q_mvar,
                 out_of_service=not running,
+                equipment_id=link,
             )

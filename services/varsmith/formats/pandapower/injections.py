@@ -136,6 +136,7 @@ class Injections:
                 min_q_mvar=row.optional(f"min_q_{side}_mvar"),
                 max_q_mvar=row.optional(f"max_q_{side}_mvar"),
                 out_of_service=row.is_off,
+                equipment_id=row.id,
             )
             for side, p_mw in zip(("from", "to"), powers, strict=True)
         ]
