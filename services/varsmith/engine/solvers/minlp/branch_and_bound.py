@@ -4,8 +4,8 @@ The program is in least-distance form:
 
     minimise ½ |z|² + Σ weight_i × distance of (origin_i + normal_i · z) from [low_i, high_i]
 
-It is solved in the dual, where row i has a price between −weight_i and weight_i, by the active-set method
-of Goldfarb and Idnani (Mathematical Programming 27, 1983) with those bounds added. Any prices give a lower
+It is solved in the dual, where row i has a multiplier between −weight_i and weight_i, by the active-set method
+of Goldfarb and Idnani (Mathematical Programming 27, 1983) with those bounds added. Any multipliers give a lower
 bound, so a node starts from the last node's, takes a few pivots, and ends as soon as it cannot win.
 """
 
@@ -16,13 +16,13 @@ from numba import njit
 
 from varsmith.engine.arrays import Floats, Ints
 
-DEPENDENT = 1e-15  # the squared length of a unit normal's part outside the span of the tight ones
+DEPENDENT = 1e-15  # the squared length of a unit normal's part outside the span of the active ones
 
 _compiled = njit(error_model="numpy", fastmath={"contract", "reassoc"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class Dual(NamedTuple):
-    """Row i is column i of `normals`, which is kept rotated so that the tight rows form an upper triangle."""
+    """Row i is column i of `normals`, which is kept rotated so that the active rows form an upper triangle."""
 
     normals: Floats
     origin: Floats
@@ -32,9 +32,9 @@ class Dual(NamedTuple):
     tolerance: Floats
     value: Floats
     multiplier: Floats
-    tight: Ints  # the rows that are held at a bound
-    side: Floats  # +1 where a row is held at `high`, −1 at `low`, else 0
-    counts: Ints  # of the tight rows, and of the pivots that may still be made
+    active: Ints  # the rows that are active: at a bound
+    side: Floats  # +1 where a row is active at `high`, −1 at `low`, else 0
+    counts: Ints  # of the active rows, and of the pivots that may still be made
     direction: Floats
     reaction: Floats
 
@@ -53,27 +53,27 @@ def _rotate(normals: Floats, upper: int, column: int) -> None:
 
 
 @_compiled
-def _hold(d: Dual, row: int, side: float) -> None:
-    held = d.counts[0]
-    for upper in range(len(d.normals) - 2, held - 1, -1):
+def _activate(d: Dual, row: int, side: float) -> None:
+    count = d.counts[0]
+    for upper in range(len(d.normals) - 2, count - 1, -1):
         _rotate(d.normals, upper, row)
-    d.tight[held], d.side[row], d.counts[0] = row, side, held + 1
+    d.active[count], d.side[row], d.counts[0] = row, side, count + 1
 
 
 @_compiled
-def _release(d: Dual, row: int) -> None:
+def _deactivate(d: Dual, row: int) -> None:
     d.side[row], is_past = 0, False
     d.counts[0] -= 1
     for place in range(d.counts[0]):
-        is_past = is_past or d.tight[place] == row
+        is_past = is_past or d.active[place] == row
         if is_past:
-            d.tight[place] = d.tight[place + 1]
-            _rotate(d.normals, place, d.tight[place])
+            d.active[place] = d.active[place + 1]
+            _rotate(d.normals, place, d.active[place])
 
 
 @_compiled
-def _most_wrong(d: Dual) -> tuple[int, float, float]:
-    """The row whose price is farthest from right, or −1; the way that it must go; and the dual objective."""
+def _most_violated(d: Dual) -> tuple[int, float, float]:
+    """The row whose multiplier is farthest from right, or −1; the way that it must go; and the dual objective."""
     chosen, sign, worst, bound = -1, 0.0, 0.0, 0.0
     for i in range(len(d.value)):
         multiplier, value = d.multiplier[i], d.value[i]
@@ -91,27 +91,27 @@ def _most_wrong(d: Dual) -> tuple[int, float, float]:
 
 @_compiled
 def _find_direction(d: Dual, row: int) -> None:
-    """Per unit of this row's price: how far each value falls, and each tight row's price."""
-    held, normals, direction = d.counts[0], d.normals, d.direction
+    """Per unit of this row's multiplier: how far each value falls, and each active row's multiplier."""
+    count, normals, direction = d.counts[0], d.normals, d.direction
     for i in range(len(direction)):
         direction[i] = 0
-    for k in range(held, len(normals)):
+    for k in range(count, len(normals)):
         factor, coordinate = normals[k, row], normals[k]
         for i in range(len(direction)):
             direction[i] += factor * coordinate[i]
-    for k in range(held - 1, -1, -1):
+    for k in range(count - 1, -1, -1):
         rest = normals[k, row]
-        for later in range(k + 1, held):
-            rest -= normals[k, d.tight[later]] * d.reaction[later]
-        d.reaction[k] = rest / normals[k, d.tight[k]]
+        for later in range(k + 1, count):
+            rest -= normals[k, d.active[later]] * d.reaction[later]
+        d.reaction[k] = rest / normals[k, d.active[k]]
 
 
 @_compiled
-def _first_to_give_way(d: Dual, sign: float, step: float) -> tuple[int, float, float]:
-    """The tight row whose price first reaches an end within this step, or −1; that end; and the step to it."""
+def _ratio_test(d: Dual, sign: float, step: float) -> tuple[int, float, float]:
+    """The active row whose multiplier first reaches an end within this step, or −1; that end; and the step to it."""
     chosen, multiplier = -1, 0.0
     for k in range(d.counts[0]):
-        i, rate = d.tight[k], -sign * d.reaction[k]
+        i, rate = d.active[k], -sign * d.reaction[k]
         if abs(rate) > DEPENDENT:
             end = np.sign(rate) * d.weight[i] if rate * d.side[i] > 0 or d.low[i] == d.high[i] else 0.0
             if (end - d.multiplier[i]) / rate < step:
@@ -120,29 +120,29 @@ def _first_to_give_way(d: Dual, sign: float, step: float) -> tuple[int, float, f
 
 
 @_compiled
-def _reprice(d: Dual, row: int, sign: float) -> bool:
-    """Moves one row's price until the row is tight or the price is at an end. False if neither ever happens."""
+def _move_multiplier(d: Dual, row: int, sign: float) -> bool:
+    """Moves a row's multiplier until the row is active or the multiplier at an end. False if neither happens."""
     side = -sign if sign * d.multiplier[row] < 0 else sign
     target, end = d.high[row] if side > 0 else d.low[row], sign * d.weight[row] if side == sign else 0.0
     while True:
         d.counts[1] -= 1
         _find_direction(d, row)
-        to_tight = sign * (d.value[row] - target) / d.direction[row] if d.direction[row] > DEPENDENT else np.inf
+        to_active = sign * (d.value[row] - target) / d.direction[row] if d.direction[row] > DEPENDENT else np.inf
         to_end = sign * (end - d.multiplier[row])
-        leaving, last_price, step = _first_to_give_way(d, sign, min(to_tight, to_end))
+        leaving, last_multiplier, step = _ratio_test(d, sign, min(to_active, to_end))
         if not step < np.inf:
             return False
         for i in range(len(d.value)):
             d.value[i] -= sign * step * d.direction[i]
         for k in range(d.counts[0]):
-            d.multiplier[d.tight[k]] -= sign * step * d.reaction[k]
+            d.multiplier[d.active[k]] -= sign * step * d.reaction[k]
         d.multiplier[row] += sign * step
         if leaving < 0:
             break
-        d.multiplier[leaving] = last_price
-        _release(d, leaving)
-    if to_tight < to_end:
-        _hold(d, row, side)
+        d.multiplier[leaving] = last_multiplier
+        _deactivate(d, leaving)
+    if to_active < to_end:
+        _activate(d, row, side)
     else:
         d.multiplier[row] = end
     return True
@@ -154,24 +154,24 @@ def _relax(d: Dual, box: Floats, cutoff: float) -> float:
     for i in range(box.shape[1]):
         if d.low[i] != box[0, i] or d.high[i] != box[1, i]:
             if d.side[i] != 0:
-                _release(d, i)
+                _deactivate(d, i)
             d.low[i], d.high[i] = box[0, i], box[1, i]
     while d.counts[1] > 0:
-        row, sign, bound = _most_wrong(d)
+        row, sign, bound = _most_violated(d)
         if not bound < cutoff:
             break
         if row < 0:
             return bound
-        if not _reprice(d, row, sign):
+        if not _move_multiplier(d, row, sign):
             break
     return np.inf
 
 
 @_compiled
-def _branching_row(d: Dual, step_values: Floats, on_step: Floats, gains: Floats) -> tuple[int, float, float]:
+def _branching_row(d: Dual, step_values: Floats, on_step: Floats, pseudocosts: Floats) -> tuple[int, float, float]:
     """The row to branch on, or −1 if all are on steps; and the steps below and above its value.
 
-    `gains` holds, for each row and way, what earlier branchings added to the bound per unit, and their number.
+    `pseudocosts` has, for each row and way, what earlier branchings added to the bound per unit, and their number.
     """
     chosen, floor, ceiling, best = -1, 0.0, 0.0, -1.0
     for i in range(len(step_values)):
@@ -180,7 +180,9 @@ def _branching_row(d: Dual, step_values: Floats, on_step: Floats, gains: Floats)
             above += 1
         down, up = value - step_values[i, above - 1], step_values[i, above] - value
         if up < np.inf and min(down, up) > on_step[i]:
-            score = down * gains[i, 0, 0] / gains[i, 0, 1] * up * gains[i, 1, 0] / gains[i, 1, 1]
+            score = (
+                down * pseudocosts[i, 0, 0] / pseudocosts[i, 0, 1] * up * pseudocosts[i, 1, 0] / pseudocosts[i, 1, 1]
+            )
             if score > best:
                 chosen, floor, ceiling, best = i, step_values[i, above - 1], step_values[i, above], score
     return chosen, floor, ceiling
@@ -191,18 +193,18 @@ def branch_and_bound(
     d: Dual,
     step_values: Floats,
     on_step: Floats,
-    gains: Floats,
+    pseudocosts: Floats,
     boxes: Floats,
     nodes: Floats,
     cutoff: float,
     gap: float,
     best: Floats,
 ) -> float:
-    """The least cost found below the cutoff, or infinity, with the first rows in `boxes[0]` and on their ladders.
+    """The least cost found below the cutoff, or infinity, with the first rows in `boxes[0]` and on their steps.
 
-    `best` gets their values. A ladder that starts with infinity has no steps. Each open node has a box and a row of
-    `nodes`: its parent's bound, and the row, way and distance of its branching. The search dives to the nearer step,
-    and goes on from the open node with the lowest bound.
+    `best` gets their values. A row of `step_values` that starts with infinity is continuous. Each open node has a box
+    and a row of `nodes`: its parent's bound, and the row, way and distance of its branching. The search dives to the
+    nearer step, and goes on from the open node with the lowest bound.
     """
     found, count, node = np.inf, 1, 0
     nodes[0, 1] = -1
@@ -210,10 +212,10 @@ def branch_and_bound(
         bound = _relax(d, boxes[node], cutoff)
         d.counts[1] -= 1  # a node counts as a pivot, so the search ends whatever rounding does
         if nodes[node, 1] >= 0 and min(bound, cutoff) < np.inf:
-            incumbent = gains[int(nodes[node, 1]), int(nodes[node, 2])]
-            incumbent[0] += max(min(bound, cutoff) - nodes[node, 0], 0.0) / nodes[node, 3]
-            incumbent[1] += 1
-        row, floor, ceiling = _branching_row(d, step_values, on_step, gains)
+            record = pseudocosts[int(nodes[node, 1]), int(nodes[node, 2])]
+            record[0] += max(min(bound, cutoff) - nodes[node, 0], 0.0) / nodes[node, 3]
+            record[1] += 1
+        row, floor, ceiling = _branching_row(d, step_values, on_step, pseudocosts)
         if bound < cutoff and row >= 0:
             down, up = max(d.value[row] - floor, on_step[row]), max(ceiling - d.value[row], on_step[row])
             other = min(count, len(boxes) - 1)  # once they are used up, the last takes what is given up

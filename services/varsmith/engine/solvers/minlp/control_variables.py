@@ -10,20 +10,22 @@ from varsmith.engine.arrays import Complexes, Floats
 from varsmith.engine.network.control import Control, ControlKind
 from varsmith.engine.problem.problem import Problem
 
-UNITS_PER_RANGE = 20
-SMALLEST_UNIT = 1e-5
+UNITS_PER_RANGE = 20  # about the steps of an OLTC, so that a unit is one step or its like
+SMALLEST_UNIT = 1e-5  # for a control whose range has no width
 
 
 class ControlVariables:
+    """Converts between a problem's settings and the optimiser's variables."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.is_stepped = problem.is_stepped
         self.is_tap = np.array([control.kind is ControlKind.TAP for control in problem.controls], bool)
-        step_values = [_ladder(control, problem.grid.base_mva) for control in problem.controls]
+        step_values = [_step_values(control, problem.grid.base_mva) for control in problem.controls]
         # The change at each step, a row for each control, padded with infinity.
         self.step_values = np.full((len(step_values), max(map(len, step_values), default=0) + 1), np.inf)
-        for row, ladder in zip(self.step_values, step_values, strict=True):
-            row[: len(ladder)] = ladder
+        for row, own in zip(self.step_values, step_values, strict=True):
+            row[: len(own)] = own
         self.low, self.high = self.change(problem.low), self.change(problem.high)
         units = np.where(self.is_stepped, np.clip(problem.high - problem.low, 1, UNITS_PER_RANGE), UNITS_PER_RANGE)
         # A change of everyday size, which makes controls of different kinds comparable.
@@ -86,7 +88,7 @@ def _parabola(u: Floats, table: Complexes, through: int) -> tuple[Complexes, boo
     return slopes, bool(np.abs(np.tensordot(powers, slopes, 1) - rise).max() <= 1e-10 * np.abs(table).max())
 
 
-def _ladder(control: Control, base_mva: float) -> Floats:
+def _step_values(control: Control, base_mva: float) -> Floats:
     if not control.steps:
         return np.empty(0)
     values = -1 / control.steps.values if control.kind is ControlKind.TAP else control.steps.values / base_mva

@@ -1,6 +1,6 @@
 """The gradient of the reduced Jacobian's smallest eigenvalue.
 
-It is an eigenvalue of J v = λ B v, where B keeps the load nodes' voltages. With the left eigenvector w,
+It is an eigenvalue of J v = λ B v, where B keeps the PQ nodes' voltages. With the left eigenvector w,
 dλ = wᵀ dJ v / wᵀ B v, and wᵀ dJ v is the Hessian of the w-weighted balances times v.
 """
 
@@ -12,19 +12,18 @@ from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.solvers.minlp.model import OpfModel
 
-MAX_ITERATIONS = 200
-TOLERANCE = 1e-6
+MAX_ITERATIONS, TOLERANCE = 200, 1e-6  # of inverse iteration, which is slow where two modes nearly coincide
 
 
 def eigenvalue_gradient(
-    model: OpfModel, grid: Grid, x: Floats, constants: Floats, jacobian: sparse.csr_array, is_holding: Bools
+    model: OpfModel, grid: Grid, x: Floats, constants: Floats, jacobian: sparse.csr_array, is_regulating: Bools
 ) -> Floats:
     """By every variable of the model."""
-    is_load, has_angle = grid.nodes.is_alive.copy(), grid.nodes.is_alive & ~grid.nodes.is_slack
-    is_load[grid.pv_groups.node[is_holding]] = False
-    rows, columns = np.r_[model.p_rows[has_angle], model.q_rows[is_load]], np.r_[model.va[has_angle], model.vm[is_load]]
+    is_pq, has_angle = grid.nodes.is_alive.copy(), grid.nodes.is_alive & ~grid.nodes.is_slack
+    is_pq[grid.pv_groups.node[is_regulating]] = False
+    rows, columns = np.r_[model.p_rows[has_angle], model.q_rows[is_pq]], np.r_[model.va[has_angle], model.vm[is_pq]]
     factors = splu(jacobian[rows][:, columns].tocsc(), solve_relaxed=1)
-    kept = np.repeat([0.0, 1.0], [has_angle.sum(), is_load.sum()])
+    kept = np.repeat([0.0, 1.0], [has_angle.sum(), is_pq.sum()])
 
     def eigenvector(transposed: str) -> Floats:
         vector = kept

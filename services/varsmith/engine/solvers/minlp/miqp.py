@@ -1,15 +1,14 @@
-"""A small quadratic program in which some variables take steps."""
+"""A small dense mixed-integer quadratic program (MIQP), put in the form that `branch_and_bound` solves."""
 
 import numpy as np
 
 from varsmith.engine.arrays import Floats
 from varsmith.engine.solvers.minlp.branch_and_bound import Dual, branch_and_bound
 
-ON_STEP = 1e-4
-TOLERANCE = 1e-7
-LEAST_CURVATURE = 1e-5
-WORST_CONDITION = 1e7
-MOST_OPEN_NODES = 4096
+ON_STEP = 1e-4  # the integrality tolerance, for steps that are about one apart
+TOLERANCE = 1e-7  # on the rows: a tenth of what counts as a violation in p.u.
+LEAST_CURVATURE, WORST_CONDITION = 1e-5, 1e7  # the dual method needs a Hessian that is safely positive definite
+MOST_OPEN_NODES = 4096  # bounds the memory, and the scan for the lowest bound
 
 
 class Miqp:
@@ -24,22 +23,22 @@ class Miqp:
         curvature, eigenvectors = np.linalg.eigh(hessian)
         curvature = np.maximum(curvature, max(LEAST_CURVATURE, curvature[-1] / WORST_CONDITION))
         root, size = eigenvectors / np.sqrt(curvature), len(gradient)
-        # With d = root (z − pull), the quadratic is ½ |z|² − ½ |pull|².
-        pull, normals = root.T @ gradient, np.vstack([root, matrix @ root])
+        # With d = root (z − shift), the quadratic is ½ |z|² − ½ |shift|².
+        shift, normals = root.T @ gradient, np.vstack([root, matrix @ root])
         self._length = np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).eps)
-        self._offset = -0.5 * float(pull @ pull)
+        self._offset = -0.5 * float(shift @ shift)
         normals /= self._length[:, None]
         unbounded, rows = np.full(size, np.inf), len(normals)
         self._dual = Dual(
             normals=np.ascontiguousarray(normals.T),
-            origin=-normals @ pull,
+            origin=-normals @ shift,
             low=np.r_[-unbounded, low] / self._length,
             high=np.r_[unbounded, high] / self._length,
             weight=np.r_[unbounded, weight] * self._length,
             tolerance=TOLERANCE / self._length,
-            value=-normals @ pull,
+            value=-normals @ shift,
             multiplier=np.zeros(rows),
-            tight=np.zeros(size, np.int64),
+            active=np.zeros(size, np.int64),
             side=np.zeros(rows),
             counts=np.zeros(2, np.int64),
             direction=np.zeros(rows),
@@ -47,7 +46,7 @@ class Miqp:
         )
         self._length = self._length[:size]
         self._boxes, self._nodes = np.empty((MOST_OPEN_NODES, 2, size)), np.empty((MOST_OPEN_NODES, 4))
-        self._gains = np.full((size, 2, 2), 1e-3)  # a gain of one, which the first branching outweighs
+        self._pseudocosts = np.full((size, 2, 2), 1e-3)  # a pseudocost of one, which the first branching outweighs
 
     def solve(
         self,
@@ -61,7 +60,7 @@ class Miqp:
     ) -> tuple[float, Floats]:
         """The cost and the variables; an infinite cost if none below the cutoff is found.
 
-        A variable's row of `ladders` holds its steps, rising and padded with infinity; its bounds must be steps.
+        A variable's row of `step_values` holds its steps, rising and padded with infinity; its bounds must be steps.
         `work` limits the pivots times the size of the matrix, of which a core does a few 1e9 a second.
         """
         dual, length = self._dual, self._length
@@ -70,6 +69,14 @@ class Miqp:
         dual.counts[1] = int(work / dual.normals.size) + 10 * len(dual.value)
         best = np.zeros(len(low))
         cost = branch_and_bound(
-            dual, step_values, ON_STEP / length, self._gains, self._boxes, self._nodes, cutoff - self._offset, gap, best
+            dual,
+            step_values,
+            ON_STEP / length,
+            self._pseudocosts,
+            self._boxes,
+            self._nodes,
+            cutoff - self._offset,
+            gap,
+            best,
         )
         return cost + self._offset, np.clip(best * length, low, high)

@@ -1,7 +1,7 @@
-"""The continuous problem, solved by Ipopt.
+"""The NLP: the OPF with taps and shunts relaxed to continuous variables, or fixed. Ipopt solves it.
 
 minimise   loss + Σ weight × (over + under)
-such that  every node balances, every regulator holds its setpoint,
+such that  P and Q balance at every node, every AVR regulates to its setpoint,
            low ≤ quantity − over + under ≤ high for every limit, and over, under ≥ 0.
 """
 
@@ -19,15 +19,15 @@ from varsmith.engine.solvers.minlp.model import LOSS_ROW, OpfModel
 from varsmith.engine.solvers.minlp.sparse_function import sparsity, times
 
 SANE_VM_PU = (0.3, 2.0)  # keeps the iterates away from the equations' other solutions
-BALANCED_PU = 1e-2  # enough to linearise at; the judge of candidates solves its own power flow
-# Taps in a loop can drive a current that costs next to nothing, and Ipopt crawls along such valleys. So taps are held
-# near their start, by this share of the objective per squared unit. The choice of steps knows no such pull.
-PULL = 1e-6
-FULL_PULL_NODES = 2000  # a smaller grid needs less
+BALANCED_PU = 1e-2  # enough to linearise at; the incumbent checks each candidate by its own power flow
+# Taps in a loop can drive a current that costs next to nothing, and Ipopt crawls along such valleys. So a proximal term
+# keeps taps near their start: this share of the objective per squared unit. Step selection has no such term.
+TAP_PROXIMAL_WEIGHT = 1e-6
+FULL_WEIGHT_NODES = 2000  # a smaller grid needs less
 # For the same reason it ends early, once the nodes balance, after this many iterations × nodes with taps free.
 WORK_WITH_FREE_TAPS = 3.5e5
 FEWEST_ITERATIONS = 35
-FIRST_BARRIER = 0.1
+FIRST_BARRIER = 0.1  # Ipopt's default; the objective is scaled to one for each node
 _OPTIONS = {
     "sb": "yes",
     "print_level": 0,
@@ -88,7 +88,7 @@ class Nlp:
     ) -> Iterate | None:
         """With each control's change between `low` and `high`. None unless it ends where the nodes balance.
 
-        `stiffness` draws every control toward the start, per squared unit.
+        `stiffness` weighs a proximal term that draws every control toward the start, per squared unit.
         """
         model, variables, weight = self._model, self._model.variables, limits.weight[self._slack_of]
         nodes, x, multipliers = len(model.vm), start.x.copy(), start.multipliers_of(limits)
@@ -99,7 +99,9 @@ class Nlp:
         beyond = np.where(self._sign > 0, (values - limits.high)[self._slack_of], (limits.low - values)[self._slack_of])
         margin = np.minimum(1e-2 * variables.unit, (high - low) / 2)
         x[model.u] = np.clip(x[model.u], low + margin, high - margin)
-        pull = (stiffness + PULL * nodes * min(nodes / FULL_PULL_NODES, 1) * variables.is_tap) / variables.unit**2
+        proximal = (
+            stiffness + TAP_PROXIMAL_WEIGHT * nodes * min(nodes / FULL_WEIGHT_NODES, 1) * variables.is_tap
+        ) / variables.unit**2
         has_free_taps = (variables.is_tap & (low < high)).any()
         self._stopper.iterations_left = max(WORK_WITH_FREE_TAPS / nodes, FEWEST_ITERATIONS) if has_free_taps else np.inf
         found = self._solver(
@@ -107,7 +109,7 @@ class Nlp:
             lam_x0=np.r_[np.zeros(len(x)), self._sign * multipliers[self._slack_of] - weight],
             lam_g0=np.r_[np.broadcast_to(start.balance_multipliers, len(self._equal_to)), multipliers]
             / self._row_scale,
-            p=np.r_[start.x[model.u], pull, constants],
+            p=np.r_[start.x[model.u], proximal, constants],
             lbx=np.r_[lower, np.zeros(len(weight))],
             ubx=np.r_[upper, np.full(len(weight), np.inf)],
             lbg=np.r_[self._equal_to, limits.low] * self._row_scale,
@@ -128,23 +130,23 @@ class Nlp:
         model, function = self._model, self._model.function
         (count, size), controls = linear.shape, len(model.u)
         z, given = ca.MX.sym("z", size), ca.MX.sym("p", 2 * controls + function.value.numel_in(1))
-        centre, pull, constants = ca.vertsplit(given, [0, controls, 2 * controls, given.numel()])
+        centre, proximal, constants = ca.vertsplit(given, [0, controls, 2 * controls, given.numel()])
         of_objective, multipliers = ca.MX.sym("sigma"), ca.MX.sym("lambda", count)
         x, slacks, away = z[: model.variable_count], z[model.variable_count :], z[:controls] - centre
         values, slopes = function.value(x, constants), function.slopes(x, constants)
         loss = sparse.csr_array(([self._loss_weight], ([0], [LOSS_ROW])), shape=(1, model.rows))
 
-        objective = times(loss, values) + ca.dot(ca.DM(weight), slacks) + ca.dot(pull, away**2) / 2
+        objective = times(loss, values) + ca.dot(ca.DM(weight), slacks) + ca.dot(proximal, away**2) / 2
         constraints = times(rows, values) + times(linear, z)
         loss_gradient = self._jacobian(loss, slopes, sparse.coo_array((1, size))).T
         gradient = ca.densify(loss_gradient) + ca.vertcat(
-            pull * away, np.zeros(model.variable_count - controls), weight
+            proximal * away, np.zeros(model.variable_count - controls), weight
         )
         upper = function.hessian_pattern.copy()
         upper.resize(size, size)
         weights = times(rows.T, multipliers) + times(loss.T, of_objective)
         hessian = ca.MX(sparsity(upper), function.curvatures(x, constants, weights))
-        hessian += of_objective * ca.diagcat(ca.diag(pull), ca.MX(size - controls, size - controls))
+        hessian += of_objective * ca.diagcat(ca.diag(proximal), ca.MX(size - controls, size - controls))
         options = {
             "grad_f": ca.Function("grad_f", [z, given], [objective, gradient]),
             "jac_g": ca.Function("jac_g", [z, given], [constraints, self._jacobian(rows, slopes, linear)]),

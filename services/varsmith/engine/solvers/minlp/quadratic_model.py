@@ -1,8 +1,8 @@
-"""A quadratic model of the problem around a solution, taken a block of controls at a time.
+"""The reduced-space QP around an NLP solution, from which each block of nearby controls gets a small MIQP.
 
-The state follows the controls through the linearised power flow, and the curvature is the Lagrangian's. A block keeps
-the limits that it has a hold on. For the others it pays their multipliers, which is what the controls outside it
-would give up to make room. Controls are measured in their units throughout.
+The linearised power flow eliminates the state, and the Hessian is the Lagrangian's. Constraints that a block's controls
+affect stay in its MIQP. The others enter its objective through their Lagrange multipliers, which is what the controls
+outside the block would lose to make room. Controls are measured in `ControlVariables.unit` throughout.
 """
 
 from dataclasses import dataclass
@@ -20,40 +20,40 @@ from varsmith.engine.solvers.minlp.scaled_objective import control_ranges
 from varsmith.engine.solvers.minlp.search import MinlpSearch
 from varsmith.engine.solvers.minlp.sensitivity import LinearisedPowerFlow
 
-COLUMNS_AT_ONCE = 32
-FAINT_EFFECT_PU = 1e-7
-FAINT_CURVATURE = 1e-7
-FAINTER_PER_NODE = 1e-3  # a large grid drops more of both, or they would fill the memory
-OUTPUT_UNIT_PU = 0.2
-AT_LIMIT_PU = 5e-3
-FORGIVEN_PU = 1e-3
-LEAST_HOLD = 0.1  # of the outside's, in squares
-ROWS_PER_CONTROL = 2
-LEAST_ROWS = 150
-ACTIVE_MULTIPLIER = 1e-4
+COLUMNS_AT_ONCE = 32  # of the dense sensitivities, which then stay in the cache
+NEGLIGIBLE_SENSITIVITY_PU = NEGLIGIBLE_CURVATURE = 1e-7  # below the feasibility tolerance
+COARSENESS_PER_NODE = 1e-3  # a large grid drops more of both, or they would fill the memory
+OUTPUT_UNIT_PU = 0.2  # a change of Q that moves a voltage about as far as one unit of a setpoint does
+AT_LIMIT_PU = 5e-3  # an interior-point solution stays a little inside its active limits
+REPAIRABLE_PU = 1e-3  # a violation that the next NLP removes at next to no cost
+# A limit stays in a block if the block's squared sensitivities reach this share of the outside controls'. Below it,
+# the controls outside do over nine tenths of any correction, and the multiplier is the better model.
+LEAST_INFLUENCE = 0.1
+ROWS_PER_CONTROL, LEAST_ROWS = 2, 150  # a pivot's cost grows with the rows, and at most one for each control is active
+ACTIVE_MULTIPLIER = 1e-4  # a smaller one is what the barrier leaves on an inactive limit
 
 
 @dataclass(frozen=True)
 class Block:
-    """Its variables are the further change of its controls."""
+    """Some nearby controls and their MIQP, whose variables are the controls' further change."""
 
     controls: Ints
     low: Floats
     high: Floats
-    step_values: Floats  # their steps, as in Axes
+    step_values: Floats  # their steps, as in ControlVariables
     home: Floats  # what takes each back to its present state
     quadratic: Miqp
     is_left_out: Bools  # by limit
-    is_paid_for: Bools
+    is_in_objective: Bools  # left out, but active: its multiplier stands in for it
 
 
 class LinearisedProblem:
     """The limits and the loss at a point, to first order."""
 
     def __init__(self, search: MinlpSearch, point: Iterate, may_follow: Bools | None = None) -> None:
-        """Of the setpoints that `may_follow`, those whose units are at a reactive limit give way to that output.
+        """Of the setpoints that `may_follow`, those whose generators are at a reactive limit switch from PV to PQ.
 
-        Such a unit holds no voltage, and a model in which it did would count on help that it cannot give.
+        Such a generator regulates no voltage, and a model in which it did would count on help that it cannot give.
         """
         model, self.search, self.point = search.model, search, point
         self.constants, self.limits = search.constants(point.x[model.u]), search.limits()
@@ -74,7 +74,7 @@ class LinearisedProblem:
         self._loss = search.objective.loss_weight * self.power_flow.jacobian[[LOSS_ROW]].toarray()[0]
 
     def slopes(self, multipliers: Floats) -> Floats:
-        """Of the Lagrangian with these prices on the limits, by each control."""
+        """Of the Lagrangian with these multipliers on the limits, by each control."""
         return self.power_flow.sensitivities(self._loss + self.jacobian.T @ multipliers) * self.unit
 
     def steepest(self) -> Floats:
@@ -93,38 +93,43 @@ class LinearisedProblem:
 
 
 class QuadraticModel:
+    """Sensitivities and the reduced Hessian, with the point to which the blocks solved so far have moved."""
+
     def __init__(self, at: LinearisedProblem, is_free: Bools) -> None:
-        """Blocks may hold only the controls that are free."""
+        """Blocks may contain only the controls that are free."""
         search, point = at.search, at.point
         self._variables, self._limits, self._values = search.variables, at.limits, at.values
         self.change = point.x[search.model.u].copy()
         self._multipliers, self._following = at.multipliers, at.following
         self._slopes = at.slopes(self._multipliers)
-        self._effects, self._hessian = _by_controls(at, at.hessian(self._multipliers), is_free)
+        self._effects, self._hessian = _reduced_to_controls(at, at.hessian(self._multipliers), is_free)
         self._was_missed = np.zeros(len(at.limits), bool)
         self._squares = self._effects.power(2)
 
     def block(self, controls: Ints, reach: float, helpers: Bools, may_return: bool = False) -> Block:
-        """These controls may go as far as `reach`, or home. The `helpers` outside the block will follow suit."""
+        """These controls may move by `reach`, or with `may_return` back to their present state.
+
+        The `helpers` are the continuous controls, which the next NLP adjusts outside the block too.
+        """
         limits, values = self._limits, self._values
         low, high, step_values = _window(self._variables, controls, self.change, reach)
         follows = np.isin(controls, self._following)
         low[follows], high[follows] = -reach, reach
         helpers = helpers & ~np.isin(np.arange(len(helpers)), self._following)
-        home, effects = -self.change[controls] / self._variables.unit[controls], self._effects[:, controls]
-        most = abs(effects) @ np.max([-low, high, np.abs(home) * may_return], axis=0)
+        to_present, effects = -self.change[controls] / self._variables.unit[controls], self._effects[:, controls]
+        most = abs(effects) @ np.max([-low, high, np.abs(to_present) * may_return], axis=0)
         is_inside = np.isin(np.arange(len(helpers)), controls)
-        hold = self._squares @ is_inside
-        has_hold = hold > LEAST_HOLD * (self._squares @ (helpers & ~is_inside))
+        influence = self._squares @ is_inside
+        is_affected = influence > LEAST_INFLUENCE * (self._squares @ (helpers & ~is_inside))
         distance = np.minimum(np.abs(values - limits.high), np.abs(values - limits.low))
         distance[limits.is_hard & (limits.excess(values) > 0)] = 0
 
-        kept = np.flatnonzero((has_hold | self._was_missed) & (distance < most))
+        kept = np.flatnonzero((is_affected | self._was_missed) & (distance < most))
         is_sure = ((limits.row < 0) & ~limits.is_hard | self._was_missed)[kept]
-        order = np.argsort(np.where(is_sure, -1, distance[kept] / np.sqrt(hold[kept])), kind="stable")
+        order = np.argsort(np.where(is_sure, -1, distance[kept] / np.sqrt(influence[kept])), kind="stable")
         kept = kept[order[: is_sure.sum() + max(ROWS_PER_CONTROL * len(controls), LEAST_ROWS)]]
         multipliers = np.where(
-            (has_hold | ~limits.is_hard) & (distance > most), limits.slopes(values), self._multipliers
+            (is_affected | ~limits.is_hard) & (distance > most), limits.slopes(values), self._multipliers
         )
         multipliers[kept] = 0
 
@@ -144,17 +149,17 @@ class QuadraticModel:
             low,
             high,
             step_values,
-            home,
+            to_present,
             quadratic,
             is_left_out,
-            is_left_out & (np.abs(multipliers) > ACTIVE_MULTIPLIER) & (distance < FORGIVEN_PU),
+            is_left_out & (np.abs(multipliers) > ACTIVE_MULTIPLIER) & (distance < REPAIRABLE_PU),
         )
 
     def misses_limits(self, block: Block, further: Floats) -> bool:
         """Whether this would clearly break a limit that the block left out. If so, the next block keeps it."""
         before = self._limits.excess(self._values)
         after = self._limits.excess(self._values + self._effects[:, block.controls] @ further)
-        is_missed = block.is_left_out & ~self._was_missed & (after > np.maximum(before, 0) + FORGIVEN_PU)
+        is_missed = block.is_left_out & ~self._was_missed & (after > np.maximum(before, 0) + REPAIRABLE_PU)
         self._was_missed |= is_missed
         return bool(is_missed.any())
 
@@ -167,49 +172,53 @@ class QuadraticModel:
         self.change[self._following] = setpoints + effect[ranges]
         self._slopes = self._slopes + self._hessian[:, controls] @ further
         after = before + effect
-        # What a block breaks slightly and from afar, the continuous problem will mend; the next block need not.
-        forgiven = np.clip(after, np.minimum(before, limits.low), np.maximum(before, limits.high))
-        forgiven[block.is_paid_for] = before[block.is_paid_for]
-        self._values = np.where(block.is_left_out, np.clip(forgiven, after - FORGIVEN_PU, after + FORGIVEN_PU), after)
+        # The next NLP repairs a slight violation of a limit that this block left out, so the next block need not.
+        repaired = np.clip(after, np.minimum(before, limits.low), np.maximum(before, limits.high))
+        repaired[block.is_in_objective] = before[block.is_in_objective]
+        self._values = np.where(
+            block.is_left_out, np.clip(repaired, after - REPAIRABLE_PU, after + REPAIRABLE_PU), after
+        )
 
 
-def _by_controls(
+def _reduced_to_controls(
     at: LinearisedProblem, hessian: sparse.csr_array, is_free: Bools
 ) -> tuple[sparse.csc_array, sparse.csc_array]:
     """The effect of each free control on the limits, and on the slopes. Both fade with distance."""
     unit, free = at.unit, np.flatnonzero(is_free)
-    coarseness = max(FAINTER_PER_NODE * len(at.search.model.vm), 1) ** 2
+    coarseness = max(COARSENESS_PER_NODE * len(at.search.model.vm), 1) ** 2
     effects, curvatures = [], []
     for chunk in np.array_split(free, len(free) // COLUMNS_AT_ONCE + 1):
         at.search.incumbent.raise_if_out_of_time()
         responses = at.power_flow.responses((np.arange(len(unit))[:, None] == chunk) * unit[:, None])
-        effects.append(_thinned(at.jacobian @ responses, FAINT_EFFECT_PU * coarseness))
+        effects.append(_sparsified(at.jacobian @ responses, NEGLIGIBLE_SENSITIVITY_PU * coarseness))
         curvatures.append(
-            _thinned(at.power_flow.sensitivities(hessian @ responses) * unit[:, None], FAINT_CURVATURE * coarseness)
+            _sparsified(
+                at.power_flow.sensitivities(hessian @ responses) * unit[:, None], NEGLIGIBLE_CURVATURE * coarseness
+            )
         )
     spread = sparse.eye_array(len(unit), format="csr")[free].tocsc()
     return sparse.hstack(effects, format="csc") @ spread, sparse.hstack(curvatures, format="csc") @ spread
 
 
-def _saturated(model: OpfModel, priced_rows: Ints, may_follow: Bools | None) -> tuple[Ints, Ints]:
-    """The feeds at a limit that alone hold a setpoint that may follow, and those setpoints. Never a slack's."""
+def _saturated(model: OpfModel, active_rows: Ints, may_follow: Bools | None) -> tuple[Ints, Ints]:
+    """PV groups at a reactive limit, each alone on an AVR that `may_follow`, and those AVRs' controls. No slack."""
     grid, pv_groups = model.problem.grid, model.problem.grid.pv_groups
     control = model.setpoint_control[pv_groups.avr]
     is_alone = np.bincount(pv_groups.avr)[pv_groups.avr] == 1
-    is_at_limit = np.isin(model.most_q_rows, priced_rows) | np.isin(model.least_q_rows, priced_rows)
+    is_at_limit = np.isin(model.most_q_rows, active_rows) | np.isin(model.least_q_rows, active_rows)
     may = np.isin(control, np.flatnonzero(may_follow if may_follow is not None else []))
     chosen = np.flatnonzero(may & is_alone & is_at_limit & ~grid.nodes.is_slack[pv_groups.node])
     return chosen, control[chosen]
 
 
-def _thinned(matrix: Floats, least: float) -> sparse.csc_array:
+def _sparsified(matrix: Floats, least: float) -> sparse.csc_array:
     return sparse.csc_array(np.where(np.abs(matrix) > least, matrix, 0))
 
 
 def _window(variables: ControlVariables, controls: Ints, change: Floats, reach: float) -> tuple[Floats, Floats, Floats]:
     """The least and the most further change of these controls, and their steps, in units.
 
-    A stepped control's window ends on steps, and holds at least the next one each way.
+    A stepped control's window ends on steps, and includes at least the next one each way.
     """
     now, unit = change[controls], variables.unit[controls]
     low, high = (

@@ -1,4 +1,4 @@
-"""How a solved grid responds to small changes of its controls."""
+"""Sensitivities of a solved power flow to the controls, by the forward and the adjoint method."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from varsmith.engine.solvers.minlp.model import OpfModel
 
 
 class SingularError(Exception):
-    """The grid is at the point of voltage collapse, or a regulator has no hold on its voltage."""
+    """The grid is at the point of voltage collapse, or an AVR has no effect on the voltage that it regulates."""
 
 
 class LinearisedPowerFlow:
@@ -26,8 +26,8 @@ class LinearisedPowerFlow:
         q_limit_state: NDArray[np.int8] | None = None,
         by_output: Ints | None = None,
     ) -> None:
-        """Feeds stay at the limits that `side` gives. Those `by_output` are steered by their reactive power:
-        it takes their setpoint's place among the controls, and the setpoint follows as part of the state."""
+        """PV groups stay at the reactive limits that `q_limit_state` gives. Those `by_output` become PQ:
+        their Q takes their setpoint's place among the controls, and the setpoint becomes part of the state."""
         self.jacobian = model.function.jacobian(x, constants)
         self._controls, alive, running = len(model.u), grid.nodes.is_alive, grid.pv_groups.is_running
         q_limit_state = np.zeros(len(running), np.int8) if q_limit_state is None else q_limit_state * running

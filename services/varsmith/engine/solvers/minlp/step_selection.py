@@ -1,4 +1,7 @@
-"""Chooses the steps of taps and shunts together, a neighbourhood at a time."""
+"""Puts taps and shunts on whole steps, by large neighbourhood search on the quadratic model.
+
+A sweep solves one MIQP for each block of nearby controls. The NLP then finds the setpoints for the steps chosen.
+"""
 
 from dataclasses import replace
 
@@ -10,55 +13,51 @@ from varsmith.engine.solvers.minlp.quadratic_model import Block, LinearisedProbl
 from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
 from varsmith.engine.solvers.minlp.sensitivity import SingularError
 
-BLOCK = 90  # controls
-STEPPED_PER_BLOCK = 24
-REVISITED = 8
-HELPERS_PER_STEPPED = 4
+BLOCK, STEPPED_PER_BLOCK = 90, 24  # controls: what branch and bound settles in some hundredths of a second
+REVISITED = 8  # stepped controls that an earlier block chose, so that blocks overlap
+HELPERS_PER_STEPPED = 4  # continuous controls, which make up for the rounding
 REACH = 3.0  # in units: as far as the quadratic model is trusted
-MOST_WORK_PER_BLOCK = 3e8
-WORK_WHEN_ALARMED = 1e9
+# Budgets of branch and bound, in the work of `Miqp.solve`. Unlike seconds, they give every machine the same answer.
+WORK_PER_SWEEP, MOST_WORK_PER_BLOCK, WORK_WHEN_INFEASIBLE = 2e9, 3e8, 1e9
 ATTEMPTS = 4  # at a block, each with the limits that the last one missed
-WORK_PER_SWEEP = 2e9
-ALARMING = 1e-3  # of the objective: a block that costs more has not found steps that keep its limits
+INFEASIBLE_COST = 1e-3  # of the objective: a block that costs more has not found steps that keep its limits
 GAP = 1e-6  # of the objective, for all the blocks of a sweep together
-WORTH_A_SWEEP = 2e-5  # of the objective
-WORTH_A_SWEEP_OF_VIOLATION = 0.02
-PATIENCE = 3  # sweeps
-CHEAP_OUTAGE_NODES = 8000
-MOST_SWEEPS = 30
+WORTH_A_SWEEP, WORTH_A_SWEEP_OF_VIOLATION = 2e-5, 0.02  # relative gains below which a sweep has stalled
+PATIENCE, MOST_SWEEPS = 3, 30  # blocks are drawn at random, so one stalled sweep does not prove a model optimum
+CHEAP_CONTINGENCY_NODES = 8000  # contingencies × nodes up to which screening costs less than a sweep
 
 
 def choose_steps(search: MinlpSearch, relaxed: Iterate, is_free: Bools) -> Trial | None:
     """From a continuous optimum to a candidate on whole steps."""
     search.incumbent.evaluate(search.variables.settings(relaxed.x[search.model.u]))  # in case the time runs out
-    change = _sweep(search, relaxed, is_free, is_open=is_free & search.variables.is_stepped, reach=REACH)
-    return _settled(search, change, is_free, relaxed)
+    change = _sweep(search, relaxed, is_free, is_relaxed=is_free & search.variables.is_stepped, reach=REACH)
+    return _with_setpoints(search, change, is_free, relaxed)
 
 
 def improve_steps(search: MinlpSearch, trial: Trial, is_free: Bools) -> Trial:
     """Sweeps until several in a row gain nothing to speak of."""
     is_stepped = search.variables.is_stepped
     best, stalls, tried = trial, 0, {trial.change[is_stepped].tobytes()}
-    # With many outages on a large grid a candidate costs far more, and so must gain more.
-    cost = max(len(search.problem.contingencies) * len(search.model.vm) / CHEAP_OUTAGE_NODES, 1)
+    # With many contingencies on a large grid a candidate costs far more, and so must gain more.
+    cost = max(len(search.problem.contingencies) * len(search.model.vm) / CHEAP_CONTINGENCY_NODES, 1)
     for _ in range(MOST_SWEEPS):
         if stalls >= PATIENCE / cost or not (is_free & is_stepped).any():
             break
-        change = _sweep(search, trial.point, is_free, is_open=np.zeros_like(is_free), reach=REACH / (1 + stalls))
+        change = _sweep(search, trial.point, is_free, is_relaxed=np.zeros_like(is_free), reach=REACH / (1 + stalls))
         stalls += 1
         if (steps := change[is_stepped].tobytes()) in tried:
             trial = best
             continue
         tried.add(steps)
         # A worse candidate is the next start all the same: the model is exact there, and sees what went wrong.
-        trial = _settled(search, change, is_free, trial.point) or best
+        trial = _with_setpoints(search, change, is_free, trial.point) or best
         if trial.rank.beats(best.rank, WORTH_A_SWEEP * cost if best.rank.is_feasible else WORTH_A_SWEEP_OF_VIOLATION):
             stalls = 0
         best = min(best, trial, key=Trial.order)
     return best
 
 
-def _settled(search: MinlpSearch, change: Floats, is_free: Bools, near: Iterate) -> Trial | None:
+def _with_setpoints(search: MinlpSearch, change: Floats, is_free: Bools, near: Iterate) -> Trial | None:
     """Where other steps are to blame for a violation, the setpoints go far astray to lessen it. So the next sweep
     starts from what this one proposed."""
     trial = search.optimise_setpoints(change, is_free & ~search.variables.is_stepped, near)
@@ -67,18 +66,18 @@ def _settled(search: MinlpSearch, change: Floats, is_free: Bools, near: Iterate)
     return trial
 
 
-def _sweep(search: MinlpSearch, point: Iterate, is_free: Bools, is_open: Bools, reach: float) -> Floats:
-    """A control that `is_open` lies between steps, and counts as continuous until its block comes."""
+def _sweep(search: MinlpSearch, point: Iterate, is_free: Bools, is_relaxed: Bools, reach: float) -> Floats:
+    """A control that `is_relaxed` lies between steps, and counts as continuous until its block comes."""
     variables = search.variables
-    is_open, is_due = is_open.copy(), is_free & variables.is_stepped
+    is_relaxed, is_due = is_relaxed.copy(), is_free & variables.is_stepped
     try:
-        local = QuadraticModel(LinearisedProblem(search, point, may_follow=is_free), is_free)
+        model = QuadraticModel(LinearisedProblem(search, point, may_follow=is_free), is_free)
     except SingularError:
         return variables.on_steps(point.x[search.model.u])
     for centre in search.rng.permutation(np.flatnonzero(is_due)):
         if is_due[centre]:
             search.incumbent.raise_if_out_of_time()
-            is_helper = is_free & (is_open | ~variables.is_stepped)
+            is_helper = is_free & (is_relaxed | ~variables.is_stepped)
             near = search.neighbourhoods.around(centre, is_free)
             inner = near if is_helper.sum() <= BLOCK - STEPPED_PER_BLOCK else near[: BLOCK * 2 // 3]
             stepped = inner[variables.is_stepped[inner]]
@@ -87,27 +86,27 @@ def _sweep(search: MinlpSearch, point: Iterate, is_free: Bools, is_open: Bools, 
             room = BLOCK if is_helper.sum() <= BLOCK else HELPERS_PER_STEPPED * len(stepped)
             helpers = near[is_helper[near] & ~np.isin(near, stepped)][: min(room, BLOCK - len(stepped))]
             for _ in range(ATTEMPTS):
-                block = local.block(np.r_[stepped, helpers], reach, is_helper)
-                further = _choose(search, local, block, len(stepped))
-                if not local.misses_limits(block, further):
+                block = model.block(np.r_[stepped, helpers], reach, is_helper)
+                further = _solve_block(search, model, block, len(stepped))
+                if not model.misses_limits(block, further):
                     break
-            local.move(block, further)
-            is_due[stepped] = is_open[stepped] = False
-    return variables.on_steps(local.change)
+            model.move(block, further)
+            is_due[stepped] = is_relaxed[stepped] = False
+    return variables.on_steps(model.change)
 
 
-def _choose(search: MinlpSearch, local: QuadraticModel, block: Block, count: int) -> Floats:
+def _solve_block(search: MinlpSearch, model: QuadraticModel, block: Block, count: int) -> Floats:
     """The block's first `count` controls go on steps."""
     variables, stepped, quadratic = search.variables, block.controls[:count], block.quadratic
     step_values = np.where(np.arange(len(block.controls))[:, None] < count, block.step_values, np.inf)
     share = count / variables.is_stepped.sum()
     gap = GAP * search.objective.size * share
-    # To beat: the nearest steps, which are the present ones unless some are open.
-    nearest = (variables.on_steps(local.change) - local.change)[stepped] / variables.unit[stepped]
+    # To beat: the nearest steps, which are the present ones unless some are relaxed.
+    nearest = (variables.on_steps(model.change) - model.change)[stepped] / variables.unit[stepped]
     cost, further = quadratic.solve(np.r_[nearest, block.low[count:]], np.r_[nearest, block.high[count:]])
-    for work in (min(WORK_PER_SWEEP * share, MOST_WORK_PER_BLOCK), WORK_WHEN_ALARMED):
+    for work in (min(WORK_PER_SWEEP * share, MOST_WORK_PER_BLOCK), WORK_WHEN_INFEASIBLE):
         found = quadratic.solve(block.low, block.high, step_values, cutoff=cost - gap, gap=gap, work=work)
         cost, further = found if found[0] < cost else (cost, further)
-        if cost < ALARMING * search.objective.size or not search.reference:
+        if cost < INFEASIBLE_COST * search.objective.size or not search.reference:
             break
     return further
