@@ -11,11 +11,12 @@ from benchmarks.papers import printed
 from benchmarks.papers.runs import Outcome, Runs, problem_of
 from varsmith.engine.bounds import lower_bound
 from varsmith.engine.problem.problem import build_problem
-from varsmith.engine.results.assessment import Assessment, ModalOptions, ViolationKind
+from varsmith.engine.results.assessment import Assessment
 from varsmith.engine.results.evaluate import evaluate
 from varsmith.engine.results.ranks import rank_tests
 from varsmith.engine.solvers.metaheuristics import ALGORITHMS
 from varsmith.engine.spec import Security, Setpoint
+from varsmith.engine.stability.modes import ModalOptions
 
 PAPERS = ("afp", "isfl", "hfpchs", "eabc", "akha")
 COMPARED_ON = ("ieee30", "ieee57", "ieee118")
@@ -122,15 +123,15 @@ def _limit_check(states: Sequence[Assessment]) -> str:
 
 
 def _broken_limits(state: Assessment) -> str:
-    def of(kind: ViolationKind) -> list[float]:
+    def of(kind: str) -> list[float]:
         return [violation.excess for violation in state.violations if violation.kind is kind]
 
     found = []
-    if buses := of(ViolationKind.VOLTAGE):
+    if buses := of("VOLTAGE"):
         found.append(f"{len(buses)} {'bus' if len(buses) == 1 else 'buses'} out of limits")
-    if units := of(ViolationKind.REACTIVE):
+    if units := of("REACTIVE"):
         found.append(f"a unit {max(units):.1f} MVAr past its limit")
-    if slack := of(ViolationKind.SLACK):
+    if slack := of("SLACK"):
         found.append(f"the slack {max(slack):.1f} MW past its limit")
     return ", ".join(found) or "all kept"
 

@@ -71,7 +71,8 @@ def _outages(name: str) -> Iterator[Row]:
     network, spec = cases.load_network(name), cases.load_spec(name)
     problem = build_problem(network, replace(spec, security=Security(all_outages=True)))
     lost = [outage for outage in plan_contingencies(problem).contingencies if outage.branches]
-    solver = BatchSolver(problem.contingency_grid, problem.first_guess, (), lost, layout=problem.layout, patience=0)
+    how = {"monitor": problem.limits.monitor(problem.contingency_bounds), "layout": problem.layout, "patience": 0}
+    solver = BatchSolver(problem.contingency_grid, problem.first_guess, (), lost, **how)
     every = np.empty((len(lost), 0)), ReactiveLimits.IGNORE, np.arange(len(lost))
     batch = solver.solve(*every, with_voltages=True)
     rows = [int(problem.grid.branches.row[outage.branches[0]]) for outage in lost]

@@ -7,7 +7,6 @@ from varsmith.engine.errors import CancelledError
 from varsmith.engine.problem.problem import build_problem
 from varsmith.engine.problem.setpoints import apply_setpoints
 from varsmith.engine.problem.solver_result import StopReason
-from varsmith.engine.results.assessment import ViolationKind
 from varsmith.engine.results.dispatch import Outcome
 from varsmith.engine.results.state import assess_network
 from varsmith.engine.run_control import RunControl
@@ -34,7 +33,7 @@ def test_an_unreachable_limit_is_named_with_its_shortfall(algorithm):
     network = changed(two_buses(load_mw=200), "buses", "b", min_vm_pu=1.08)
     answer = optimise(network, algorithm=algorithm, max_evaluations=2000)
     (violation,) = answer.violations
-    assert (answer.outcome, violation.kind, violation.id) == (Outcome.NOT_OVERCOME, ViolationKind.VOLTAGE, "b")
+    assert (answer.outcome, violation.kind, violation.id) == (Outcome.NOT_OVERCOME, "VOLTAGE", "b")
     assert by_id(answer.controls)["slack"].value == pytest.approx(1.1, abs=1e-4)
     assert [remedy.bus for remedy in answer.remedies] == ["b"]
 

@@ -31,9 +31,9 @@ from tests.formats.peers import (
     with_controls_moved,
 )
 from tests.formats.samples import MATPOWER, PSSE, substation
+from varsmith.engine.contingency.outcome import OutageStatus
 from varsmith.engine.contingency.screening import screen
 from varsmith.engine.problem.problem import build_problem
-from varsmith.engine.results.assessment import OutageStatus, ViolationKind
 from varsmith.engine.results.state import assess_network
 from varsmith.engine.solve import optimise
 from varsmith.engine.spec import ProblemSpec, Security
@@ -84,7 +84,7 @@ def test_pp1387_a_bus_that_cannot_reach_its_limit_is_named_with_its_shortfall():
     (violation,) = dispatch.violations
 
     assert not dispatch.feasible
-    assert (violation.kind, violation.id) == (ViolationKind.VOLTAGE, "2")
+    assert (violation.kind, violation.id) == ("VOLTAGE", "2")
     assert violation.excess == pytest.approx(1.04 - runpp(substation(tap_pos=0)).vm_pu["2"])
 
 

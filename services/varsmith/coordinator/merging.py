@@ -6,7 +6,12 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 
 from varsmith.coordinator.specs import UINT32_MAX
-from varsmith.v1.problem_pb2 import OBJECTIVE_KIND_DEVIATION, OBJECTIVE_KIND_LOSS, ObjectiveKind
+from varsmith.v1.problem_pb2 import (
+    OBJECTIVE_KIND_DEVIATION,
+    OBJECTIVE_KIND_LOSS,
+    OBJECTIVE_KIND_STABILITY,
+    ObjectiveKind,
+)
 from varsmith.v1.result_pb2 import CurvePoint, Figures, ParetoPoint, Run, Statistics
 from varsmith.v1.solver_service_pb2 import SearchResult
 
@@ -58,9 +63,12 @@ def median_curve(runs: Sequence[Run]) -> list[CurvePoint]:
 
 def cost(figures: Figures, kind: ObjectiveKind) -> float:
     """Less is better."""
-    if kind == OBJECTIVE_KIND_LOSS:
-        return figures.loss_mw
-    return figures.deviation_pu if kind == OBJECTIVE_KIND_DEVIATION else -figures.min_eigenvalue
+    for objective in figures.objectives:
+        if objective.kind == kind:
+            return -objective.value if objective.more_is_better else objective.value
+    # A run that diverged, or one stored in format 1, has these three alone.
+    named = {OBJECTIVE_KIND_LOSS: figures.loss_mw, OBJECTIVE_KIND_DEVIATION: figures.deviation_pu}
+    return (named | {OBJECTIVE_KIND_STABILITY: -figures.min_eigenvalue}).get(kind, 0.0)
 
 
 def front(points: Iterable[ParetoPoint], first: ObjectiveKind, second: ObjectiveKind) -> list[ParetoPoint]:

@@ -10,11 +10,13 @@ from varsmith.v1 import job_pb2
 from varsmith.v1.algorithm_pb2 import Algorithm
 from varsmith.v1.job_pb2 import Fault, Job, JobSpec, ParetoSpec
 from varsmith.v1.network_pb2 import NetworkSource
-from varsmith.v1.problem_pb2 import OBJECTIVE_KIND_DEVIATION, OBJECTIVE_KIND_LOSS, OBJECTIVE_KIND_STABILITY
+from varsmith.v1.problem_pb2 import (
+    ObjectiveKind,
+)
 
 UINT32_MAX = 2**32 - 1
 # Each objective's field in Objective.
-OBJECTIVES = {OBJECTIVE_KIND_LOSS: "loss", OBJECTIVE_KIND_DEVIATION: "deviation", OBJECTIVE_KIND_STABILITY: "stability"}
+OBJECTIVES = {kind: name.removeprefix("OBJECTIVE_KIND_").lower() for name, kind in ObjectiveKind.items() if kind}
 
 _MAX_TEXT = 200
 _MAX_STUDY_ALGORITHMS = 50
@@ -124,7 +126,7 @@ def _mode_faults(spec: JobSpec) -> Iterator[tuple[str, str]]:
 def _pareto_faults(pareto: ParetoSpec) -> Iterator[tuple[str, str]]:
     for name in ("first", "second"):
         if getattr(pareto, name) not in OBJECTIVES:
-            yield f"pareto.{name}", "must be loss, deviation or stability"
+            yield f"pareto.{name}", f"must be one of {', '.join(OBJECTIVES.values())}"
     if pareto.first == pareto.second and pareto.first in OBJECTIVES:
         yield "pareto.second", "must differ from pareto.first"
     if pareto.HasField("points") and pareto.points < 2:

@@ -1,17 +1,10 @@
 """What the user asks of a network. Each field means what it means in problem.proto."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from varsmith.engine.network.control import ControlKind
 
-
-@dataclass(frozen=True, kw_only=True)
-class ObjectiveWeights:
-    """Minimise loss × MW + deviation × Σ|V − 1| − stability × λ_min."""
-
-    loss: float = 0.0
-    deviation: float = 0.0
-    stability: float = 0.0
+ObjectiveWeights = dict[str, float]  # by the name of each objective
 
 
 @dataclass(frozen=True)
@@ -101,7 +94,7 @@ class MovePolicy:
 
 @dataclass(frozen=True, kw_only=True)
 class ProblemSpec:
-    objective: ObjectiveWeights = ObjectiveWeights()
+    objective: ObjectiveWeights = field(default_factory=dict)
     default_taps: StepRange | None = None
     controls: tuple[ControlRule, ...] = ()
     added_shunts: tuple[AddedShunt, ...] = ()

@@ -10,6 +10,7 @@ from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.setpoints import setpoints_of
 from varsmith.engine.results.check import check
 from varsmith.engine.results.dispatch import Figures
+from varsmith.engine.results.state import deviation_pu
 from varsmith.engine.run_control import ProgressUpdate
 from varsmith.v1 import problem_pb2, result_pb2
 from varsmith.worker.wire import to_message
@@ -63,7 +64,7 @@ class Reporter:
 
     def _estimate(self, settings: Floats) -> Figures:
         """By the kernel alone."""
-        judged = self._evaluator.evaluate(settings)
+        judged = self._evaluator.evaluate(settings, with_voltages=True)
         batch = judged.base_case
         if not batch.converged[0]:
             return Figures()
@@ -72,7 +73,7 @@ class Reporter:
             feasible=judged.feasible[0],
             objective=judged.objective[0],
             loss_mw=batch.loss_mw[0],
-            deviation_pu=batch.deviation_pu[0],
+            deviation_pu=deviation_pu(self._problem.grid, batch.voltages[0]),
             min_eigenvalue=batch.min_eigenvalue[0] if self._problem.needs_eigenvalue else None,
             violation_pu=judged.violation_pu[0],
             moves=self._problem.is_moved(settings).sum(),

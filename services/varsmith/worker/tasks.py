@@ -9,11 +9,11 @@ import numpy as np
 
 from varsmith import formats
 from varsmith.engine.contingency.lists import contingency_ids
+from varsmith.engine.contingency.outcome import OutageResult
 from varsmith.engine.contingency.screening import screen
 from varsmith.engine.errors import Fault, InputError, Notice, listed
 from varsmith.engine.network.validate import validate
 from varsmith.engine.problem.setpoints import apply_setpoints
-from varsmith.engine.results.assessment import ModalOptions, OutageResult
 from varsmith.engine.results.check import check
 from varsmith.engine.results.conclude import conclude
 from varsmith.engine.results.dispatch import SearchResult
@@ -24,6 +24,7 @@ from varsmith.engine.solve import SearchOptions, search
 from varsmith.engine.solvers import minlp
 from varsmith.engine.solvers.metaheuristics import driver
 from varsmith.engine.spec import Setpoint
+from varsmith.engine.stability.modes import ModalOptions
 from varsmith.v1 import network_pb2, problem_pb2, result_pb2, state_pb2
 from varsmith.v1 import optimize_service_pb2 as api
 from varsmith.v1 import solver_service_pb2 as tasks

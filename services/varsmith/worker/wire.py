@@ -1,12 +1,12 @@
 """Messages to the engine's dataclasses and back. Both sides use the same names, so one rule serves all.
 
-An enum's members are its proto values without their prefix. An absent field takes the dataclass's default.
+An enum's members, or the strings that stand for them, are its proto values without their prefix. A message of
+numbers may be a dict. An absent field takes the dataclass's default.
 """
 
 import dataclasses
 import typing
 from collections.abc import Callable
-from enum import Enum
 from functools import cache
 from typing import Any, TypeVar
 
@@ -59,7 +59,9 @@ def _reader(hint: Any, field: Any) -> Convert | None:
     """None where the value serves as it is."""
     inner = next(iter(typing.get_args(hint)), hint)  # the X of `X | None` and of `tuple[X, ...]`
     one: Convert | None = None
-    if field.message_type:
+    if typing.get_origin(hint) is dict:
+        one = lambda message: {each.name: value for each, value in message.ListFields()}  # noqa: E731
+    elif field.message_type:
         one = lambda message: from_message(inner, message)  # noqa: E731
     elif field.enum_type:
         one = lambda number: member(inner, field, number)  # noqa: E731
@@ -68,10 +70,12 @@ def _reader(hint: Any, field: Any) -> Convert | None:
     return (lambda values: tuple(map(one, values))) if one else tuple
 
 
-def member(enum: type[Enum], field: Any, number: int) -> Any:
+def member(enum: Any, field: Any, number: int) -> Any:
     """The engine's member for the value of an enum field."""
     value = field.enum_type.values_by_number.get(number)
     name = value and value.name.removeprefix(_prefix(field.enum_type))
+    if enum is str and name:
+        return name
     if name not in enum.__members__:
         raise InputError(Fault(field.name, f"{number} is not one of {', '.join(enum.__members__)}"))
     return enum[name]
@@ -99,5 +103,5 @@ def _writer(field: Any) -> Convert:
     elif field.enum_type:
         # A member without a value of its own is the default, which proto3 calls unspecified.
         numbers = {value.name.removeprefix(_prefix(field.enum_type)): value.number for value in field.enum_type.values}
-        one = lambda member: numbers.get(member.name, 0)  # noqa: E731
+        one = lambda member: numbers.get(getattr(member, "name", member), 0)  # noqa: E731
     return (lambda values: list(map(one, values))) if field.is_repeated else one

@@ -6,13 +6,13 @@ import pytest
 from tests.engine.grids import changed, everything, line, matpower_network, two_buses
 from varsmith.engine.contingency.islanding import BridgeFinder
 from varsmith.engine.contingency.lists import contingency_ids, plan_contingencies
+from varsmith.engine.contingency.outcome import OutageStatus
 from varsmith.engine.contingency.screening import screen
 from varsmith.engine.errors import InvalidProblemError
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.elements import Bus, Generator, Network
 from varsmith.engine.network.topology import components
 from varsmith.engine.problem.problem import build_problem
-from varsmith.engine.results.assessment import OutageStatus
 from varsmith.engine.spec import ProblemSpec, Security
 from varsmith.formats.benchmarks import load
 

@@ -16,18 +16,19 @@ from tests.engine.grids import (
     two_buses,
 )
 from varsmith.engine.contingency import sweep
-from varsmith.engine.contingency.gauges import MOST_LISTED
 from varsmith.engine.contingency.lists import plan_contingencies
+from varsmith.engine.contingency.outcome import OutageStatus
 from varsmith.engine.contingency.screening import Screener, screen
 from varsmith.engine.errors import CancelledError
+from varsmith.engine.limits.table import MOST_LISTED
 from varsmith.engine.network.elements import Generator
 from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.problem.problem import build_problem
 from varsmith.engine.problem.setpoints import apply_setpoints, setpoints_of
-from varsmith.engine.results.assessment import ModalOptions, OutageStatus, ViolationKind
 from varsmith.engine.results.state import assess_network
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.spec import ProblemSpec, Security, Setpoint, VoltageBand
+from varsmith.engine.stability.modes import ModalOptions
 from varsmith.formats.benchmarks import load
 
 
@@ -81,7 +82,7 @@ def test_each_outage_of_ieee118_agrees_with_pypower():
         vm = saturated_pypower_flow(case)
         case[table][cell] = 1
         expected = {str(k + 1): vm[k] for k in np.flatnonzero((vm < low - 1e-6) | (vm > high + 1e-6))}
-        found = {v.id: v.value for v in result.violations if v.kind is ViolationKind.VOLTAGE}
+        found = {v.id: v.value for v in result.violations if v.kind == "VOLTAGE"}
         assert found == pytest.approx(expected, abs=1e-6), result.id
         assert (result.min_vm_pu, result.max_vm_pu) == pytest.approx((vm.min(), vm.max()), abs=1e-6), result.id
 
@@ -112,7 +113,7 @@ def test_each_outage_gives_what_the_network_without_that_element_gives():
             figures = [[x for v in found.violations for x in (v.value, v.limit)] for found in (result, expected)]
             assert figures[0] == pytest.approx(figures[1], abs=1e-5), name
             kinds |= {violation.kind for violation in result.violations}
-    assert kinds == {ViolationKind.VOLTAGE, ViolationKind.REACTIVE, ViolationKind.SLACK, ViolationKind.RATING}
+    assert kinds == {"VOLTAGE", "REACTIVE", "SLACK", "RATING"}
 
 
 def test_the_quick_figure_is_zero_for_just_the_secure_outages(monkeypatch):
@@ -137,7 +138,7 @@ def test_what_an_outage_breaks_at_the_start_must_only_get_no_worse():
     present, higher, lower = (
         screen(problem, apply_setpoints(problem, [Setpoint("slack", vm_pu)]), ["a-b"])[0] for vm_pu in (1.0, 1.02, 0.98)
     )
-    broken = [(ViolationKind.RATING, "other", 40), (ViolationKind.SLACK, "slack", pytest.approx(50.2))]
+    broken = [("RATING", "other", 40), ("SLACK", "slack", pytest.approx(50.2))]
     for result in (present, higher):
         assert result.status is OutageStatus.SECURE
         assert [(v.kind, v.id, v.limit) for v in result.inherited_violations] == broken
@@ -146,7 +147,7 @@ def test_what_an_outage_breaks_at_the_start_must_only_get_no_worse():
 
 
 def test_strict_limits_inherit_nothing_and_a_factor_raises_the_ratings():
-    for rating_factor, kinds in ((1.0, [ViolationKind.RATING, ViolationKind.SLACK]), (1.3, [ViolationKind.SLACK])):
+    for rating_factor, kinds in ((1.0, ["RATING", "SLACK"]), (1.3, ["SLACK"])):
         problem = overloaded_pair(strict_limits=True, rating_factor=rating_factor)
         (result,) = screen(problem, problem.grid.network, ["a-b"])
         assert ([violation.kind for violation in result.violations], result.inherited_violations) == (kinds, ())
@@ -183,7 +184,7 @@ def test_the_floor_on_the_eigenvalue_holds_after_an_outage(margin, is_broken):
         return screen(problem, problem.grid.network, ["28-27"])[0]
 
     result = after_the_outage(after_the_outage(0.0).min_eigenvalue + margin)
-    assert any(violation.kind is ViolationKind.STABILITY for violation in result.violations) == is_broken
+    assert any(violation.kind == "STABILITY" for violation in result.violations) == is_broken
 
 
 def test_modes_after_outages_are_those_of_a_dense_solve():

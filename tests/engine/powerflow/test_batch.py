@@ -4,17 +4,18 @@ import numpy as np
 import pytest
 
 from tests.engine.grids import changed, everything, line, random_settings, two_buses
+from varsmith.engine.contingency.own_limits import bounds_after, stated_limits, with_bounds
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.contingency import Contingency, grid_after
 from varsmith.engine.network.control import grid_at
 from varsmith.engine.network.elements import Bus
 from varsmith.engine.powerflow.batch import BASE_CASE, BatchSolver
 from varsmith.engine.powerflow.equations import ReactiveLimits
+from varsmith.engine.powerflow.measurements import AT_BRANCH_ENDS, Bounds, Quantity, measure, monitor_of, stacked
 from varsmith.engine.powerflow.pivoting import solve_with_pivoting
 from varsmith.engine.powerflow.tally import TALLY
 from varsmith.engine.problem.problem import build_problem
-from varsmith.engine.results.state import deviation_pu, loss_mw
-from varsmith.engine.results.violations import excess_pu, find_violations
+from varsmith.engine.results.state import loss_mw
 from varsmith.formats import benchmarks
 
 
@@ -24,15 +25,36 @@ def problem(request):
 
 
 def kernel_alone(problem, contingencies=()):
-    return BatchSolver(problem.grid, problem.first_guess, problem.controls, contingencies, patience=0)
+    return BatchSolver(
+        problem.grid, problem.first_guess, problem.controls, contingencies, monitor=problem.monitor, patience=0
+    )
 
 
-def assert_figures_match(batch, candidate, grid, solution):
+def assert_figures_match(batch, candidate, problem, grid, solution, bounds):
     assert np.abs(batch.voltages[candidate] - solution.voltage)[grid.nodes.is_alive].max() < 1e-7
     assert batch.loss_mw[candidate] == pytest.approx(loss_mw(grid, solution.voltage), abs=1e-5)
-    assert batch.deviation_pu[candidate] == pytest.approx(deviation_pu(grid, solution.voltage), abs=1e-6)
-    worst = max((excess_pu(v, grid.base_mva) for v in find_violations(grid, solution.voltage)), default=0)
-    assert batch.worst_violation_pu[candidate] == pytest.approx(worst, abs=1e-6)
+    assert batch.cost[candidate] == pytest.approx(batch.loss_mw[candidate])
+    excess = np.maximum(bounds.excess(problem.limits.sums.values(grid, solution.voltage)), 0)
+    assert batch.worst_violation_pu[candidate] == pytest.approx(excess.max(), abs=1e-6)
+    assert batch.violation_pu[candidate] == pytest.approx(excess.sum(), abs=1e-6)
+
+
+def test_the_kernel_measures_every_quantity_as_numpy_does():
+    problem, rng = build_problem(everything()), np.random.default_rng(0)
+    grid, settings = problem.grid, random_settings(problem, 3, spread=0.25)
+    ends, groups = np.arange(grid.branches.ends.size), np.arange(len(grid.pv_groups.node))
+    elements = {Quantity.VM: np.arange(len(grid.nodes)), Quantity.P_SLACK: np.flatnonzero(grid.nodes.is_slack)}
+    elements |= dict.fromkeys(AT_BRANCH_ENDS, ends) | {Quantity.LOSS: [0]}
+    elements |= dict.fromkeys((Quantity.Q_GEN, Quantity.Q_LESS_MAX_B, Quantity.Q_LESS_MIN_B), groups)
+    single = stacked([measure(quantity, own, rng.normal(size=len(own))) for quantity, own in elements.items()])
+    sums = stacked([single, single.into_rows(rng.integers(4, size=single.count), 4)])
+    monitor = monitor_of(sums, -0.1, 0.2, weight=rng.random(sums.count), slope=rng.normal(size=sums.count))
+    solver = BatchSolver(grid, problem.first_guess, problem.controls, monitor=monitor)
+    batch = solver.solve(settings, with_voltages=True, with_values=True)
+    for k, row in enumerate(settings):
+        expected = sums.values(grid_at(grid, problem.controls, row), batch.voltages[k])
+        assert batch.values[k] == pytest.approx(expected, abs=1e-9)
+        assert batch.cost[k] == pytest.approx(monitor.cost(expected))
 
 
 @pytest.mark.parametrize("limits", [ReactiveLimits.IGNORE, ReactiveLimits.SATURATE])
@@ -46,7 +68,7 @@ def test_every_candidate_matches_the_pivoting_solver(problem, limits):
         grid = grid_at(problem.grid, problem.controls, row)
         solution = solve_with_pivoting(grid, problem.first_guess, may_saturate)
         assert (batch.q_limit_states[candidate] == solution.q_limit_state).all()
-        assert_figures_match(batch, candidate, grid, solution)
+        assert_figures_match(batch, candidate, problem, grid, solution, problem.bounds)
 
 
 def test_outages_match_the_pivoting_solver_and_leave_no_trace():
@@ -62,16 +84,17 @@ def test_outages_match_the_pivoting_solver_and_leave_no_trace():
         Contingency(
             "a tapped step-up", branches=(branch["g1-d"],), generators=(unit["far-1"],), dead_nodes=(node["g1"],)
         ),
-        Contingency("tight", branches=(branch["a-b"],), ratings={branch["a-c"]: (0.2, 0.3)}),
-        Contingency("slack", generators=(unit["big"],), slack_limits={node["a"]: (0.0, 0.1)}),
     ]
+    contingencies = [with_bounds(problem, each, stated_limits(problem, each)[1]) for each in contingencies]
+    low, high = problem.bounds
+    contingencies.append(with_bounds(problem, contingencies[0], Bounds(low + 0.03, high * 0.5)))
     solver, settings = kernel_alone(problem, contingencies), random_settings(problem, len(contingencies), spread=0.2)
     before = solver.solve(settings)
     batch = solver.solve(settings, ReactiveLimits.SATURATE, np.arange(len(contingencies)), with_voltages=True)
     for k, contingency in enumerate(contingencies):
         after = grid_after(grid_at(grid, problem.controls, settings[k]), contingency)
         solution = solve_with_pivoting(after, problem.first_guess, ~grid.nodes.is_slack[grid.pv_groups.node])
-        assert_figures_match(batch, k, after, solution)
+        assert_figures_match(batch, k, problem, after, solution, bounds_after(problem, contingency))
     assert (
         solver.solve(settings, contingencies=np.full(len(contingencies), BASE_CASE)).loss_mw == before.loss_mw
     ).all()
@@ -147,5 +170,5 @@ def test_the_shared_first_step_from_any_start_leads_to_the_same_solutions(proble
 
 @pytest.mark.parametrize("given", [1, 2, 4])
 def test_each_candidate_needs_an_outage_of_its_own(problem, given):
-    with pytest.raises(ValueError, match="one outage"):
+    with pytest.raises(ValueError, match="one contingency"):
         kernel_alone(problem).solve(random_settings(problem, 3, spread=0.1), contingencies=np.full(given, BASE_CASE))

@@ -131,11 +131,10 @@ def test_the_objective_adds_its_weights_and_the_cost_of_moves():
     )
     problem = build_problem(everything(), spec)
     settings = problem.present + np.array([0.01, 0, 0, 0, 0, 2, 0, 1])
-    judged = Evaluator(problem).evaluate(settings)
+    judged = Evaluator(problem).evaluate(settings, with_voltages=True)
     base = judged.base_case
-    assert judged.objective == pytest.approx(
-        2 * base.loss_mw + 3 * base.deviation_pu - 0.5 * base.min_eigenvalue + 0.32
-    )
+    deviation = np.abs(np.abs(base.voltages[0]) - 1)[problem.grid.is_load_node].sum()
+    assert judged.objective == pytest.approx(2 * base.loss_mw + 3 * deviation - 0.5 * base.min_eigenvalue + 0.32)
 
 
 def test_too_many_moves_or_a_low_eigenvalue_are_infeasible():

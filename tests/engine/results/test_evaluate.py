@@ -8,10 +8,8 @@ from varsmith.engine.network.elements import Generator
 from varsmith.engine.problem.evaluator import Evaluator
 from varsmith.engine.problem.problem import build_problem
 from varsmith.engine.problem.setpoints import setpoints_of
-from varsmith.engine.results.assessment import ViolationKind
 from varsmith.engine.results.check import check
 from varsmith.engine.results.evaluate import evaluate
-from varsmith.engine.results.violations import excess_pu
 from varsmith.engine.spec import ControlRule, MovePolicy, ProblemSpec, Setpoint, StepRange
 
 GANGED = ProblemSpec(default_taps=StepRange(0.9, 1.1, 0.05), gang_parallel_taps=True)
@@ -33,7 +31,7 @@ def test_setpoints_written_into_the_network_give_the_kernels_figures(case):
         checked = check(problem, setpoints_of(problem, row))
         assert checked.settings == pytest.approx(row)
         assert checked.figures().loss_mw == pytest.approx(judged.objective[k], abs=1e-5)
-        worst = max((excess_pu(violation, 100) for violation in checked.assessment().violations), default=0)
+        worst = max((problem.limits.excess_pu(violation) for violation in checked.assessment().violations), default=0)
         assert worst == pytest.approx(judged.base_case.worst_violation_pu[k], abs=1e-5)
 
 
@@ -68,14 +66,14 @@ def test_sending_every_control_back_as_it_is_moves_nothing(case):
 )
 def test_a_value_that_a_control_cannot_take_is_solved_and_flagged(problem, setpoint, allowed):
     state = evaluate(problem, [setpoint]).assessment
-    (violation,) = (v for v in state.violations if v.kind is ViolationKind.CONTROL)
+    (violation,) = (v for v in state.violations if v.kind == "CONTROL")
     assert (violation.id, violation.value, violation.limit) == (setpoint.id, setpoint.value, pytest.approx(allowed))
     assert abs(voltages(state) - voltages(evaluate(problem).assessment)).max() > 1e-4
 
 
 def test_more_moves_than_the_cap_are_flagged():
     problem = build_problem(two_buses(), ProblemSpec(moves=MovePolicy(max_moves=0)))
-    assert [v.kind for v in evaluate(problem, [Setpoint("slack", 1.01)]).assessment.violations] == [ViolationKind.MOVES]
+    assert [v.kind for v in evaluate(problem, [Setpoint("slack", 1.01)]).assessment.violations] == ["MOVES"]
 
 
 def test_an_inherited_overload_is_reported_and_feasible():
@@ -107,5 +105,5 @@ def test_a_continuous_control_that_stays_outside_its_range_is_a_violation():
     problem = build_problem(replace(network, generators=(*network.generators, farm)), spec)
 
     broken = {(v.kind, v.id, v.limit) for v in evaluate(problem).assessment.violations}
-    assert broken == {(ViolationKind.CONTROL, "farm", 1), (ViolationKind.CONTROL, "gen-2", 1.05)}
+    assert broken == {("CONTROL", "farm", 1), ("CONTROL", "gen-2", 1.05)}
     assert evaluate(problem, [Setpoint("farm", 1), Setpoint("gen-2", 1.05)]).assessment.feasible

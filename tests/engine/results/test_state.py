@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from tests.engine.grids import by_id, changed, everything, two_buses, voltages
 from varsmith.engine.powerflow.equations import ReactiveLimits
-from varsmith.engine.results.assessment import ViolationKind
 from varsmith.engine.results.state import assess_network, share_out, with_state
 
 
@@ -66,10 +65,10 @@ def test_a_line_open_at_one_end_still_charges(state):
 @pytest.mark.parametrize(
     ("table", "id", "fields", "kind", "limit"),
     [
-        ("buses", "b", {"min_vm_pu": 0.995}, ViolationKind.VOLTAGE, 0.995),
-        ("generators", "slack", {"max_q_mvar": 5}, ViolationKind.REACTIVE, 5),
-        ("generators", "slack", {"min_p_mw": 80}, ViolationKind.SLACK, 80),
-        ("branches", "a-b", {"to_rating_mva": 40}, ViolationKind.RATING, 40),
+        ("buses", "b", {"min_vm_pu": 0.995}, "VOLTAGE", 0.995),
+        ("generators", "slack", {"max_q_mvar": 5}, "REACTIVE", 5),
+        ("generators", "slack", {"min_p_mw": 80}, "SLACK", 80),
+        ("branches", "a-b", {"to_rating_mva": 40}, "RATING", 40),
     ],
 )
 def test_each_kind_of_limit_is_named_with_its_element(table, id, fields, kind, limit):

@@ -83,7 +83,7 @@ def test_outages_that_do_not_bind_cost_one_search():
     wide = (VoltageBand(min_vm_pu=0.8, max_vm_pu=1.2),)
     problem, given = built_in("ieee30", security=Security(outages=("2-4", "4-12"), voltage_bands=wide)), []
     secured = secure(problem, lambda *arguments: given.append(arguments[0]) or auto(*arguments), RunControl())
-    assert [own.outages for own in given] == [()]
+    assert [own.contingencies for own in given] == [()]
     assert secured.binding == ()
 
 

@@ -13,10 +13,10 @@ from varsmith.engine.powerflow.batch import BatchSolver
 from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.single import solve_power_flow
 from varsmith.engine.problem.problem import build_problem
-from varsmith.engine.results.assessment import ModalOptions
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.spec import ProblemSpec, Security
 from varsmith.engine.stability.modal import MAX_MODES, min_eigenvalue, modal_analysis
+from varsmith.engine.stability.modes import ModalOptions
 
 
 def solved(network):

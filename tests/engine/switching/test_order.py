@@ -6,12 +6,11 @@ import pytest
 
 from tests.engine.grids import changed, everything, line, random_settings, two_buses
 from varsmith.engine.errors import CancelledError
-from varsmith.engine.network.control import ControlKind, grid_at
+from varsmith.engine.network.control import ControlKind
 from varsmith.engine.network.elements import Generator, Shunt, ShuntStep
 from varsmith.engine.problem.problem import build_problem
 from varsmith.engine.problem.setpoints import setpoints_of
-from varsmith.engine.results.assessment import ViolationKind
-from varsmith.engine.results.violations import find_violations
+from varsmith.engine.results.check import check
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.switching.margins import Margins
 from varsmith.engine.switching.order import switching_order
@@ -120,7 +119,7 @@ def test_where_no_order_is_safe_the_step_and_its_violation_are_named():
     order = switching_order(problem, settings)
     first, second = order.steps
     assert not order.safe
-    assert [(v.kind, v.id, abs(v.limit)) for v in first.violations] == [(ViolationKind.REACTIVE, "unit", 20)]
+    assert [(v.kind, v.id, abs(v.limit)) for v in first.violations] == [("REACTIVE", "unit", 20)]
     assert (first.kind, first.from_position, first.to_position, second.violations) == (ControlKind.SHUNT, 0, 1, ())
 
 
@@ -153,9 +152,9 @@ def test_margins_are_the_violations_of_every_kind_of_equipment():
     settings, kinds = random_settings(problem, 12, spread=0.7), set()
     margins = Margins(problem)
     (states,) = margins.solve(settings, problem.first_guess)
-    for row, excess, voltage in zip(settings, states.excess, states.voltages, strict=True):
-        violations = find_violations(grid_at(problem.grid, problem.controls, row), voltage)
+    for row, excess, values in zip(settings, states.excess, states.values, strict=True):
+        violations = check(problem, setpoints_of(problem, row)).assessment().violations
         expected = [(v.kind, v.id, pytest.approx(v.value), pytest.approx(v.limit)) for v in violations]
-        assert list(map(astuple, margins.violations(excess, voltage, excess > 1e-6))) == expected
+        assert list(map(astuple, margins.violations(values, excess > 1e-6))) == expected
         kinds |= {violation.kind for violation in violations}
     assert len(kinds) == 4

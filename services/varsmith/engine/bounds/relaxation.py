@@ -14,8 +14,11 @@ from scipy import sparse
 from varsmith.engine.arrays import Complexes, Floats, Ints
 from varsmith.engine.bounds.conic import Affine, Program, times
 from varsmith.engine.bounds.pieces import Pieces, split_into_pieces
+from varsmith.engine.limits.limit import FEASIBLE_PU
+from varsmith.engine.limits.rating import RatingLimit
+from varsmith.engine.limits.slack import SlackLimit
 from varsmith.engine.network.control import Control, ControlKind
-from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
+from varsmith.engine.problem.problem import Problem
 
 # The proof needs a ceiling on every voltage. This is that of a node without one, such as a star point.
 HIGHEST_VM_PU = 3.0
@@ -37,6 +40,10 @@ class _Model:
     def __init__(self, problem: Problem, cliques: Sequence[Ints]) -> None:
         self.grid, self.pieces = problem.grid, split_into_pieces(problem)
         grid, pieces, size = self.grid, self.pieces, len(problem.grid.nodes)
+        rating, rows = problem.limits.find(RatingLimit)
+        self.ratings = np.full(grid.branches.ends.shape, np.inf)
+        self.ratings[rating.branches] = problem.bounds.high[rows].reshape(-1, 2)
+        self.slack_bounds = np.array(problem.bounds)[:, problem.limits.find(SlackLimit)[1]]
         self.min_vm, self.max_vm = _voltage_ranges(problem)
         self.pairs = _pairs(pieces, cliques, size)
         self.reactive = [control for control in problem.controls if control.kind is ControlKind.REACTIVE]
@@ -116,7 +123,8 @@ class _Model:
             + times(square, program["square"])
             - 1j * _summing(unit_nodes, size) @ (program["reactive"] - present)
         ).tocsr()
-        low, high = (np.where(nodes.is_slack, p - grid.generation.real, 0) for p in (nodes.min_p, nodes.max_p))
+        low, high = np.zeros((2, size))
+        low[nodes.is_slack], high[nodes.is_slack] = self.slack_bounds
         program.between(low - FEASIBLE_PU * nodes.is_slack, unscheduled.real, high + FEASIBLE_PU * nodes.is_slack)
         program.zero(unscheduled.imag[np.setdiff1d(np.arange(size), pv_groups.node)])
 
@@ -145,7 +153,7 @@ class _Model:
         program, pieces, branches = self.program, self.pieces, self.grid.branches
         at_dead_end = np.where(branches.ends != branches.ends[:, ::-1], self.dead_end_power()[branches.ends], np.inf)
         for side in (0, 1):
-            rating, least_vm = branches.rating[:, side] + FEASIBLE_PU, self.min_vm[branches.ends[:, side]]
+            rating, least_vm = self.ratings[:, side] + FEASIBLE_PU, self.min_vm[branches.ends[:, side]]
             rated = np.flatnonzero(np.isfinite(rating) & ~branches.rates_current)
             power = self.power[side][rated]
             program.norm_at_most(program.constant(rating[rated]), power.real, power.imag)

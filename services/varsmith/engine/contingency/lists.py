@@ -1,4 +1,4 @@
-"""From the ids that a user names to the outages that can be solved, and a verdict on the others."""
+"""From the ids that a user names to the contingencies that can be solved, and the result of the others."""
 
 import re
 from collections import defaultdict
@@ -8,15 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from varsmith.engine.arrays import Ints
-from varsmith.engine.contingency.gauges import Gauges
 from varsmith.engine.contingency.islanding import BridgeFinder
-from varsmith.engine.contingency.sweep import ContingencySweep
+from varsmith.engine.contingency.outcome import OutageResult, OutageStatus
+from varsmith.engine.contingency.own_limits import relax_inherited_limits
 from varsmith.engine.errors import Fault, InvalidProblemError, listed, nearest
 from varsmith.engine.network.contingency import Contingency
 from varsmith.engine.network.elements import Bus, Network
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.problem.problem import Problem
-from varsmith.engine.results.assessment import OutageResult, OutageStatus
 from varsmith.engine.run_control import RunControl
 
 
@@ -35,7 +34,7 @@ class ContingencyPlan:
 
     ids: tuple[str, ...]
     contingencies: tuple[Contingency, ...]  # the kernel solves these, so a search can secure them
-    rebuilt: tuple[Equipment, ...]  # these change the nodes, slacks or regulators, and need a grid of their own
+    rebuilt: tuple[Equipment, ...]  # these change the nodes, slacks or AVRs, and need a grid of their own
     settled: tuple[OutageResult, ...]  # islanding or skipped, whatever the settings
 
 
@@ -59,14 +58,16 @@ def plan_contingencies(
     planned = [planner.plan(equipment) for equipment in wanted]
     return ContingencyPlan(
         ids=tuple(equipment.id for equipment in wanted),
-        contingencies=ease(problem, [item for item in planned if isinstance(item, Contingency)], run_control),
+        contingencies=relax_inherited_limits(
+            problem, [item for item in planned if isinstance(item, Contingency)], run_control
+        ),
         rebuilt=tuple(item for item in planned if isinstance(item, Equipment)),
         settled=tuple(item for item in planned if isinstance(item, OutageResult)),
     )
 
 
 def islanding(name: str, buses: Iterable[Bus], load_mw: float, generation_mw: float) -> OutageResult | None:
-    """The verdict on an outage that cuts these buses off, unless all of them are auxiliary."""
+    """The result of a contingency that cuts these buses off, unless all of them are auxiliary."""
     if not (real := tuple(bus.id for bus in buses if not bus.auxiliary)):
         return None
     return OutageResult(
@@ -86,8 +87,8 @@ def _find(network: Network, ids: Sequence[str]) -> list[Equipment]:
     for row, branch in enumerate(network.branches):
         name = branch.equipment_id or branch.id
         known.setdefault(name, Equipment(name)).branches.append(row)
-    for row, unit in enumerate(network.generators):
-        known.setdefault(unit.id, Equipment(unit.id)).generators.append(row)
+    for row, generator in enumerate(network.generators):
+        known.setdefault(generator.id, Equipment(generator.id)).generators.append(row)
     for branch in network.branches:
         known.setdefault(branch.id, known[branch.equipment_id or branch.id])
     InvalidProblemError.raise_any(
@@ -111,8 +112,8 @@ class _Planner:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._bridges = grid, BridgeFinder(grid)
         self._branch_at = {row: k for k, row in enumerate(grid.branches.row.tolist())}
-        self._unit_at = {row: k for k, row in enumerate(grid.generators.row.tolist())}
-        self._slack_units = set(np.flatnonzero(grid.generators.is_slack).tolist())
+        self._generator_at = {row: k for k, row in enumerate(grid.generators.row.tolist())}
+        self._slack_generators = set(np.flatnonzero(grid.generators.is_slack).tolist())
         self._remote = np.flatnonzero(grid.avrs.is_remote[grid.pv_groups.avr])
         self._buses_at: dict[int, list[int]] = defaultdict(list)
         for row, node in enumerate(grid.node_of_bus.tolist()):
@@ -121,16 +122,16 @@ class _Planner:
     def plan(self, equipment: Equipment) -> Contingency | Equipment | OutageResult:
         grid, name = self._grid, equipment.id
         branches = tuple(self._branch_at[row] for row in equipment.branches if row in self._branch_at)
-        generators = tuple(self._unit_at[row] for row in equipment.generators if row in self._unit_at)
+        generators = tuple(self._generator_at[row] for row in equipment.generators if row in self._generator_at)
         if not branches and not generators:
             return _skipped(name, "It is out of service or not energised already.")
-        if lost_slacks := self._slack_units.intersection(generators):
+        if lost_slacks := self._slack_generators.intersection(generators):
             node, others = (
                 grid.generators.node[lost_slacks.pop()],
-                grid.generators.node[list(self._slack_units - set(generators))],
+                grid.generators.node[list(self._slack_generators - set(generators))],
             )
             if grid.nodes.island[node] not in grid.nodes.island[others]:
-                return _skipped(name, "It is its island's only slack, so no unit would take up the lost MW.")
+                return _skipped(name, "It is its island's only slack, so no generator would take up the lost MW.")
             if node not in others:
                 return equipment
         if not all(grid.network.branches[row].has_impedance for row in equipment.branches if row in self._branch_at):
@@ -145,9 +146,9 @@ class _Planner:
         dead = sorted(node for part in parts if not grid.nodes.is_slack[part].any() for node in part.tolist())
         buses = (grid.network.buses[row] for row in sorted(row for node in dead for row in self._buses_at[node]))
         load, generation = grid.nodes.demand[:, dead].real.sum(), grid.generation[dead].real.sum()
-        if verdict := islanding(outage.id, buses, load * grid.base_mva, generation * grid.base_mva):
-            return verdict
-        if len(self._remote) and any(map(self._parts_a_regulator, parts)):
+        if result := islanding(outage.id, buses, load * grid.base_mva, generation * grid.base_mva):
+            return result
+        if len(self._remote) and any(map(self._parts_an_avr, parts)):
             return equipment
         branches = np.flatnonzero(np.isin(grid.branches.ends, dead).any(axis=1))
         generators = np.flatnonzero(np.isin(grid.generators.node, dead))
@@ -158,8 +159,8 @@ class _Planner:
             dead_nodes=tuple(dead),
         )
 
-    def _parts_a_regulator(self, part: Ints) -> bool:
-        """Whether some feed and the node that it holds end up apart."""
+    def _parts_an_avr(self, part: Ints) -> bool:
+        """Whether some PV group and the node that it holds end up apart."""
         pv_groups, remote = self._grid.pv_groups, self._remote
         held = self._grid.avrs.node[pv_groups.avr[remote]]
         return bool((np.isin(pv_groups.node[remote], part) != np.isin(held, part)).any())
@@ -167,16 +168,3 @@ class _Planner:
 
 def _skipped(name: str, reason: str) -> OutageResult:
     return OutageResult(id=name, status=OutageStatus.SKIPPED, detail=reason)
-
-
-def ease(problem: Problem, outages: Sequence[Contingency], run_control: RunControl) -> tuple[Contingency, ...]:
-    """With each rating and slack limit that an outage breaks at the present settings moved to that value."""
-    grid = problem.contingency_grid
-    has_limits = any(np.isfinite(limits).any() for limits in (grid.branches.rating, grid.nodes.min_p, grid.nodes.max_p))
-    if problem.spec.strict_limits or not (outages and has_limits and problem.start):
-        return tuple(outages)
-    gauges = Gauges(grid)
-    chunks = ContingencySweep(problem, outages).sweep(
-        problem.present, RunControl(is_cancelled=run_control.is_cancelled), with_voltages=True
-    )
-    return tuple(eased for chunk, batch in chunks for eased in gauges.eased(chunk, gauges.read(chunk, batch.voltages)))

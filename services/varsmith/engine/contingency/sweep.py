@@ -1,4 +1,4 @@
-"""One set of settings through many outages on the kernel, a chunk at a time."""
+"""One set of settings through many contingencies on the kernel, a chunk at a time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
@@ -25,10 +25,11 @@ def chunk_size(grid: Grid) -> int:
 class ContingencySweep:
     """Holds working memory, so one thread uses it at a time."""
 
-    def __init__(self, problem: Problem, outages: Sequence[Contingency]) -> None:
-        self._problem, self._outages = problem, outages
+    def __init__(self, problem: Problem, contingencies: Sequence[Contingency]) -> None:
+        self._problem, self._contingencies = problem, contingencies
+        self._monitor = problem.limits.monitor(problem.contingency_bounds)
         self._guess = Solution(problem.first_guess, np.zeros(len(problem.grid.pv_groups.node), np.int8))
-        self._solver = self._solver_for(outages, self._guess, patience=0)
+        self._solver = self._solver_for(contingencies, self._guess, patience=0)
 
     def sweep(
         self,
@@ -36,36 +37,46 @@ class ContingencySweep:
         run_control: RunControl,
         limits: ReactiveLimits = ReactiveLimits.SATURATE,
         *,
-        with_eigenvalue: bool = False,
         with_voltages: bool = False,
+        with_values: bool = False,
     ) -> Iterator[tuple[Sequence[Contingency], Batch]]:
-        """Each outage starts from the base case at these settings. At the deadline the chunks end early."""
+        """Each contingency starts from the base case at these settings. At the deadline the chunks end early."""
         self._solver.start_from(self._guess)
         base = self._solver.solve(settings, with_voltages=True).solution(0)
         base = base or self._solver_for((), self._guess).solve(settings, with_voltages=True).solution(0)
         self._solver.start_from(base or self._guess)
-        wanted = {"with_eigenvalue": with_eigenvalue, "with_voltages": with_voltages}
+        wanted = {"with_voltages": with_voltages, "with_values": with_values}
         size = chunk_size(self._problem.grid)
-        for first in range(0, len(self._outages), size):
+        for first in range(0, len(self._contingencies), size):
             if run_control.time_is_up():
                 return
-            outages = self._outages[first : first + size]
-            numbers = np.arange(first, first + len(outages))
-            batch = self._solver.solve(np.tile(settings, (len(outages), 1)), limits, numbers, **wanted)
-            # The pivoting solver has the last word. It is slow, so the watch is asked before each turn.
+            contingencies = self._contingencies[first : first + size]
+            numbers = np.arange(first, first + len(contingencies))
+            batch = self._solver.solve(np.tile(settings, (len(contingencies), 1)), limits, numbers, **wanted)
+            # The pivoting solver has the last word. It is slow, so the deadline is checked before each turn.
             for k in np.flatnonzero(~batch.converged).tolist() if base else ():
                 if run_control.time_is_up():
                     return
-                alone = self._solver_for([outages[k]], base or self._guess)
+                alone = self._solver_for([contingencies[k]], base or self._guess)
                 again = alone.solve(settings, limits, np.zeros(1, np.int64), **wanted)
                 for field in fields(Batch):
                     getattr(batch, field.name)[k : k + 1] = getattr(again, field.name)
             if with_voltages:
                 batch.voltages[~batch.converged] = np.nan
-            yield outages, batch
+            if with_values:
+                batch.values[~batch.converged] = np.nan
+            yield contingencies, batch
 
-    def _solver_for(self, outages: Sequence[Contingency], start: Solution, patience: float = np.inf) -> BatchSolver:
+    def _solver_for(
+        self, contingencies: Sequence[Contingency], start: Solution, patience: float = np.inf
+    ) -> BatchSolver:
         problem = self._problem
         return BatchSolver(
-            problem.contingency_grid, start.voltage, problem.controls, outages, layout=problem.layout, patience=patience
+            problem.contingency_grid,
+            start.voltage,
+            problem.controls,
+            contingencies,
+            monitor=self._monitor,
+            layout=problem.layout,
+            patience=patience,
         )

@@ -117,6 +117,10 @@ class Grid:
     def bus_id(self, node: int) -> str:
         return self.network.buses[self.nodes.row[node]].id
 
+    def generator_id(self, among: Bools) -> str:
+        """Generators that act together are named by the first of them that runs."""
+        return self.network.generators[self.generators.row[np.argmax(among & self.generators.is_running)]].id
+
     def per_node(self, node: Ints, values: Complexes) -> Complexes:
         total = np.zeros(len(self.nodes), complex)
         np.add.at(total, node, values)

@@ -1,4 +1,4 @@
-"""Solves many variants of one grid: settings of its controls, each in the base case or after an outage."""
+"""Solves many variants of one grid: settings of its controls, each in the base case or after a contingency."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, is_hol
 from varsmith.engine.powerflow.factors import index
 from varsmith.engine.powerflow.lanes import lane_array
 from varsmith.engine.powerflow.layout import KernelGrid, Layout, by_rank, lay_out, shared_node_data, table_column
+from varsmith.engine.powerflow.measurements import Bounds, Monitor, Quantity
+from varsmith.engine.powerflow.measures import plan_monitor
 from varsmith.engine.powerflow.pivoting import solve_with_pivoting
 from varsmith.engine.powerflow.ranges import farthest_outside
 from varsmith.engine.powerflow.state import new_state
@@ -33,12 +35,13 @@ class Batch:
     settings: Floats  # as given, or as repaired
     converged: Bools
     loss_mw: Floats
-    deviation_pu: Floats
-    violation_pu: Floats  # the sum of the excesses over all limits
+    cost: Floats  # of the monitored rows that are not hard
+    violation_pu: Floats  # the sum of the excesses over the hard rows' bounds
     worst_violation_pu: Floats
-    min_eigenvalue: Floats  # NaN unless asked for
+    min_eigenvalue: Floats  # NaN unless it is monitored or asked for
     voltages: Complexes  # (candidates, nodes); no rows unless asked for
-    q_limit_states: NDArray[np.int8]  # (candidates, feeds), likewise
+    q_limit_states: NDArray[np.int8]  # (candidates, PV groups), likewise
+    values: Floats  # (candidates, monitored rows), likewise
 
     def solution(self, candidate: int) -> Solution | None:
         return Solution(self.voltages[candidate], self.q_limit_states[candidate]) if self.converged[candidate] else None
@@ -59,15 +62,17 @@ class BatchSolver:
         controls: Sequence[Control] = (),
         contingencies: Sequence[Contingency] = (),
         *,
+        monitor: Monitor = Monitor(),
         layout: Layout | None = None,
         tolerance: float = TOLERANCE_PU,
         patience: float = np.inf,
     ) -> None:
         self._grid, self._controls, self._contingencies = grid, controls, contingencies
-        self._layout = layout or lay_out(grid)
+        self._layout = layout or lay_out(grid, monitor)
         self._tolerance = tolerance
         self._patience, self._failed_rescues = patience, 0
-        self._workspace = _workspace(self._layout, grid, controls, contingencies, tolerance)
+        self._workspace = _workspace(self._layout, grid, controls, contingencies, monitor, tolerance)
+        self._monitors_eigenvalue = Quantity.EIGENVALUE in monitor.sums.quantity
         self._entry: Callable[..., int] | None = None
         self._may_saturate = _switchable_groups(grid, self._workspace.repairs[:, 0])
         last_step = np.array([len(c.steps.values) - 1 if c.steps else np.inf for c in controls], float)
@@ -81,7 +86,7 @@ class BatchSolver:
         """
         self._start_voltage = solution.voltage
         self._start = self._kernel_start(self._grid, solution)
-        if self._controls and not self._contingencies:  # an outage changes the Jacobian too much
+        if self._controls and not self._contingencies:  # a contingency changes the Jacobian too much
             J = self._workspace.state.J
             at = self._checked([control.present for control in self._controls] if settings is None else settings)
             self._start = self._start._replace(settings=at, factors=np.full(len(J), np.nan, J.dtype))
@@ -94,12 +99,13 @@ class BatchSolver:
         *,
         with_eigenvalue: bool = False,
         with_voltages: bool = False,
+        with_values: bool = False,
     ) -> Batch:
-        """`settings` has a row for each candidate, and `outages` an index into this solver's, or BASE_CASE."""
+        """`settings` has a row for each candidate, and `contingencies` an index into this solver's, or BASE_CASE."""
         settings = self._checked(settings)
         count = len(settings)
         if contingencies is not None and np.shape(contingencies) != (count,):
-            raise ValueError("each candidate needs one outage")
+            raise ValueError("each candidate needs one contingency")
         edits = np.empty(count, np.int64)
         edits[:] = (
             len(self._contingencies)
@@ -110,13 +116,16 @@ class BatchSolver:
         kept = count if with_voltages else 0
         voltages = np.empty((kept, len(self._layout.rank)), complex)
         q_limit_states = np.empty((kept, len(self._start.q_limit_state)), np.int8)
-        figures = self._run(self._start, settings, edits, limits, with_eigenvalue, voltages, q_limit_states)
+        values = np.empty((count if with_values else 0, len(self._workspace.values)))
+        outputs: list[np.ndarray] = [voltages, q_limit_states, values]
+        with_eigenvalue |= self._monitors_eigenvalue
+        figures = self._run(self._start, settings, edits, limits, with_eigenvalue, *outputs)
 
         def retry(start: kernel.Start, which: Ints, limits: ReactiveLimits) -> None:
-            found = voltages[which[: len(voltages)]], q_limit_states[which[: len(q_limit_states)]]
+            found = [output[which[: len(output)]] for output in outputs]
             figures[:, which] = self._run(start, settings[which], edits[which], limits, with_eigenvalue, *found)
-            if with_voltages:
-                voltages[which], q_limit_states[which] = found
+            for output, rows in zip(outputs, found, strict=True):
+                output[which[: len(output)]] = rows
 
         if np.count_nonzero(figures[kernel.CONVERGED]) < count:
             if limits is ReactiveLimits.REPAIR:  # What cannot be repaired may still be judged as it stands.
@@ -131,12 +140,13 @@ class BatchSolver:
             settings=settings,
             converged=converged,
             loss_mw=figures[kernel.LOSS] * self._grid.base_mva,
-            deviation_pu=figures[kernel.DEVIATION],
+            cost=figures[kernel.COST],
             violation_pu=figures[kernel.VIOLATION],
             worst_violation_pu=figures[kernel.WORST_VIOLATION],
             min_eigenvalue=figures[kernel.EIGENVALUE],
             voltages=voltages,
             q_limit_states=q_limit_states,
+            values=values,
         )
 
     def _checked(self, settings: ArrayLike) -> Floats:
@@ -155,12 +165,11 @@ class BatchSolver:
         edits: Ints,
         limits: ReactiveLimits,
         with_eigenvalue: bool,
-        voltages: Complexes,
-        q_limit_states: NDArray[np.int8],
+        *outputs: np.ndarray,
     ) -> Floats:
         figures = np.empty((kernel.FIGURES, len(settings)))
         how = (int(limits), self._may_saturate[limits], self._tolerance, with_eigenvalue)
-        arguments = (self._workspace, start, settings, edits, *how, figures, voltages, q_limit_states)
+        arguments = (self._workspace, start, settings, edits, *how, figures, *outputs)
         # Their types stay the same. numba would look at every array in every call, for the time of ten power flows.
         self._entry = self._entry or kernel.solve_candidates.compile(tuple(map(typeof, arguments)))
         self._entry(*arguments)
@@ -200,7 +209,7 @@ def _switchable_groups(grid: Grid, repairable: NDArray[np.uint32]) -> dict[React
 
 
 def _repairs(grid: Grid, controls: Sequence[Control]) -> Ints:
-    """Pairs of a feed and its voltage control. Only a regulator's sole feed can be repaired: with
+    """Pairs of a PV group and its voltage control. Only an AVR's sole group can be repaired: with
     several, no setpoint makes a plain power flow divide their power as saturation does."""
     control_of = {c.targets[0]: number for number, c in enumerate(controls) if c.kind is ControlKind.VOLTAGE}
     group_count = np.bincount(grid.pv_groups.avr)
@@ -213,9 +222,15 @@ def _repairs(grid: Grid, controls: Sequence[Control]) -> Ints:
 
 
 def _workspace(
-    layout: Layout, grid: Grid, controls: Sequence[Control], contingencies: Sequence[Contingency], tolerance: float
+    layout: Layout,
+    grid: Grid,
+    controls: Sequence[Control],
+    contingencies: Sequence[Contingency],
+    monitor: Monitor,
+    tolerance: float,
 ) -> kernel.Workspace:
-    rows, base = table_column(layout, grid)
+    planned = plan_monitor(layout, monitor)
+    rows, base = table_column(layout, grid, Bounds(*(bound[planned.source] for bound in monitor.bounds)))
     table = lane_array(len(base))
     table[:] = base[:, None]
     nodes = shared_node_data(layout, grid, tolerance)
@@ -225,9 +240,11 @@ def _workspace(
         plan=layout.elimination,
         base=base,
         devices=plan_devices(layout, rows, grid, controls),
-        edits=plan_edits(layout, rows, grid, base, controls, contingencies),
+        edits=plan_edits(layout, rows, grid, base, np.argsort(planned.source), controls, contingencies),
+        monitor=planned,
         repairs=index(_repairs(grid, controls)),
         rank=index(layout.rank),
         mode_shape=lane_array(layout.size),
         figures=lane_array(kernel.FIGURES),
+        values=lane_array(monitor.sums.count),
     )

@@ -18,7 +18,7 @@ from varsmith.engine.powerflow.newton import injections, mismatch, newton
 from varsmith.engine.powerflow.state import State
 from varsmith.engine.powerflow.variations import Devices, Edits
 
-CONVERGED, LOSS, DEVIATION, VIOLATION, WORST_VIOLATION, EIGENVALUE, FIGURES = range(7)
+CONVERGED, LOSS, COST, VIOLATION, WORST_VIOLATION, EIGENVALUE, FIGURES = range(7)
 
 
 class Start(NamedTuple):
@@ -26,8 +26,8 @@ class Start(NamedTuple):
 
     voltage: Complexes  # by rank
     vm: Floats
-    q_limit_state: Floats  # by feed
-    q_total: Floats  # by regulator
+    q_limit_state: Floats  # by PV group
+    q_total: Floats  # by AVR
     settings: Floats  # (1, controls): those at which it is a solution
     factors: Any  # of its Jacobian, for a first step: NaN until they are first needed, empty if they are not to be used
 
@@ -41,10 +41,12 @@ class Workspace(NamedTuple):
     base: Floats  # the table's rows, without any change
     devices: Devices
     edits: Edits
-    repairs: Index  # (k, 2): a feed, and the control that is repaired where it saturates
+    monitor: measures.MonitorPlan
+    repairs: Index  # (k, 2): a PV group, and the control that is repaired where it saturates
     rank: Index  # by node
     mode_shape: Any  # lanes by rank
     figures: Any  # lanes by figure
+    values: Any  # lanes by monitored row
 
 
 @inlined
@@ -116,20 +118,20 @@ def factorise_start(w: Workspace, start: Start, base_case: Ints) -> None:
 
 @compiled
 def solve_lanes(
-    w: Workspace, start: Start, mode: int, may_saturate: Bools, tolerance: float, with_eigenvalue: bool
+    w: Workspace, start: Start, mode: int, may_saturate: Bools, tolerance: float, with_eigenvalue: bool, values: Any
 ) -> None:
     m, s = w.model, w.state
     begin(s, start)
     converged = newton(m, s, w.plan, start.factors, mode, may_saturate, tolerance)
-    total, worst = measures.violation(m, s)
-    store(w.figures, LOSS, measures.loss(m, s))
-    store(w.figures, DEVIATION, measures.deviation(m, s))
+    loss, eigenvalue = measures.loss(m, s), like(s.e, np.nan)
+    if with_eigenvalue:
+        eigenvalue = measures.min_eigenvalue(m, s, w.plan, w.mode_shape, converged, mode == ReactiveLimits.REPAIR)
+    total, worst, cost = measures.monitored(m, s, w.monitor, loss, eigenvalue, values)
+    store(w.figures, LOSS, loss)
+    store(w.figures, COST, cost)
     store(w.figures, VIOLATION, total)
     store(w.figures, WORST_VIOLATION, worst)
-    store(w.figures, EIGENVALUE, np.nan)
-    if with_eigenvalue:
-        repaired = mode == ReactiveLimits.REPAIR
-        store(w.figures, EIGENVALUE, measures.min_eigenvalue(m, s, w.plan, w.mode_shape, converged, repaired))
+    store(w.figures, EIGENVALUE, eigenvalue)
     for figure in range(FIGURES):
         store(w.figures, figure, where(converged, load(w.figures, figure), np.nan))
     store(w.figures, CONVERGED, where(converged, 1, 0))
@@ -153,8 +155,7 @@ def copy_solution(w: Workspace, voltage: Complexes, q_limit_state: Any, lane: in
 
 def _compile_entry() -> Any:
     # numba's cache notices changes to this file alone, but a closure's values are part of its key.
-    names = ("equations", "factors", "jacobian", "lanes", "layout", "measures", "newton", "state", "variations")
-    sources = hashlib.sha256(b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in names))
+    sources = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
     version = int(sources.hexdigest()[:15], 16)
 
     @njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
@@ -170,14 +171,17 @@ def _compile_entry() -> Any:
         figures: Floats,
         voltages: Complexes,
         q_limit_states: Any,
+        values: Floats,
     ) -> int:
-        """Fills `figures`, and the last two if they have rows. A repair changes `settings`."""
+        """Fills `figures`, and the last three if they have rows. A repair changes `settings`."""
         if len(settings) and len(start.factors) and np.isnan(start.factors[0]):
             factorise_start(w, start, contingencies[:1])
         for first in range(0, len(settings), WIDTH):
             count = min(WIDTH, len(settings) - first)
             vary(w, settings[first : first + count], contingencies[first : first + count])
-            solve_lanes(w, start, mode, may_saturate, tolerance, with_eigenvalue)
+            solve_lanes(
+                w, start, mode, may_saturate, tolerance, with_eigenvalue, w.values if len(values) else w.values[:0]
+            )
             restore(w, contingencies[first : first + count])
             for lane in range(count):
                 for figure in range(FIGURES):
@@ -186,6 +190,8 @@ def _compile_entry() -> Any:
                     repair(w, settings[first + lane], lane)
                 if len(voltages):
                     copy_solution(w, voltages[first + lane], q_limit_states[first + lane], lane)
+                for row in range(len(w.values) if len(values) else 0):
+                    values[first + lane, row] = w.values[row, lane]
         return version
 
     return solve_candidates

@@ -2,7 +2,7 @@
 
 Nodes are numbered by their rank in the elimination. What all candidates share is a plain array. What
 may differ between them has a lane for each, and all of that lies in one table, so that any control or
-outage comes down to changing some of its rows.
+contingency comes down to changing some of its rows.
 """
 
 from dataclasses import dataclass
@@ -15,11 +15,12 @@ from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.equations import node_tolerances
 from varsmith.engine.powerflow.factors import Elimination, Index, block_of, index, plan_elimination
+from varsmith.engine.powerflow.measurements import Bounds, Monitor
 from varsmith.engine.powerflow.ordering import order, remote_vertices
 
 
 class Admittance(NamedTuple):
-    """Y by rows. A remote regulator's vertex has an empty row."""
+    """Y by rows. A remote AVR's vertex has an empty row."""
 
     first: Index
     column: Index
@@ -30,20 +31,18 @@ class Admittance(NamedTuple):
 
 class RankedNodes(NamedTuple):
     zip: Floats  # (n, 4): the demand's P and Q that go with V, then with V²
-    deviates: Floats  # 1 at a load bus
     angle_is_free: Floats  # 0 at a slack
     strictness: Floats  # the weight of its mismatch: 1, unless rounding forbids
-    slack: Index  # the ranks of the slacks
     shunt: Index  # the rank of each shunt's node
 
 
 class RankedPvGroups(NamedTuple):
     node: Index
     avr: Index
-    held: Index  # the node that its regulator holds
+    held: Index  # the node that its AVR holds
     is_remote: Bools
-    block: Index  # if remote: (its node, its regulator's vertex)
-    at_rank: Ints  # the feed there, or −1
+    block: Index  # if remote: (its node, its AVR's vertex)
+    at_rank: Ints  # the PV group there, or −1
 
 
 class Remotes(NamedTuple):
@@ -51,11 +50,11 @@ class Remotes(NamedTuple):
     vertex: Index
     held: Index
     block: Index  # (its vertex, the node that it holds)
-    at_rank: Ints  # the remote regulator whose vertex that is, or −1
+    at_rank: Ints  # the remote AVR whose vertex that is, or −1
 
 
 class Meters(NamedTuple):
-    """The branch ends that have a rating, or whose power is left out of the loss."""
+    """The branch ends whose flow is monitored, or whose power is left out of the loss."""
 
     near: Index
     far: Index
@@ -70,22 +69,19 @@ class Rows(NamedTuple):
     B: int
     meter_G: int  # two for each meter: the self and the mutual admittance
     meter_B: int
-    rating: int
     shunt_G: int  # by shunt
     P: int  # by rank: scheduled generation less constant demand
     Q: int
-    min_vm: int
-    max_vm: int
     alive: int
-    min_slack: int  # by slack: limits on its power beyond the schedule
-    max_slack: int
-    setpoint: int  # by regulator
-    share: int  # by feed
+    setpoint: int  # by AVR
+    share: int  # by PV group
     min_q: int
     max_q: int
     min_b: int
     max_b: int
     running: int
+    low: int  # by monitored row
+    high: int
 
 
 class KernelGrid(NamedTuple):
@@ -102,10 +98,10 @@ class KernelGrid(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """Serves every grid with the same nodes, branches, regulators and metered ends."""
+    """Serves every grid with the same nodes, branches, AVRs and metered ends."""
 
     rank: Ints  # by node
-    size: int  # ranks, with the remote regulators'
+    size: int  # ranks, with the remote AVRs'
     elimination: Elimination
     admittance: Admittance
     pv_groups: RankedPvGroups
@@ -122,7 +118,7 @@ def _places(ranks: Ints, size: int) -> Ints:
     return places
 
 
-def lay_out(grid: Grid) -> Layout:
+def lay_out(grid: Grid, monitor: Monitor = Monitor()) -> Layout:
     ordering = order(grid)
     size, rank = len(ordering.rank), ordering.rank[: len(grid.nodes)]
     plan, ends = plan_elimination(ordering), rank[grid.branches.ends]
@@ -138,7 +134,8 @@ def lay_out(grid: Grid) -> Layout:
     held = rank[avrs.node]
     vertex = np.where(avrs.is_remote, ordering.rank[remote_vertices(grid)], held)
     remote = np.flatnonzero(avrs.is_remote)
-    metered = np.isfinite(grid.branches.rating) | grid.branches.is_external[:, None]
+    metered = np.repeat(grid.branches.is_external, 2).reshape(-1, 2)
+    metered.flat[monitor.sums.branch_ends] = True
     return Layout(
         rank=rank,
         size=size,
@@ -182,10 +179,8 @@ def shared_node_data(layout: Layout, grid: Grid, tolerance: float) -> RankedNode
     nodes = grid.nodes
     return RankedNodes(
         zip=by_rank(layout, np.ascontiguousarray(nodes.demand[1:].T).view(float)),
-        deviates=by_rank(layout, grid.is_load_node),
         angle_is_free=by_rank(layout, ~nodes.is_slack),
         strictness=by_rank(layout, tolerance / node_tolerances(grid, tolerance), 1.0),
-        slack=index(layout.rank[nodes.is_slack]),
         shunt=index(layout.rank[grid.shunts.node]),
     )
 
@@ -202,7 +197,6 @@ def admittance_rows(layout: Layout, grid: Grid) -> dict[str, Floats]:
         "B": y.imag,
         "meter_G": at_meters.real,
         "meter_B": at_meters.imag,
-        "rating": branches.rating[metered],
         "shunt_G": grid.shunts.admittance.real,
     }
 
@@ -213,11 +207,7 @@ def injection_rows(layout: Layout, grid: Grid) -> dict[str, Floats]:
     return {
         "P": by_rank(layout, net.real),
         "Q": by_rank(layout, net.imag),
-        "min_vm": by_rank(layout, nodes.min_vm, -np.inf),
-        "max_vm": by_rank(layout, nodes.max_vm, np.inf),
         "alive": by_rank(layout, nodes.is_alive),
-        "min_slack": (nodes.min_p - grid.generation.real)[nodes.is_slack],
-        "max_slack": (nodes.max_p - grid.generation.real)[nodes.is_slack],
         "setpoint": grid.avrs.setpoint,
         "share": pv_groups.share,
         "min_q": pv_groups.min_q,
@@ -228,9 +218,9 @@ def injection_rows(layout: Layout, grid: Grid) -> dict[str, Floats]:
     }
 
 
-def table_column(layout: Layout, grid: Grid) -> tuple[Rows, Floats]:
+def table_column(layout: Layout, grid: Grid, bounds: Bounds) -> tuple[Rows, Floats]:
     """Where each quantity starts in the table, and the grid's own value for every row."""
-    parts = admittance_rows(layout, grid) | injection_rows(layout, grid)
+    parts = admittance_rows(layout, grid) | injection_rows(layout, grid) | bounds._asdict()
     columns = [parts[name] for name in Rows._fields]
     starts = np.cumsum([0, *map(len, columns)]).tolist()
     return Rows(*starts[:-1]), np.concatenate(columns)

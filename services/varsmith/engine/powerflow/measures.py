@@ -1,10 +1,11 @@
-"""What the kernel reads off 16 solved candidates: objectives and broken limits."""
+"""What the kernel reads off 16 solved candidates: the loss, the stability eigenvalue, and monitored sums."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from varsmith.engine.powerflow.factors import Elimination, backward, forward
+from varsmith.engine.arrays import Bools, Floats
+from varsmith.engine.powerflow.factors import Elimination, Index, backward, forward, index
 from varsmith.engine.powerflow.jacobian import linearise
 from varsmith.engine.powerflow.lanes import (
     Lanes,
@@ -19,12 +20,43 @@ from varsmith.engine.powerflow.lanes import (
     store,
     where,
 )
-from varsmith.engine.powerflow.layout import KernelGrid
-from varsmith.engine.powerflow.newton import reactive_limits, unscheduled
+from varsmith.engine.powerflow.layout import KernelGrid, Layout
+from varsmith.engine.powerflow.measurements import AT_BRANCH_ENDS, Monitor, Quantity
+from varsmith.engine.powerflow.newton import unscheduled
 from varsmith.engine.powerflow.state import State
 
 MAX_INVERSE_ITERATIONS = 200
 EIGENVALUE_TOLERANCE = 1e-6  # on its relative change
+
+
+class MonitorPlan(NamedTuple):
+    """A Monitor in the kernel's order. Row r has the terms first[r]:first[r + 1]; its bounds are in the table."""
+
+    source: Index  # the Monitor's own number for each row
+    first: Index
+    quantity: Index
+    element: Index  # a rank, a PV group or a meter
+    factor: Floats
+    is_hard: Bools
+    weight: Floats
+    slope: Floats
+
+
+def plan_monitor(layout: Layout, monitor: Monitor) -> MonitorPlan:
+    """Voltages are put in the order of their ranks, in which they lie in memory."""
+    sums, element = monitor.sums, monitor.sums.element.copy()
+    at_node = np.isin(sums.quantity, (Quantity.VM, Quantity.P_SLACK))
+    element[at_node] = layout.rank[element[at_node]]
+    element[np.isin(sums.quantity, AT_BRANCH_ENDS)] = layout.meter_of.ravel()[sums.branch_ends]
+    key, is_vm = np.full(sums.count, layout.size), sums.quantity == Quantity.VM
+    key[sums.row[is_vm]] = element[is_vm]
+    source = np.lexsort((key, ~monitor.is_hard))
+    row = np.argsort(source)[sums.row]
+    terms = np.argsort(row, kind="stable")
+    first = np.searchsorted(row[terms], np.arange(sums.count + 1))
+    by_term = index(sums.quantity[terms]), index(element[terms]), sums.factor[terms]
+    by_row = monitor.is_hard[source], monitor.weight[source], monitor.slope[source]
+    return MonitorPlan(index(source), index(first), *by_term, *by_row)
 
 
 @inlined
@@ -52,48 +84,51 @@ def loss(m: KernelGrid, s: State) -> Lanes:
     return total
 
 
-@compiled
-def deviation(m: KernelGrid, s: State) -> Lanes:
-    total = like(s.e, 0)
-    for i in range(len(s.e)):
-        total += m.nodes.deviates[i] * load(m.table, m.rows.alive + i) * abs(load(s.vm, i) - 1)
-    return total
-
-
-@compiled
-def beyond(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
-    return larger(larger(value - high, low - value), 0)
+@inlined
+def at_meter(m: KernelGrid, s: State, quantity: int, k: int) -> Lanes:
+    re, im = metered_current(m, s, k)
+    near = m.meters.near[k]
+    if quantity == Quantity.LOADING:
+        current_squared, vm = re * re + im * im, load(s.vm, near)
+        return sqrt(current_squared if m.meters.rates_current[k] else current_squared * vm * vm)
+    e, f = load(s.e, near), load(s.f, near)
+    return e * re + f * im if quantity == Quantity.P_FLOW else f * re - e * im
 
 
 @inlined
-def overload(m: KernelGrid, s: State, k: int) -> Lanes:
-    re, im = metered_current(m, s, k)
-    vm = load(s.vm, m.meters.near[k])
-    current_squared, rating = re * re + im * im, load(m.table, m.rows.rating + k)
-    square = current_squared if m.meters.rates_current[k] else current_squared * vm * vm
-    over = square > rating * rating
-    return where(over, sqrt(square) - rating, 0) if any_lane(over) else like(s.e, 0)
+def measurement(m: KernelGrid, s: State, quantity: int, k: int, loss: Lanes, eigenvalue: Lanes) -> Lanes:
+    if quantity == Quantity.VM:
+        return load(s.vm, k)
+    if quantity == Quantity.Q_GEN:
+        return load(s.q_gen, k)
+    if Quantity.Q_LESS_MAX_B <= quantity <= Quantity.Q_LESS_MIN_B:
+        vm, row = load(s.vm, m.pv_groups.node[k]), m.rows.max_b if quantity == Quantity.Q_LESS_MAX_B else m.rows.min_b
+        return load(s.q_gen, k) - load(m.table, row + k) * vm * vm
+    if quantity == Quantity.P_SLACK:
+        return unscheduled(m, s, k)[0]
+    if quantity == Quantity.LOSS:
+        return loss
+    return eigenvalue if quantity == Quantity.EIGENVALUE else at_meter(m, s, quantity, k)
 
 
 @compiled
-def violation(m: KernelGrid, s: State) -> tuple[Lanes, Lanes]:
-    """The sum and the largest of the excesses over all limits."""
-    total = worst = like(s.e, 0)
-    for i in range(len(s.e)):
-        excess = beyond(load(s.vm, i), load(m.table, m.rows.min_vm + i), load(m.table, m.rows.max_vm + i))
-        total, worst = total + excess, larger(worst, excess)
-    for k in range(len(m.pv_groups.node)):
-        low, high = reactive_limits(m, s, k)
-        excess = beyond(load(s.q_gen, k), low, high) * load(m.table, m.rows.running + k)
-        total, worst = total + excess, larger(worst, excess)
-    for k in range(len(m.nodes.slack)):
-        balance, _ = unscheduled(m, s, m.nodes.slack[k])
-        excess = beyond(balance, load(m.table, m.rows.min_slack + k), load(m.table, m.rows.max_slack + k))
-        total, worst = total + excess, larger(worst, excess)
-    for k in range(len(m.meters.near)):
-        excess = overload(m, s, k)
-        total, worst = total + excess, larger(worst, excess)
-    return total, worst
+def monitored(
+    m: KernelGrid, s: State, plan: MonitorPlan, loss: Lanes, eigenvalue: Lanes, values: Floats
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The sum and the largest of the violations, and the cost. `values` gets the lanes of each row, if it has rows."""
+    total = worst = cost = like(s.e, 0)
+    for r in range(len(plan.source)):
+        value = like(s.e, 0)
+        for k in range(plan.first[r], plan.first[r + 1]):
+            value += plan.factor[k] * measurement(m, s, plan.quantity[k], np.int64(plan.element[k]), loss, eigenvalue)
+        excess = larger(larger(value - load(m.table, m.rows.high + r), load(m.table, m.rows.low + r) - value), 0)
+        if plan.is_hard[r]:
+            total, worst = total + excess, larger(worst, excess)
+        else:
+            cost += plan.weight[r] * excess + plan.slope[r] * value
+        if len(values):
+            store(values, plan.source[r], value)
+    return total, worst, cost
 
 
 @compiled
@@ -102,8 +137,8 @@ def min_eigenvalue(
 ) -> Lanes:
     """The eigenvalue of the reduced Jacobian that is nearest to zero, by inverse iteration.
 
-    J_R⁻¹ q is the voltage part of J⁻¹ [0, q], so J_R is never formed. A feed's node counts as held
-    unless the feed has saturated; once its setpoint is `repaired` it holds again.
+    J_R⁻¹ q is the voltage part of J⁻¹ [0, q], so J_R is never formed. A PV group's node counts as a PV bus
+    unless the group has saturated; once its setpoint is `repaired` it is one again.
     """
     for k in range(len(m.pv_groups.node)):
         holds = ((load(s.q_limit_state, k) == 0) | repaired) & (load(m.table, m.rows.running + k) > 0)

@@ -1,7 +1,7 @@
-"""Controls and outages as changes to rows of the kernel's table."""
+"""Controls and contingencies as changes to rows of the kernel's table."""
 
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +30,7 @@ class Devices(NamedTuple):
 
 
 class Edits(NamedTuple):
-    """Outage k adds to rows[first[k]:first[k + 1]], or sets them, and disables some devices.
+    """Contingency k adds to rows[first[k]:first[k + 1]], or sets them, and disables some devices.
 
     The last one is the base case, which changes nothing.
     """
@@ -99,20 +99,20 @@ def plan_devices(layout: Layout, rows: Rows, grid: Grid, controls: Sequence[Cont
 
 
 def _contingency_edits(
-    layout: Layout, rows: Rows, grid: Grid, base: Floats, contingency: Contingency
+    layout: Layout, rows: Rows, grid: Grid, base: Floats, place: Ints, contingency: Contingency
 ) -> list[tuple[int, float, bool]]:
     edits: list[tuple[int, float, bool]] = []
     for branch in contingency.branches:
         touched, values = _two_port_rows(layout, rows, branch, -grid.branches.admittance[branch])
         edits += [(row, value, True) for row, value in zip(touched.tolist(), values.tolist(), strict=True)]
-    for branch, ratings in contingency.ratings.items():
-        meters = zip(layout.meter_of[branch].tolist(), ratings, strict=True)
-        edits += [(rows.rating + meter, rating, False) for meter, rating in meters if meter >= 0]
-    if contingency.generators or contingency.dead_nodes or contingency.slack_limits:
+    if changes := contingency.bound_changes:
+        for first, bounds in ((rows.low, changes.low), (rows.high, changes.high)):
+            edits += zip((first + place[changes.rows]).tolist(), bounds.tolist(), repeat(False))
+    if contingency.generators or contingency.dead_nodes:
         for name, column in injection_rows(layout, grid_after(grid, contingency)).items():
             first = getattr(rows, name)
-            for place in np.flatnonzero(column != base[first : first + len(column)]).tolist():
-                edits.append((first + place, column[place], False))
+            for k in np.flatnonzero(column != base[first : first + len(column)]).tolist():
+                edits.append((first + k, column[k], False))
     return edits
 
 
@@ -121,9 +121,11 @@ def plan_edits(
     rows: Rows,
     grid: Grid,
     base: Floats,
+    place: Ints,
     controls: Sequence[Control],
     contingencies: Sequence[Contingency],
 ) -> Edits:
+    """`place` is where the kernel keeps each monitored row."""
     device_of = {
         (controls[number].kind, controls[number].targets[member]): device
         for device, (number, member) in enumerate(_members(controls))
@@ -135,7 +137,7 @@ def plan_edits(
         ]
         return [device_of[key] for key in lost if key in device_of]
 
-    edits = [*(_contingency_edits(layout, rows, grid, base, contingency) for contingency in contingencies), []]
+    edits = [*(_contingency_edits(layout, rows, grid, base, place, contingency) for contingency in contingencies), []]
     disabled = [*map(disabled_by, contingencies), []]
     touched, values, adds = np.array(list(chain.from_iterable(edits)), float).reshape(-1, 3).T
     return Edits(

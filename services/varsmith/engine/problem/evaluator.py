@@ -1,20 +1,22 @@
-"""Judges candidates against the whole problem: base case, outages, moves and the floor on stability."""
+"""Evaluates batches of candidates against the whole problem: base case, binding contingencies and moves."""
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats
+from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.powerflow.batch import Batch, BatchSolver
 from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.ranges import farthest_outside
-from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
+from varsmith.engine.problem.problem import Problem
 
 # Half of what an answer is allowed, so that no rounding in the independent check can overturn it.
 SEARCH_FEASIBLE_PU = FEASIBLE_PU / 2
-DIVERGED_OUTAGE_PU = 10.0  # the violation that stands for an outage without a solution
-PATIENCE = 4
+DIVERGED_CONTINGENCY_PU = 10.0  # the violation that stands for a contingency without a solution: more than any real one
+PATIENCE = 4  # failures in a row of the pivoting solver, after which the kernel is taken to be right
 PATIENT_UP_TO = 2000  # nodes; beyond, the pivoting solver would hold up a cancel for seconds
 
 
@@ -48,37 +50,35 @@ class Evaluator:
         self.evaluations = 0
         guess, controls, layout = problem.first_guess, problem.controls, problem.layout
         patience = PATIENCE if len(problem.grid.nodes) <= PATIENT_UP_TO else 0
-        self._base = BatchSolver(problem.grid, guess, controls, layout=layout, patience=patience)
+        solver = partial(BatchSolver, start=guess, controls=controls, layout=layout, patience=patience)
+        self._base = solver(problem.grid, monitor=problem.monitor)
         self._ranges, self._after = np.array([problem.low, problem.high]), None
         if problem.contingencies:
-            self._after = BatchSolver(
-                problem.contingency_grid, guess, controls, problem.contingencies, layout=layout, patience=patience
-            )
+            monitor = problem.limits.monitor(problem.contingency_bounds)
+            self._after = solver(problem.contingency_grid, contingencies=problem.contingencies, monitor=monitor)
 
     def evaluate(self, settings: Floats, *, repair: bool = False, with_voltages: bool = False) -> Evaluation:
         """A row of `settings` for each candidate.
 
-        With `repair`, a unit that reaches a reactive limit gets the voltage that it reached as its
+        With `repair`, a generator that reaches a reactive limit gets the voltage that it reached as its
         setpoint. That is a move, and it may leave the setpoint's range, which then counts as a violation.
         """
         problem = self.problem
         limits = ReactiveLimits.REPAIR if repair else ReactiveLimits.IGNORE
-        batch = self._base.solve(
-            settings, limits, with_eigenvalue=problem.needs_eigenvalue, with_voltages=with_voltages
-        )
+        batch = self._base.solve(settings, limits, with_voltages=with_voltages)
         settings = batch.settings
         self.evaluations += len(settings)
-        total, worst = self._excess(batch)
+        total, worst = batch.violation_pu, batch.worst_violation_pu
         out_of_range = farthest_outside(settings, self._ranges)
         total, worst = total + out_of_range, np.maximum(worst, out_of_range)
         if (max_moves := problem.spec.moves.max_moves) is not None:
             too_many = np.maximum(problem.is_moved(settings).sum(axis=1) - max_moves, 0)
             total, worst = total + too_many, np.maximum(worst, too_many)
         if self._after:
-            after_total, after_worst = self._after_outages(self._after, settings[batch.converged])
+            after_total, after_worst = self._after_contingencies(self._after, settings[batch.converged])
             total[batch.converged] += after_total
             worst[batch.converged] = np.maximum(worst[batch.converged], after_worst)
-        objective = problem.objective_value(settings, batch.loss_mw, batch.deviation_pu, batch.min_eigenvalue)
+        objective = problem.with_move_costs(batch.cost.copy(), settings)
         total[worst <= SEARCH_FEASIBLE_PU] = 0
         if not math.isfinite(objective @ total):  # one quick look for any that diverged
             is_lost = ~np.isfinite(objective + total)
@@ -91,22 +91,10 @@ class Evaluator:
             for solver in filter(None, (self._base, self._after)):
                 solver.start_from(solution, settings)
 
-    def _excess(self, batch: Batch) -> tuple[Floats, Floats]:
-        """The sum and the largest."""
-        floor = self.problem.spec.security.min_eigenvalue
-        if floor is None:
-            return batch.violation_pu, batch.worst_violation_pu
-        # The kernel's eigenvalue is good to about four digits, and the answer's is found exactly.
-        shortfall = np.maximum(floor + 1e-4 * abs(floor) - batch.min_eigenvalue, 0)
-        return batch.violation_pu + shortfall, np.maximum(batch.worst_violation_pu, shortfall)
-
-    def _after_outages(self, solver: BatchSolver, settings: Floats) -> tuple[Floats, Floats]:
+    def _after_contingencies(self, solver: BatchSolver, settings: Floats) -> tuple[Floats, Floats]:
         count = len(self.problem.contingencies)
-        batch = solver.solve(
-            np.tile(settings, (count, 1)),
-            ReactiveLimits.SATURATE,
-            np.repeat(np.arange(count), len(settings)),
-            with_eigenvalue=self.problem.spec.security.min_eigenvalue is not None,
-        )
-        total, worst = (np.nan_to_num(x, nan=DIVERGED_OUTAGE_PU).reshape(count, -1) for x in self._excess(batch))
+        numbers = np.repeat(np.arange(count), len(settings))
+        batch = solver.solve(np.tile(settings, (count, 1)), ReactiveLimits.SATURATE, numbers)
+        excesses = [batch.violation_pu, batch.worst_violation_pu]
+        total, worst = np.nan_to_num(excesses, nan=DIVERGED_CONTINGENCY_PU).reshape(2, count, -1)
         return total.sum(axis=0), worst.max(axis=0)

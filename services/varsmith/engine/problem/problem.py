@@ -1,4 +1,4 @@
-"""A dispatch problem, ready to be solved."""
+"""An ORPD problem, ready to be solved: a grid, its controls, its limits and the objective."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,15 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from varsmith.engine.arrays import Bools, Complexes, Floats
-from varsmith.engine.errors import Fault, InvalidProblemError, Notice
+from varsmith.engine.errors import Fault, InvalidProblemError, Notice, nearest
+from varsmith.engine.limits.table import LimitTable
 from varsmith.engine.network.build import build_grid, node_bands
 from varsmith.engine.network.contingency import Contingency
 from varsmith.engine.network.control import Control
 from varsmith.engine.network.elements import Network
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.network.validate import validate
-from varsmith.engine.powerflow.equations import Solution, branch_loading, unscheduled_power
+from varsmith.engine.objectives import OBJECTIVES
+from varsmith.engine.objectives.objective import Objective
+from varsmith.engine.objectives.stability import VoltageStability
+from varsmith.engine.powerflow.equations import Solution
 from varsmith.engine.powerflow.layout import Layout, lay_out
+from varsmith.engine.powerflow.measurements import Bounds, Monitor, Quantity
 from varsmith.engine.powerflow.pivoting import cold_start
 from varsmith.engine.powerflow.single import solve_power_flow
 from varsmith.engine.problem.adapt import SAME_VALUE, adapt, with_bands
@@ -22,25 +27,38 @@ from varsmith.engine.problem.controls import find_controls
 from varsmith.engine.problem.validate import validate_spec
 from varsmith.engine.spec import ObjectiveWeights, ProblemSpec
 
-FEASIBLE_PU = 1e-6  # by how much an answer may pass a limit
-
 
 @dataclass(frozen=True)
 class Problem:
     """Settings are arrays with one number for each control; see `Control`."""
 
     spec: ProblemSpec
-    objective: ObjectiveWeights
-    stated: Grid  # with the limits that the user gave
-    grid: Grid  # with those that must hold: a rating or slack limit broken at the start is eased to the start's value
-    contingency_grid: Grid  # with the limits that must hold after an outage, before that outage's own easing
+    grid: Grid
+    contingency_grid: Grid  # the same, with the voltage bands and ratings that apply after a contingency
     layout: Layout
     controls: tuple[Control, ...]
+    limits: LimitTable
+    bounds: Bounds  # that must hold in the base case: as stated, but for inherited limits
+    objectives: dict[str, Objective]  # all that it defines, by name
+    weights: ObjectiveWeights  # of those that are minimised
     start: Solution | None  # None if the snapshot's power flow diverges
     notices: tuple[Notice, ...]
-    contingencies: tuple[
-        Contingency, ...
-    ] = ()  # those that a search must secure: the binding ones, not all that were asked for
+    contingencies: tuple[Contingency, ...] = ()  # that a search must secure: the binding ones, not all that are listed
+
+    @cached_property
+    def cost(self) -> Monitor:
+        """The weighted objectives."""
+        return sum((self.objectives[name].cost(weight) for name, weight in self.weights.items()), Monitor())
+
+    @cached_property
+    def monitor(self) -> Monitor:
+        """All that a search judges the base case by. The limits' rows come first."""
+        return self.limits.monitor(self.bounds) + self.cost
+
+    @cached_property
+    def contingency_bounds(self) -> Bounds:
+        """As stated, before a contingency's own changes."""
+        return self.limits.bounds(self.contingency_grid)
 
     @cached_property
     def present(self) -> Floats:
@@ -69,25 +87,21 @@ class Problem:
     def has_move_costs(self) -> bool:
         return any(control.move_cost or control.step_cost for control in self.controls)
 
-    def objective_value(self, settings: Floats, loss_mw: Floats, deviation_pu: Floats, eigenvalue: Floats) -> Floats:
-        """For one candidate or many."""
-        weights = self.objective
-        value = weights.loss * loss_mw + weights.deviation * deviation_pu
-        if weights.stability:
-            value = value - weights.stability * eigenvalue
-        if self.has_move_costs:
-            per_move, per_step = self._costs
-            value = value + self.is_moved(settings) @ per_move + np.abs(settings - self.present) @ per_step
-        return value
+    def with_move_costs(self, cost: Floats, settings: Floats) -> Floats:
+        """The objective, for one candidate or many."""
+        if not self.has_move_costs:
+            return cost
+        per_move, per_step = self._costs
+        return cost + self.is_moved(settings) @ per_move + np.abs(settings - self.present) @ per_step
 
     @property
     def has_contingencies(self) -> bool:
-        """Whether the spec asks for any."""
+        """Whether the spec lists any."""
         return self.spec.security.all_outages or bool(self.spec.security.outages)
 
-    @property
+    @cached_property
     def needs_eigenvalue(self) -> bool:
-        return bool(self.objective.stability) or self.spec.security.min_eigenvalue is not None
+        return Quantity.EIGENVALUE in self.monitor.sums.quantity
 
     @cached_property
     def _costs(self) -> tuple[Floats, Floats]:
@@ -103,39 +117,42 @@ def build_problem(network: Network, spec: ProblemSpec = ProblemSpec()) -> Proble
     """Raises an InputError that names every fault of the network, or else of the spec."""
     validate(network)
     validate_spec(spec, network)
-    stated = build_grid(adapt(network, spec))
-    controls, notices = find_controls(stated, spec)
-    layout = lay_out(stated)
-    start = solve_power_flow(stated, layout=layout)
-    contingency_grid = _with_outage_limits(stated, spec)
+    grid = build_grid(adapt(network, spec))
+    controls, notices = find_controls(grid, spec)
+    limits, (objectives, weights) = LimitTable(grid, spec), _objectives(grid, spec)
+    bounds = limits.bounds(grid)
+    layout = lay_out(grid, sum((objectives[name].cost(1.0) for name in weights), limits.monitor(bounds)))
+    start = solve_power_flow(grid, layout=layout)
     problem = Problem(
         spec=spec,
-        objective=ObjectiveWeights(loss=1.0) if spec.objective == ObjectiveWeights() else spec.objective,
-        stated=stated,
-        grid=eased(stated, start) if start and not spec.strict_limits else stated,
-        contingency_grid=contingency_grid,
+        grid=grid,
+        contingency_grid=_with_contingency_limits(grid, spec),
         layout=layout,
         controls=controls,
+        limits=limits,
+        bounds=limits.relax_inherited(bounds, limits.sums.values(grid, start.voltage)) if start else bounds,
+        objectives=objectives,
+        weights=weights,
         start=start,
-        notices=(*stated.notices, *notices),
+        notices=(*grid.notices, *notices),
     )
-    if problem.needs_eigenvalue and not stated.is_load_node.any():
-        raise InvalidProblemError(Fault("problem", "stability is measured at load buses, and this network has none"))
+    if problem.needs_eigenvalue and (cause := VoltageStability(grid, spec).lacks()):
+        raise InvalidProblemError(Fault("problem", cause))
     return problem
 
 
-def eased(grid: Grid, state: Solution) -> Grid:
-    """Ratings and slack limits that this state breaks, moved to where it stands."""
-    made = (unscheduled_power(grid, state.voltage) + grid.generation).real
-    nodes, branches = grid.nodes, grid.branches
-    return replace(
-        grid,
-        nodes=replace(nodes, min_p=np.minimum(nodes.min_p, made), max_p=np.maximum(nodes.max_p, made)),
-        branches=replace(branches, rating=np.maximum(branches.rating, branch_loading(grid, state.voltage))),
+def _objectives(grid: Grid, spec: ProblemSpec) -> tuple[dict[str, Objective], ObjectiveWeights]:
+    """Those that the problem defines, and their weights. With none given it minimises the loss."""
+    known = {objective.name: objective(grid, spec) for objective in OBJECTIVES}
+    weights = {name: weight for name, weight in spec.objective.items() if weight} or {"loss": 1.0}
+    causes = (
+        known[name].lacks() if name in known else f"no objective is {name}{nearest(name, known)}" for name in weights
     )
+    InvalidProblemError.raise_any(Fault("problem", cause) for cause in causes if cause)
+    return {name: objective for name, objective in known.items() if not objective.lacks()}, weights
 
 
-def _with_outage_limits(grid: Grid, spec: ProblemSpec) -> Grid:
+def _with_contingency_limits(grid: Grid, spec: ProblemSpec) -> Grid:
     nodes, security = grid.nodes, spec.security
     if security.voltage_bands:
         min_vm, max_vm = node_bands(with_bands(grid.network.buses, security.voltage_bands), grid.node_of_bus)

@@ -8,11 +8,12 @@ import numpy as np
 
 from varsmith.engine.arrays import Floats
 from varsmith.engine.errors import Fault, InvalidProblemError, nearest
+from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.network.control import Control, ControlKind
 from varsmith.engine.network.elements import Branch, Generator, Network, Shunt, ShuntStep, TapStep
 from varsmith.engine.problem.adapt import SAME_VALUE, Settable, kind_of, settable_elements, with_elements
 from varsmith.engine.problem.controls import generators_by_avr
-from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
+from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.steps import present_state, value_at_each_position
 from varsmith.engine.spec import Setpoint
 

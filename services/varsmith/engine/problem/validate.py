@@ -24,9 +24,11 @@ def validate_spec(spec: ProblemSpec, network: Network) -> None:
 
 
 def _number_faults(path: str, record: Any) -> Iterator[Fault]:
-    for name in (field.name for field in fields(record)):
-        value = getattr(record, name)
-        if is_dataclass(value):
+    values = (
+        record if isinstance(record, dict) else {field.name: getattr(record, field.name) for field in fields(record)}
+    )
+    for name, value in values.items():
+        if is_dataclass(value) or isinstance(value, dict):
             yield from _number_faults(f"{path}.{name}", value)
         elif isinstance(value, tuple):
             for place, item in enumerate(value):

@@ -1,9 +1,12 @@
 """What is said about a solved grid. Each field means what it means in state.proto."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
 
+from varsmith.engine.contingency.outcome import OutageResult
 from varsmith.engine.errors import Notice
+from varsmith.engine.limits.limit import Violation
+from varsmith.engine.objectives.objective import ObjectiveValue
+from varsmith.engine.stability.modes import ModalAnalysis
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -42,81 +45,6 @@ class BranchState:
     loading_percent: float | None = None
 
 
-class ViolationKind(Enum):
-    VOLTAGE = auto()
-    REACTIVE = auto()
-    SLACK = auto()
-    RATING = auto()
-    STABILITY = auto()
-    CONTROL = auto()
-    MOVES = auto()
-
-
-@dataclass(frozen=True, slots=True)
-class Violation:
-    kind: ViolationKind
-    id: str
-    value: float
-    limit: float
-
-    @property
-    def excess(self) -> float:
-        return abs(self.value - self.limit)
-
-
-@dataclass(frozen=True, slots=True)
-class BusFigure:
-    bus: str
-    value: float
-
-
-@dataclass(frozen=True)
-class Mode:
-    eigenvalue: float
-    participations: tuple[BusFigure, ...]
-
-
-@dataclass(frozen=True)
-class ModalAnalysis:
-    modes: tuple[Mode, ...]
-    sensitivities: tuple[BusFigure, ...]
-
-
-@dataclass(frozen=True)
-class ModalOptions:
-    modes: int = 5
-    buses: int = 10  # 0: all
-
-
-class OutageStatus(Enum):
-    SECURE = auto()
-    VIOLATED = auto()
-    DIVERGED = auto()
-    ISLANDING = auto()
-    SKIPPED = auto()
-
-
-@dataclass(frozen=True, kw_only=True)
-class OutageResult:
-    id: str
-    status: OutageStatus
-    violations: tuple[Violation, ...] = ()
-    inherited_violations: tuple[Violation, ...] = ()
-    min_vm_pu: float | None = None
-    max_vm_pu: float | None = None
-    min_eigenvalue: float | None = None
-    modal: ModalAnalysis | None = None
-    lost_buses: tuple[str, ...] = ()
-    lost_load_mw: float = 0.0
-    lost_generation_mw: float = 0.0
-    binding: bool = False
-    detail: str = ""
-
-    @property
-    def is_unsecured(self) -> bool:
-        return self.status in (OutageStatus.VIOLATED, OutageStatus.DIVERGED)
-
-
 @dataclass(frozen=True, kw_only=True)
 class Assessment:
     converged: bool = False
@@ -132,3 +60,4 @@ class Assessment:
     modal: ModalAnalysis | None = None
     outages: tuple[OutageResult, ...] = ()
     notices: tuple[Notice, ...] = ()
+    objectives: tuple[ObjectiveValue, ...] = ()

@@ -7,18 +7,21 @@ from functools import cached_property
 import numpy as np
 
 from varsmith.engine.arrays import Floats
+from varsmith.engine.contingency.outcome import OutageResult
+from varsmith.engine.limits.limit import Violation
+from varsmith.engine.limits.table import Findings
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.elements import Network
 from varsmith.engine.network.grid import Grid
+from varsmith.engine.objectives.objective import ObjectiveValue
 from varsmith.engine.powerflow.equations import ReactiveLimits, Solution
 from varsmith.engine.powerflow.single import solve_power_flow
-from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
+from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.setpoints import apply_setpoints, forbidden_moves, settings_of
-from varsmith.engine.results.assessment import Assessment, OutageResult, Violation, ViolationKind
+from varsmith.engine.results.assessment import Assessment
 from varsmith.engine.results.dispatch import Figures
 from varsmith.engine.results.state import assess, deviation_pu, loss_mw
 from varsmith.engine.results.verification import confirm
-from varsmith.engine.results.violations import excess_pu, find_violations, worst_first
 from varsmith.engine.spec import Setpoint
 from varsmith.engine.stability.modal import min_eigenvalue
 
@@ -28,7 +31,7 @@ class Checked:
     """Every figure comes from pandapower's voltages."""
 
     problem: Problem
-    grid: Grid  # with the stated limits
+    grid: Grid  # at the setpoints
     solution: Solution | None
 
     @property
@@ -48,54 +51,56 @@ class Checked:
         moves = int(problem.is_moved(self.settings).sum())
         if not self.solution:
             return Figures(moves=moves)
-        voltage = self.solution.voltage
-        violations = (*find_violations(self._eased, voltage), *self._other_violations)
-        loss, deviation = loss_mw(grid, voltage), deviation_pu(grid, voltage)
         eigenvalue = self.eigenvalue if with_eigenvalue or problem.needs_eigenvalue else None
+        voltage, violations = self.solution.voltage, self._findings.violations
+        cost = problem.cost.cost(problem.cost.sums.values(grid, voltage, eigenvalue or 0))
         return Figures(
             converged=True,
             feasible=not violations,
-            objective=float(problem.objective_value(self.settings, *np.array([loss, deviation, eigenvalue or 0]))),
-            loss_mw=loss,
-            deviation_pu=deviation,
+            objective=float(problem.with_move_costs(np.array(cost), self.settings)),
+            loss_mw=loss_mw(grid, voltage),
+            deviation_pu=deviation_pu(grid, voltage),
             min_eigenvalue=eigenvalue,
-            violation_pu=sum(excess_pu(violation, grid.base_mva) for violation in violations),
+            violation_pu=sum(map(problem.limits.excess_pu, violations)),
             unsecured_outages=sum(outage.is_unsecured for outage in outages),
             moves=moves,
+            objectives=self._objectives(self.solution, eigenvalue),
         )
 
     def assessment(self, outages: Sequence[OutageResult] = ()) -> Assessment:
         if not self.solution:
             return Assessment()
-        state = assess(self.grid, self._eased, self.solution.voltage)
-        violations = worst_first((*state.violations, *self._other_violations), self.grid.base_mva)
-        feasible = not violations and not any(outage.is_unsecured for outage in outages)
+        state = assess(self.grid, self.solution.voltage, self._findings)
         return replace(
-            state, feasible=feasible, violations=violations, min_eigenvalue=self.eigenvalue, outages=tuple(outages)
+            state,
+            feasible=state.feasible and not any(outage.is_unsecured for outage in outages),
+            min_eigenvalue=self.eigenvalue,
+            outages=tuple(outages),
+            objectives=self._objectives(self.solution, self.eigenvalue),
         )
 
-    @cached_property
-    def _eased(self) -> Grid:
-        """With the limits that must hold."""
-        grid, limits = self.grid, self.problem.grid
-        return replace(grid, nodes=limits.nodes, branches=replace(grid.branches, rating=limits.branches.rating))
+    def _objectives(self, solution: Solution, eigenvalue: float | None) -> tuple[ObjectiveValue, ...]:
+        values = (each.value(self.grid, solution.voltage, eigenvalue) for each in self.problem.objectives.values())
+        return tuple(value for value in values if np.isfinite(value.value))
 
     @cached_property
-    def _other_violations(self) -> list[Violation]:
-        found = [Violation(ViolationKind.CONTROL, *move) for move in forbidden_moves(self.problem, self.network)]
-        max_moves, moves = self.problem.spec.moves.max_moves, int(self.problem.is_moved(self.settings).sum())
+    def _findings(self) -> Findings:
+        """Of the limits on the grid's state, and of those on the settings themselves."""
+        assert self.solution is not None
+        problem, limits, grid = self.problem, self.problem.limits, self.grid
+        values = limits.sums.values(grid, self.solution.voltage, self.eigenvalue if problem.needs_eigenvalue else None)
+        found = limits.findings(grid, values, limits.bounds(grid), problem.bounds)
+        others = [Violation("CONTROL", *move) for move in forbidden_moves(problem, self.network)]
+        max_moves, moves = problem.spec.moves.max_moves, int(problem.is_moved(self.settings).sum())
         if max_moves is not None and moves > max_moves:
-            found.append(Violation(ViolationKind.MOVES, "", moves, max_moves))
-        floor = self.problem.spec.security.min_eigenvalue
-        if floor is not None and self.eigenvalue is not None and self.eigenvalue < floor - FEASIBLE_PU:
-            found.append(Violation(ViolationKind.STABILITY, "", self.eigenvalue, floor))
-        return found
+            others.append(Violation("MOVES", "", moves, max_moves))
+        return found._replace(violations=limits.worst_first((*found.violations, *others)))
 
 
 def check(problem: Problem, setpoints: Sequence[Setpoint], limits: ReactiveLimits = ReactiveLimits.IGNORE) -> Checked:
     network = apply_setpoints(problem, setpoints)
-    grid = problem.stated if network is problem.stated.network else build_grid(network)
-    if grid is problem.stated and limits is ReactiveLimits.IGNORE:
+    grid = problem.grid if network is problem.grid.network else build_grid(network)
+    if grid is problem.grid and limits is ReactiveLimits.IGNORE:
         solution = problem.start
     else:
         solution = solve_power_flow(grid, limits, start=problem.first_guess, layout=problem.layout)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from varsmith.engine.contingency.outcome import OutageResult, OutageStatus
 from varsmith.engine.contingency.screening import screen
 from varsmith.engine.errors import Notice, VerificationError, listed
 from varsmith.engine.network.build import build_grid
@@ -15,13 +16,14 @@ from varsmith.engine.problem.adapt import Settable, with_elements
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.setpoints import describe_controls
 from varsmith.engine.problem.solver_result import StopReason
-from varsmith.engine.results.assessment import Assessment, ModalOptions, OutageResult, OutageStatus
+from varsmith.engine.results.assessment import Assessment
 from varsmith.engine.results.check import Checked, check
 from varsmith.engine.results.dispatch import Dispatch, Outcome, SearchResult
 from varsmith.engine.results.verification import confirm
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.solvers.minlp.remedies import find_remedies
 from varsmith.engine.stability.modal import modal_analysis
+from varsmith.engine.stability.modes import ModalOptions
 from varsmith.engine.switching.order import switching_order
 
 OUTAGE_AGREEMENT_PU = 1e-5
@@ -36,7 +38,7 @@ def conclude(
     with_switching_order: bool = False,
     run_control: RunControl = RunControl(),
 ) -> Dispatch:
-    """The watch's deadline limits the diagnosis of an infeasible answer, and nothing else."""
+    """The deadline limits the diagnosis of an infeasible answer, and nothing else."""
     unhurried = replace(run_control, deadline=np.inf)
     answer = check(problem, best.setpoints)
     if screened is None and answer.solution and problem.has_contingencies:

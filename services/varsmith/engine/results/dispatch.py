@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TYPE_CHECKING
 
 from varsmith.engine.errors import Notice
+from varsmith.engine.limits.limit import Violation
+from varsmith.engine.objectives.objective import ObjectiveValue
 from varsmith.engine.problem.setpoints import ControlSetting
 from varsmith.engine.problem.solver_result import CurvePoint, StopReason
-from varsmith.engine.results.assessment import Assessment, Violation
+from varsmith.engine.results.assessment import Assessment
+from varsmith.engine.solvers.minlp.remedies import Remedy
 from varsmith.engine.spec import Setpoint
-
-if TYPE_CHECKING:
-    from varsmith.engine.solvers.minlp.remedies import Remedy
-    from varsmith.engine.switching.order import SwitchingOrder
+from varsmith.engine.switching.order import SwitchingOrder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +25,7 @@ class Figures:
     violation_pu: float = 0.0
     unsecured_outages: int = 0
     moves: int = 0
+    objectives: tuple[ObjectiveValue, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,9 +80,9 @@ class Dispatch:
     algorithm: str
     before: Assessment
     after: Assessment
-    switching_order: "SwitchingOrder | None"
+    switching_order: SwitchingOrder | None
     move_curve: tuple[MovePoint, ...]
-    remedies: "tuple[Remedy, ...]"
+    remedies: tuple[Remedy, ...]
     notices: tuple[Notice, ...]
 
     @property

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from varsmith.engine.contingency.outcome import OutageResult
 from varsmith.engine.contingency.screening import screen
 from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.setpoints import ControlSetting, describe_controls
-from varsmith.engine.results.assessment import Assessment, ModalOptions, OutageResult
+from varsmith.engine.results.assessment import Assessment
 from varsmith.engine.results.check import check
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.spec import Setpoint
 from varsmith.engine.stability.modal import modal_analysis
+from varsmith.engine.stability.modes import ModalOptions
 
 
 @dataclass(frozen=True)

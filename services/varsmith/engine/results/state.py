@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from varsmith.engine.arrays import Complexes, Floats
+from varsmith.engine.limits.table import Findings, LimitTable
 from varsmith.engine.network.build import build_grid, voltage_band
 from varsmith.engine.network.elements import Network
 from varsmith.engine.network.grid import NONE, Grid
 from varsmith.engine.network.validate import validate
+from varsmith.engine.objectives.deviation import VoltageDeviation
+from varsmith.engine.objectives.loss import Loss
 from varsmith.engine.powerflow.equations import ReactiveLimits, branch_loading, branch_power, unscheduled_power
 from varsmith.engine.powerflow.single import solve_power_flow
 from varsmith.engine.results.assessment import Assessment, BranchState, BusState, GeneratorState
-from varsmith.engine.results.violations import split_violations
+from varsmith.engine.spec import ProblemSpec
 
 
 def assess_network(network: Network, limits: ReactiveLimits = ReactiveLimits.IGNORE) -> Assessment:
@@ -21,44 +24,46 @@ def assess_network(network: Network, limits: ReactiveLimits = ReactiveLimits.IGN
     validate(network)
     grid = build_grid(network)
     solution = solve_power_flow(grid, limits)
-    return replace(assess(grid, grid, solution.voltage) if solution else Assessment(), notices=grid.notices)
+    if not solution:
+        return Assessment(notices=grid.notices)
+    table = LimitTable(grid, ProblemSpec())
+    violations = table.violations(grid, table.sums.values(grid, solution.voltage), table.bounds(grid))
+    return replace(assess(grid, solution.voltage, Findings(violations)), notices=grid.notices)
 
 
-def assess(stated: Grid, eased: Grid, voltage: Complexes) -> Assessment:
-    """The two grids differ in their limits alone."""
-    violations, inherited = split_violations(stated, eased, voltage)
+def assess(grid: Grid, voltage: Complexes, findings: Findings) -> Assessment:
     return Assessment(
         converged=True,
-        feasible=not violations,
-        loss_mw=loss_mw(stated, voltage),
-        deviation_pu=deviation_pu(stated, voltage),
-        violations=violations,
-        inherited_violations=inherited,
-        buses=_buses(stated, voltage),
-        generators=_generators(stated, voltage),
-        branches=_branches(stated, voltage),
+        feasible=not findings.violations,
+        loss_mw=loss_mw(grid, voltage),
+        deviation_pu=deviation_pu(grid, voltage),
+        violations=findings.violations,
+        inherited_violations=findings.inherited,
+        buses=_buses(grid, voltage),
+        generators=_generators(grid, voltage),
+        branches=_branches(grid, voltage),
     )
 
 
 def loss_mw(grid: Grid, voltage: Complexes) -> float:
-    return float(branch_power(grid, voltage).real[~grid.branches.is_external].sum() * grid.base_mva)
+    return Loss(grid, ProblemSpec()).value(grid, voltage).value
 
 
 def deviation_pu(grid: Grid, voltage: Complexes) -> float:
-    return float(np.abs(np.abs(voltage) - 1)[grid.is_load_node].sum())
+    return VoltageDeviation(grid, ProblemSpec()).value(grid, voltage).value
 
 
 def with_state(network: Network, state: Assessment) -> Network:
-    """The network with a solution's voltages and unit outputs, as a file should hold them."""
+    """The network with a solution's voltages and generator outputs, as a file should hold them."""
     buses = tuple(
         replace(bus, vm_pu=solved.vm_pu, va_deg=solved.va_deg) if solved.energised else bus
         for bus, solved in zip(network.buses, state.buses, strict=True)
     )
     generators = tuple(
-        replace(unit, p_mw=solved.p_mw if unit.slack else unit.p_mw, q_mvar=solved.q_mvar)
+        replace(generator, p_mw=solved.p_mw if generator.slack else generator.p_mw, q_mvar=solved.q_mvar)
         if solved.regulating
-        else unit
-        for unit, solved in zip(network.generators, state.generators, strict=True)
+        else generator
+        for generator, solved in zip(network.generators, state.generators, strict=True)
     )
     return replace(network, buses=buses, generators=generators)
 
@@ -130,7 +135,9 @@ def _generators(grid: Grid, voltage: Complexes) -> tuple[GeneratorState, ...]:
         low, high = min_q[group], max_q[group]
         q[group] = share_out(beyond_schedule[node].imag, low, high, low if np.isfinite([low, high]).all() else q[group])
 
-    states = [GeneratorState(id=unit.id, name=unit.name, bus=unit.bus) for unit in grid.network.generators]
+    states = [
+        GeneratorState(id=generator.id, name=generator.name, bus=generator.bus) for generator in grid.network.generators
+    ]
     for k, row in enumerate(generators.row):
         states[row] = replace(
             states[row],
@@ -147,7 +154,7 @@ def _generators(grid: Grid, voltage: Complexes) -> tuple[GeneratorState, ...]:
 def share_out(total: float, low: Floats, high: Floats, start: Floats) -> Floats:
     """Divides a total so that each part keeps its limits whenever their sum allows it.
 
-    From `start`, each goes the same fraction of its way to its limit; units without one take it all.
+    From `start`, each goes the same fraction of its way to its limit; those without one take it all.
     """
     if len(start) == 1:
         return np.array([total])

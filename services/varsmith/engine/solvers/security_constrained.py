@@ -1,8 +1,8 @@
-"""Makes any search secure against outages, by giving it only those that bind.
+"""The security-constrained OPF (SCOPF) around any solver, by constraint generation.
 
-Each round optimises against the binding outages, screens the answer against all of them, and mends it with the
-least change until it is secure. The outages that the mending needed bind in the next round, which starts from the
-mended answer. The first mending also finds the outages that cannot be secured, and sets them aside.
+Each round optimises against the binding contingencies, screens the answer against all of them, and restores
+feasibility with the least change. The contingencies which that needed bind in the next round, which starts from the
+secure answer. The first restoration also finds the contingencies that cannot be secured, and sets them aside.
 """
 
 from collections.abc import Callable
@@ -26,12 +26,12 @@ Optimiser = Callable[[Problem, Floats | None, RunControl], SolverResult]
 MOST_ROUNDS, MOST_ROUNDS_WHEN_HUGE = 10, 3  # after the first
 TIME_SHARE = 0.4  # of what is left, for one round's search
 WORTH_A_ROUND, ALWAYS_WORTH_A_ROUND = 5e-5, 3e-3  # of the objective
-CHEAP_OUTAGE_NODES = 40_000  # outages × nodes, beyond which a round must promise more in proportion
+CHEAP_OUTAGE_NODES = 40_000  # contingencies × nodes, beyond which a round must promise more in proportion
 HUGE = 25  # times that
-FIRST_ADDED = 8  # outages at once, or one in so many; later as many as bind already
-MUCH_MORE = 4  # on a large grid, mending starts from the present settings if the answer breaks so many times more
-SET_ASIDE_SHARE = 0.1  # of the worst violation that mending leaves; the lesser ones may only be its victims
-SECOND_CHANCE_NODES = 6_000  # summed over the outages that get one
+FIRST_ADDED = 8  # contingencies at once, or one in so many; later as many as bind already
+MUCH_MORE = 4  # on a large grid, restoration starts from the present settings if the answer breaks so many times more
+SET_ASIDE_SHARE = 0.1  # of the worst violation that restoration leaves; the lesser ones may only be its victims
+SECOND_CHANCE_NODES = 6_000  # summed over the contingencies that get one
 
 
 @dataclass(frozen=True)
@@ -41,23 +41,23 @@ class Secured:
 
 
 def secure(problem: Problem, optimise: Optimiser, run_control: RunControl) -> Secured:
-    """`optimise` gets the problem with its binding outages, a start, and a watch."""
+    """`optimise` gets the problem with its binding contingencies, a start, and a RunControl."""
     return _Securing(problem, run_control).run(optimise)
 
 
 class _Securing:
     def __init__(self, problem: Problem, run_control: RunControl) -> None:
         self._problem, self._run_control = problem, run_control
-        self._outages = plan_contingencies(problem, run_control=run_control).contingencies
+        self._contingencies = plan_contingencies(problem, run_control=run_control).contingencies
         self._evaluator = Evaluator(problem)
-        self._binds, self._is_aside = np.zeros((2, len(self._outages)), bool)
+        self._binds, self._is_aside = np.zeros((2, len(self._contingencies)), bool)
         self._best, self._is_secure = problem.present, False
-        self._size = len(self._outages) * len(problem.grid.nodes) / CHEAP_OUTAGE_NODES
+        self._size = len(self._contingencies) * len(problem.grid.nodes) / CHEAP_OUTAGE_NODES
         self._evaluations = 0
         self._curve: list[CurvePoint] = []
 
     def run(self, optimise: Optimiser) -> Secured:
-        if not self._outages:
+        if not self._contingencies:
             return Secured(optimise(self._problem, None, self._run_control), ())
         found, reason = self._optimised(optimise, None), StopReason.TIME_LIMIT
         self._best = found.settings
@@ -81,11 +81,13 @@ class _Securing:
     def _needs_another_round(self, found: SolverResult) -> bool:
         self._run_control.report(ProgressUpdate("screening outages", self._evaluations, self._best))
         bound_before, is_first = self._binds.sum(), not self._is_secure
-        mended = (
-            self._sorted_out(found.settings) if is_first else self._mended(found.settings, self._binds, self._is_aside)
+        restored = (
+            self._sorted_out(found.settings)
+            if is_first
+            else self._restored(found.settings, self._binds, self._is_aside)
         )
-        if mended is not None:
-            self._keep(mended)
+        if restored is not None:
+            self._keep(restored)
         if not self._is_secure:  # not even the base case holds
             return False
         for settings in found.by_max_moves:
@@ -99,7 +101,7 @@ class _Securing:
         return bool(is_worthwhile and self._binds.sum() > bound_before)
 
     def _sorted_out(self, start: Floats) -> Floats | None:
-        """Settings that secure every outage but those that this sets aside. None if the base case does not hold."""
+        """Settings that secure every contingency but those that this sets aside. None if the base case fails."""
         own, at_present = (self._violations(each, self._is_aside) for each in (start, self._problem.present))
         self._is_aside = np.isinf(own) & np.isinf(at_present)
         is_far = self._size > 1 and np.count_nonzero(own) > MUCH_MORE * np.count_nonzero(at_present)
@@ -112,12 +114,12 @@ class _Securing:
         else:
             return None
         while True:
-            # Always from the start, as a hopeless outage drags the settings far away.
-            settings, violations = self._mend(start, self._binds, self._is_aside)
+            # Always from the start, as a hopeless contingency drags the settings far away.
+            settings, violations = self._restore(start, self._binds, self._is_aside)
             if not violations.any():
                 self._best = settings
                 settings = self._with_second_chances(settings)
-                if is_far:  # then the mending has not met the outages that bind near the optimum
+                if is_far:  # then the restoration has not met the contingencies that bind near the optimum
                     self._binds |= self._worst(np.where(self._is_aside, 0, own), self._binds)
                 return settings
             worst = violations[self._binds & np.isfinite(violations)].max(initial=0)
@@ -125,26 +127,26 @@ class _Securing:
             self._binds &= ~self._is_aside
 
     def _with_second_chances(self, settings: Floats) -> Floats:
-        """Tries each outage that was set aside once more, without the hopeless ones pulling against it."""
+        """Tries each contingency that was set aside once more, without the hopeless ones pulling against it."""
         violations = self._violations(settings, ~self._is_aside)
         self._binds |= self._is_aside & (violations == 0)
         self._is_aside &= violations > 0
         mildest = [k for k in np.argsort(violations, kind="stable") if self._is_aside[k]]
         for outage in mildest[: max(SECOND_CHANCE_NODES // len(self._problem.grid.nodes), 1)]:
             is_it = np.arange(len(violations)) == outage
-            if self._mended(settings, is_it.copy(), ~is_it) is None:
+            if self._restored(settings, is_it.copy(), ~is_it) is None:
                 continue
             binds, is_aside = self._binds | is_it, self._is_aside & ~is_it
-            if (mended := self._mended(settings, binds, is_aside)) is not None:
-                settings = self._best = mended
+            if (restored := self._restored(settings, binds, is_aside)) is not None:
+                settings = self._best = restored
                 self._binds, self._is_aside = binds, is_aside
         return settings
 
-    def _mended(self, settings: Floats, binds: Bools, is_aside: Bools) -> Floats | None:
-        settings, violations = self._mend(settings, binds, is_aside)
+    def _restored(self, settings: Floats, binds: Bools, is_aside: Bools) -> Floats | None:
+        settings, violations = self._restore(settings, binds, is_aside)
         return None if violations.any() or np.isinf(self._objective(settings)) else settings
 
-    def _mend(self, settings: Floats, binds: Bools, is_aside: Bools) -> tuple[Floats, Floats]:
+    def _restore(self, settings: Floats, binds: Bools, is_aside: Bools) -> tuple[Floats, Floats]:
         """Adds to `binds` until none is broken, or a binding one stays so. Gives settings and violations."""
         violations = self._violations(settings, is_aside)
         while violations.any() or np.isinf(self._objective(settings)):
@@ -164,7 +166,7 @@ class _Securing:
             self._run_control.report(ProgressUpdate("securing outages", self._evaluations, settings, is_answer=True))
 
     def _violations(self, settings: Floats, is_aside: Bools) -> Floats:
-        """By outage, and zero for these."""
+        """By contingency, and zero for these."""
         violations, wanted = np.zeros(len(is_aside)), self._with(~is_aside).contingencies
         if (found := Screener(self._problem, wanted).violations(settings, self._run_control)) is None:
             raise OutOfTime
@@ -177,10 +179,10 @@ class _Securing:
         return float(judged.objective[0]) if judged.feasible[0] else np.inf
 
     def _with(self, is_included: Bools) -> Problem:
-        return replace(self._problem, contingencies=tuple(self._outages[k] for k in np.flatnonzero(is_included)))
+        return replace(self._problem, contingencies=tuple(self._contingencies[k] for k in np.flatnonzero(is_included)))
 
     def _muted(self, stage: str = "") -> RunControl:
-        """What is feasible against the binding outages alone is no answer yet."""
+        """What is feasible against the binding contingencies alone is no answer yet."""
         run_control, before = self._run_control, self._evaluations
         return replace(
             run_control,
@@ -190,7 +192,7 @@ class _Securing:
         )
 
     def _worst(self, violations: Floats, binds: Bools) -> Bools:
-        """Of the broken outages that do not bind yet."""
+        """Of the broken contingencies that do not bind yet."""
         count = max(FIRST_ADDED, len(binds) // FIRST_ADDED, binds.sum())
         order = np.argsort(-np.where(binds, 0, violations), kind="stable")[:count]
         return np.isin(np.arange(len(binds)), order) & (violations > 0)

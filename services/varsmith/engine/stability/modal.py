@@ -14,9 +14,9 @@ from varsmith.engine.arrays import Complexes, Floats, Ints
 from varsmith.engine.errors import Fault, InputError
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.equations import Solution, admittance_matrix, is_holding, power_derivatives
-from varsmith.engine.results.assessment import BusFigure, ModalAnalysis, ModalOptions, Mode
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.stability.inverse import inverse_diagonal
+from varsmith.engine.stability.modes import BusFigure, ModalAnalysis, ModalOptions, Mode
 
 MAX_MODES = 100
 DENSE_UP_TO = 120  # load nodes; more than MAX_MODES + SPARE_MODES + 1, as Arnoldi's method needs

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from varsmith.engine.arrays import Floats
+from varsmith.engine.limits.limit import FEASIBLE_PU, Violation
 from varsmith.engine.network.control import ControlKind
-from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
+from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.setpoints import setpoint_of
-from varsmith.engine.results.assessment import Violation
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.switching.margins import Margins, Move
 from varsmith.engine.switching.sequencing import Sequencer
@@ -75,7 +75,7 @@ def _replay(
             is_worse = states.excess[k] > np.where(excess > FEASIBLE_PU, excess, 0) + FEASIBLE_PU
             excess, voltage = states.excess[k], states.voltages[k]
             if states.converged[k]:
-                yield _step(problem, move, float(states.loss_mw[k]), margins.violations(excess, voltage, is_worse))
+                yield _step(problem, move, float(states.loss_mw[k]), margins.violations(states.values[k], is_worse))
             else:
                 yield _step(problem, move, None, ())
 

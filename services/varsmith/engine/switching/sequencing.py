@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.powerflow.lanes import WIDTH
-from varsmith.engine.problem.problem import FEASIBLE_PU, Problem
+from varsmith.engine.problem.problem import Problem
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.switching.margins import Margins, Move, States
 

@@ -43,7 +43,9 @@ def test_a_power_flow_solves_the_model_at_any_steps(model, seed):
     assert rows[LOSS_ROW] == pytest.approx(branch_power(grid, solution.voltage).real[~grid.branches.is_external].sum())
     is_rated = np.isfinite(grid.branches.rating).any(axis=1)
     share = (branch_loading(grid, solution.voltage) / grid.branches.rating)[is_rated]
-    assert rows[model.rating_rows] / model.bounds(grid)[1][model.rating_rows] == pytest.approx(share**2)
+    assert rows[model.rating_rows] / model.bounds(model.problem.limits.bounds(grid)).high[
+        model.rating_rows
+    ] == pytest.approx(share.ravel() ** 2)
 
 
 def test_the_model_at_one_step_is_exact_at_the_next(model):

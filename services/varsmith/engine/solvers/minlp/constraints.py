@@ -1,7 +1,7 @@
-"""Limits and costs in one form: a weight on the distance of a quantity from an interval.
+"""The constraints of a subproblem, all in one form: an L1 penalty on the distance of a quantity from an interval.
 
-A limit is a heavy weight, so every subproblem has a solution, and where the limits cannot hold it breaks
-them least. Voltage deviation and the cost of tap steps are light weights on intervals of no width.
+A limit has an exact penalty, so every subproblem has a solution, and where the limits cannot hold it breaks them
+least. Voltage deviation and the cost of tap steps are light weights on intervals of no width.
 """
 
 from collections.abc import Sequence
@@ -11,16 +11,17 @@ import numpy as np
 from scipy import sparse
 
 from varsmith.engine.arrays import Bools, Floats, Ints
+from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.network.grid import NONE
 
-WITHIN_PU = 1e-6
+WITHIN_PU = FEASIBLE_PU
 
 
 @dataclass(frozen=True)
 class Constraints:
     """Each quantity is a row of the model, or none, plus a linear function of the controls."""
 
-    key: Ints  # the same for the same limit in any table
+    key: Ints  # the same for the same constraint in any table, so that multipliers carry over
     row: Ints
     linear: sparse.csr_array
     low: Floats
@@ -70,7 +71,9 @@ class Iterate:
 
     x: Floats
     keys: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    multipliers: Floats = field(default_factory=lambda: np.empty(0))  # of the limits with those keys; above 0 at `high`
+    multipliers: Floats = field(
+        default_factory=lambda: np.empty(0)
+    )  # of the constraints with those keys; above 0 at `high`
     balance_multipliers: Floats | float = 0.0  # of the equations
     is_feasible: bool = False
 

@@ -22,7 +22,7 @@ def eigenvalue_gradient(
     is_pq, has_angle = grid.nodes.is_alive.copy(), grid.nodes.is_alive & ~grid.nodes.is_slack
     is_pq[grid.pv_groups.node[is_regulating]] = False
     rows, columns = np.r_[model.p_rows[has_angle], model.q_rows[is_pq]], np.r_[model.va[has_angle], model.vm[is_pq]]
-    factors = splu(jacobian[rows][:, columns].tocsc(), solve_relaxed=1)
+    factors = splu(jacobian[rows][:, columns].tocsc(), relax=1)
     kept = np.repeat([0.0, 1.0], [has_angle.sum(), is_pq.sum()])
 
     def eigenvector(transposed: str) -> Floats:

@@ -1,7 +1,7 @@
 """Answers that move few controls.
 
-`climb` adds moves, rung by rung from none. `descend` takes them back from the answer without a cap. No rung of either
-depends on where the cap will end it, so a higher cap can only give a better answer.
+`add_moves` is forward selection with a beam, from no moves. `remove_moves` is backward elimination, from the answer
+without a cap. The numbers of moves that either tries do not depend on the cap, so a higher cap gives no worse one.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,56 +17,56 @@ from varsmith.engine.solvers.minlp.step_selection import BLOCK, REACH
 
 Chosen = frozenset[int]  # the controls that may move
 
-HIGHEST_RUNG = 100
-RUNG_RATIO = 12  # a rung is higher than the last by one move, or by the last over this
-SINGLY_UP_TO = 80  # moves, in the descent
-FEW_NODES = 400  # up to which more sets are tried, as that is cheap
-CANDIDATES = 48  # of the controls that stay, those that are weighed at each rung
-BEAM = 8  # sets that are carried from rung to rung
-EXCHANGED = 6  # of a set's members, the least useful
-MOVE_REACH = 10.0  # in units
-ROUNDS_PER_RUNG = 3
+MOST_ADDED_MOVES = 100  # the work of forward selection grows with the cube of this
+SIZE_RATIO = 12  # a set grows or shrinks by one move, or by its size over this: each move matters less in a large one
+SINGLY_UP_TO = 80  # moves; backward elimination is cheap enough to take them back one by one from here
+CHEAP_NODES = 400  # up to here three sets of each size are solved in full, and beyond only the best
+CANDIDATES = 48  # of the controls that stay, those with the steepest slopes; the quadratic model is dense in them
+BEAM = 8  # sets carried from size to size, since the best set seldom contains the best smaller one
+EXCHANGED = 6  # of a set's members, the least useful are tried against all candidates
+MOVE_REACH = 10.0  # in units: a control that moves alone goes far, and a power flow checks the model afterwards
+ROUNDS_PER_SIZE = 3  # each on a new model around the last one's answer
 WORTH_A_MOVE = 1e-6  # relative
-PATIENCE = 3  # rungs
-FIRST_SURCHARGE, LAST_SURCHARGE, SURCHARGE_RATIO = 1e-6, 1.0, 1.5  # on a move, as a share of the objective
-SCREENING_WORK = 1e6
-CHOOSING_WORK = 5e7
+PATIENCE = 3  # sizes without a gain, as some moves pay only together
+# Backward elimination charges ever more for a move, as a share of the objective, so that the least useful go first.
+FIRST_SURCHARGE, LAST_SURCHARGE, SURCHARGE_RATIO = 1e-6, 1.0, 1.5
+SCREENING_WORK, CHOOSING_WORK = 1e6, 5e7  # of branch and bound: for each of thousands of sets, and for the beam's
 
 
-def highest_rung(controls: int) -> int:
-    """Of the climb. Above it, the descent finds better answers sooner."""
-    return min(max(controls // 4, RUNG_RATIO), HIGHEST_RUNG, controls)
+def most_added_moves(controls: int) -> int:
+    """Above it, backward elimination finds better answers sooner."""
+    return min(max(controls // 4, SIZE_RATIO), MOST_ADDED_MOVES, controls)
 
 
-def climb(search: MinlpSearch, cap: int) -> None:
+def add_moves(search: MinlpSearch, cap: int) -> None:
     """The search must start at the present settings."""
     best, stalls, size = search.start, 0, 1
     search.reference = best.point
     beam: list[Chosen] = [frozenset()]
-    while stalls < PATIENCE and size <= min(cap, highest_rung(len(search.variables))):
+    while stalls < PATIENCE and size <= min(cap, most_added_moves(len(search.variables))):
         search.incumbent.begin(f"choosing {size} move{'s' * (size > 1)}")
         before = best
         with suppress(SingularError):
-            best, beam = _rung(search, best, beam, size)
+            best, beam = _best_of_size(search, best, beam, size)
         stalls = 0 if best.rank.beats(before.rank, WORTH_A_MOVE) else stalls + 1
-        size += max(size // RUNG_RATIO, 1)
+        size += max(size // SIZE_RATIO, 1)
 
 
-def descend(search: MinlpSearch, trial: Trial, cap: int) -> None:
+def remove_moves(search: MinlpSearch, trial: Trial, cap: int) -> None:
     """From an answer that moves what it likes, by charging ever more for a move."""
     search.incumbent.begin("taking back moves")
     surcharge = FIRST_SURCHARGE
     while trial.moves > cap and surcharge < LAST_SURCHARGE:
-        rung = trial.moves - (1 if trial.moves <= SINGLY_UP_TO else trial.moves // RUNG_RATIO)
-        trial = prune(search, trial, surcharge, rung) or trial
-        surcharge *= 1 if trial.moves <= rung else SURCHARGE_RATIO
+        fewest = trial.moves - (1 if trial.moves <= SINGLY_UP_TO else trial.moves // SIZE_RATIO)
+        trial = prune(search, trial, surcharge, fewest) or trial
+        surcharge *= 1 if trial.moves <= fewest else SURCHARGE_RATIO
 
 
-def _rung(search: MinlpSearch, best: Trial, beam: list[Chosen], size: int) -> tuple[Trial, list[Chosen]]:
-    is_small, is_stepped = len(search.problem.grid.nodes) <= FEW_NODES, search.variables.is_stepped
+def _best_of_size(search: MinlpSearch, best: Trial, beam: list[Chosen], size: int) -> tuple[Trial, list[Chosen]]:
+    is_small, is_stepped = len(search.problem.grid.nodes) <= CHEAP_NODES, search.variables.is_stepped
     tried = {(_moved(best), best.change[is_stepped].tobytes())}
-    for _ in range(ROUNDS_PER_RUNG):
-        sets, before = _Sets(search, best, beam), best
+    for _ in range(ROUNDS_PER_SIZE):
+        sets, before = _MoveSets(search, best, beam), best
         beam = sets.best_of_size([_moved(best), *beam], size)
         for chosen, change in sets.on_steps(beam)[: 3 if is_small else 1]:
             if (key := (chosen, change[is_stepped].tobytes())) not in tried:
@@ -84,8 +84,8 @@ def _moved(trial: Trial) -> Chosen:
     return frozenset(np.flatnonzero(trial.change).tolist())
 
 
-class _Sets:
-    """Weighs sets of moves on the quadratic model around one candidate."""
+class _MoveSets:
+    """Estimates the cost of sets of moves on the quadratic model around one candidate."""
 
     def __init__(self, search: MinlpSearch, trial: Trial, beam: list[Chosen]) -> None:
         self._search, variables, at = search, search.variables, LinearisedProblem(search, trial.point)
@@ -103,7 +103,7 @@ class _Sets:
     def best_of_size(self, beam: list[Chosen], size: int) -> list[Chosen]:
         """Best first: the beam's sets grown to this size, and then the best one's members exchanged."""
         while min(map(len, beam)) < min(size, len(self._place)):
-            width = BEAM if size <= RUNG_RATIO else 2
+            width = BEAM if size <= SIZE_RATIO else 2
             beam = self._best_of((grown for chosen in beam[: width + 1] for grown in self._grown(chosen, size)), BEAM)
         for _ in range(size):
             leader = beam[0]
@@ -140,7 +140,7 @@ class _Sets:
     def _cost(self, chosen: Chosen) -> float:
         """Steps count in small sets alone. In a large one, the others make up for them."""
         if chosen not in self._costs:
-            step_values = self._block.step_values if len(chosen) <= RUNG_RATIO else None
+            step_values = self._block.step_values if len(chosen) <= SIZE_RATIO else None
             self._costs[chosen] = self._solve(chosen, step_values, SCREENING_WORK)[0]
         return self._costs[chosen]
 

@@ -6,22 +6,22 @@ import casadi as ca
 
 Symbols = list[Any]
 
-# The unit of the feeds' and the slacks' variables. A change of 0.01 p.u. in a voltage moves about 1 p.u. of power, and
+# The unit of the generators' P and Q variables. A change of 0.01 p.u. in a voltage moves about 1 p.u. of power, and
 # where Ipopt damps its steps it damps every variable alike.
 POWER_UNIT_PU = 100.0
 
 
 def branch(x: Symbols, y: Symbols) -> Symbols:
-    """P and Q into the from end, P and Q into the to end, and the loss that counts.
+    """P and Q into the from end, P and Q into the to end, and the loss times its weight.
 
     S_f = conj(y_ff) V_f² + conj(y_ft) V_f V_t e^{jθ} with θ = θ_f − θ_t, and likewise at the to end.
     """
     vm_f, vm_t, va_f, va_t = x[:4]
-    g_ff, b_ff, g_ft, b_ft, g_tf, b_tf, g_tt, b_tt, counts = y[:9]
+    g_ff, b_ff, g_ft, b_ft, g_tf, b_tf, g_tt, b_tt, loss_weight = y[:9]
     cos, sin = vm_f * vm_t * ca.cos(va_f - va_t), vm_f * vm_t * ca.sin(va_f - va_t)
     p_f, q_f = g_ff * vm_f**2 + g_ft * cos + b_ft * sin, -b_ff * vm_f**2 + g_ft * sin - b_ft * cos
     p_t, q_t = g_tt * vm_t**2 + g_tf * cos - b_tf * sin, -b_tt * vm_t**2 - g_tf * sin - b_tf * cos
-    return [p_f, q_f, p_t, q_t, counts * (p_f + p_t)]
+    return [p_f, q_f, p_t, q_t, loss_weight * (p_f + p_t)]
 
 
 def rated_branch(x: Symbols, y: Symbols) -> Symbols:
@@ -30,6 +30,15 @@ def rated_branch(x: Symbols, y: Symbols) -> Symbols:
     scale_f, scale_t, rates_current = y[9:12]
     ends = ((p_f, q_f, x[0], scale_f), (p_t, q_t, x[1], scale_t))
     return flows + [scale * (p**2 + q**2) / (1 + rates_current * (vm**2 - 1)) for p, q, vm, scale in ends]
+
+
+def flow(x: Symbols, y: Symbols) -> Symbols:
+    """A weighted sum of the branch's four flows."""
+    return [sum(weight * power for weight, power in zip(y[8:12], branch(x, y), strict=False))]
+
+
+def transformer_flow(x: Symbols, constants: Symbols) -> Symbols:
+    return flow(x, _at_tap(x[4], constants))
 
 
 def transformer(x: Symbols, constants: Symbols) -> Symbols:

@@ -1,4 +1,4 @@
-"""The judge of candidates, and the best one so far."""
+"""Evaluates the candidates of `auto` by full power flows, and keeps the best one: the incumbent."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,12 +9,12 @@ from varsmith.engine.arrays import Floats
 from varsmith.engine.contingency.screening import Screener
 from varsmith.engine.powerflow.batch import Batch
 from varsmith.engine.powerflow.equations import Solution
-from varsmith.engine.problem.evaluator import DIVERGED_OUTAGE_PU, Evaluator
+from varsmith.engine.problem.evaluator import DIVERGED_CONTINGENCY_PU, Evaluator
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.solver_result import CurvePoint, SolverResult, StopReason
 from varsmith.engine.run_control import ProgressUpdate, RunControl
 
-TIE = 1e-8  # relative: a gain this small is no reason to move
+NEGLIGIBLE_GAIN = 1e-8  # relative: a gain this small is no reason to move
 
 
 class OutOfTime(Exception):
@@ -26,7 +26,7 @@ class FeasibleFound(Exception):
 
 
 class Rank(NamedTuple):
-    """Less is better. The base case is never given up for an outage."""
+    """Less is better. The base case is never given up for a contingency."""
 
     violation_pu: float
     contingency_violation_pu: float
@@ -36,7 +36,7 @@ class Rank(NamedTuple):
     def is_feasible(self) -> bool:
         return self.violation_pu == self.contingency_violation_pu == 0
 
-    def beats(self, other: "Rank", by: float = TIE) -> bool:
+    def beats(self, other: "Rank", by: float = NEGLIGIBLE_GAIN) -> bool:
         """By this share of the first figure in which they differ so much, and with no worse violation before it."""
         for own, theirs in zip(self, other, strict=True):
             if own < theirs and (np.isinf(theirs) or theirs - own > by * abs(theirs)):
@@ -56,7 +56,7 @@ class EvaluatedCandidate:
 
 class Incumbent:
     def __init__(self, problem: Problem, run_control: RunControl, seeks_feasibility: bool = False) -> None:
-        """The cap on moves is not judged but kept: settings with more never become the best."""
+        """The cap on moves is no violation here: settings with more just never become the incumbent."""
         self.problem, self.run_control, self.stage = problem, run_control, "starting"
         self.evaluations, self.seeks_feasibility = 0, seeks_feasibility
         self._curve: list[CurvePoint] = []
@@ -87,26 +87,26 @@ class Incumbent:
         """The first alternative whose base case is feasible and within `tolerance` of theirs replaces the settings."""
         problem, evaluator = self.problem, self._evaluator
         if alternatives:
-            judged = evaluator.evaluate(np.array([*alternatives, settings]))
-            serves = judged.feasible & (judged.objective <= judged.objective[-1] + tolerance)
-            settings = judged.settings[serves.argmax()] if serves.any() else settings
-        judged = evaluator.evaluate(settings, with_voltages=True)
+            evaluated = evaluator.evaluate(np.array([*alternatives, settings]))
+            serves = evaluated.feasible & (evaluated.objective <= evaluated.objective[-1] + tolerance)
+            settings = evaluated.settings[serves.argmax()] if serves.any() else settings
+        evaluated = evaluator.evaluate(settings, with_voltages=True)
         self.evaluations += 1 + len(alternatives)
         by_contingency: Floats | None = np.zeros(len(problem.contingencies))
-        if self._screener and judged.base_case.converged[0]:
+        if self._screener and evaluated.base_case.converged[0]:
             by_contingency = self._screener.violations(settings, self.run_control)
         if by_contingency is None:
             raise OutOfTime
-        violation, objective = judged.rank_key(0)
-        rank = Rank(violation, float(np.minimum(by_contingency, DIVERGED_OUTAGE_PU).sum()), objective)
-        candidate = EvaluatedCandidate(settings, rank, judged.base_case, by_contingency)
+        violation, objective = evaluated.rank_key(0)
+        rank = Rank(violation, float(np.minimum(by_contingency, DIVERGED_CONTINGENCY_PU).sum()), objective)
+        candidate = EvaluatedCandidate(settings, rank, evaluated.base_case, by_contingency)
         self._keep(candidate)
         if self.seeks_feasibility and self.best and self.best.rank.is_feasible:
             raise FeasibleFound
         return candidate
 
-    def found(self, fallback: Floats, reason: StopReason, move_curve: bool) -> SolverResult:
-        """The `fallback` is for when there was no time to judge anything."""
+    def result(self, fallback: Floats, reason: StopReason, move_curve: bool) -> SolverResult:
+        """The `fallback` is for when there was no time to evaluate anything."""
         settings = self.best.settings if self.best else fallback
         by_max_moves = self._move_curve(self.best) if move_curve and self.best else ()
         return SolverResult(settings, self.evaluations, reason, tuple(self._curve), by_max_moves)

@@ -1,8 +1,8 @@
-"""A problem's grid as smooth equations in its controls and its state.
+"""The AC optimal power flow (OPF) model: a problem as smooth functions of its controls and its state.
 
-The variables are each control's change, the angles, the magnitudes, each feed's Q and each slack's P.
-The rows are the loss, the P and Q balance of every node, and every quantity that may have a limit.
-Whatever an outage changes is a constant, so one model serves the base case and every outage.
+The variables are each control's change, the angles, the magnitudes, each PV group's Q and each slack's P.
+The rows are the linear part of the objective, the P and Q balance of every node, and the problem's monitored sums.
+Whatever a contingency changes is a constant, so one model serves the base case and every contingency.
 """
 
 import numpy as np
@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
+from varsmith.engine.limits.reactive import ReactiveLimit
+from varsmith.engine.limits.voltage import VoltageLimit
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.network.grid import NONE, Grid
+from varsmith.engine.powerflow.measurements import Bounds, Quantity
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.solvers.minlp import formulas
 from varsmith.engine.solvers.minlp.control_variables import AdmittanceCurves, ControlVariables
@@ -19,90 +22,73 @@ from varsmith.engine.solvers.minlp.sparse_function import Formula, SparseFunctio
 
 _Kind = tuple[Formula, Ints, Ints, Floats]  # with the variables, rows and constants of each term
 
-LOSS_ROW = 0
-SMALLEST_RATING_PU = 1e-4  # of those that a row is divided by
-_BRANCH_FORMULAS = {
-    (False, False): formulas.branch,
-    (False, True): formulas.rated_branch,
-    (True, False): formulas.transformer,
-    (True, True): formulas.rated_transformer,
-}
+LOSS_ROW = 0  # the linear part of the objective, over the base MVA: by default the loss in p.u.
+SMALLEST_RATING_PU = 1e-4  # a rating row is divided by its rating, or by this, so that it stays finite
 
 
 class OpfModel:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.variables = problem, ControlVariables(problem)
-        grid = problem.grid
-        size, pv_groups = len(grid.nodes), grid.pv_groups
+        grid, monitor, size = problem.grid, problem.monitor, len(problem.grid.nodes)
         self._slacks = np.flatnonzero(grid.nodes.is_slack)
-        self._rated = np.flatnonzero(np.isfinite(grid.branches.rating).any(axis=1))
-        self._compensated = np.flatnonzero((pv_groups.min_b != 0) | (pv_groups.max_b != 0))
-
-        self.u, self.va, self.vm, self.q, self.p = _ranges(
-            0, len(self.variables), size, size, len(pv_groups.node), len(self._slacks)
-        )
-        self.p_rows, self.q_rows, self.vm_rows, self.slack_rows, self.most_q_rows, own_rows, rating_rows = _ranges(
-            LOSS_ROW + 1,
-            size,
-            size,
-            size,
-            len(self._slacks),
-            len(pv_groups.node),
-            len(self._compensated),
-            2 * len(self._rated),
-        )
-        self.least_q_rows = self.most_q_rows.copy()  # one row serves both limits, unless they scale with V²
-        self.least_q_rows[self._compensated] = own_rows
-        self.rating_rows = rating_rows.reshape(-1, 2)
+        counts = len(self.variables), size, size, len(grid.pv_groups.node), len(self._slacks)
+        self.u, self.va, self.vm, self.q, self.p = _ranges(0, *counts)
+        self.p_rows, self.q_rows, self.monitor_rows = _ranges(LOSS_ROW + 1, size, size, monitor.sums.count)
         self.balance_rows = np.r_[self.p_rows, self.q_rows]
-        self.variable_count = int(self.p[-1]) + 1
-        self.rows = int(self.slack_rows[-1]) + 1 + len(pv_groups.node) + len(own_rows) + len(rating_rows)
+        self.variable_count, self.rows = sum(counts), 1 + 2 * size + monitor.sums.count
+
+        self.vm_rows = self.monitor_rows[problem.limits.find(VoltageLimit)[1]]
+        reactive, rows = problem.limits.find(ReactiveLimit)
+        self.most_q_rows, self.least_q_rows = self.monitor_rows[rows[[reactive.upper_rows, reactive.lower_rows]]]
+        self.voltage_rows = self.monitor_rows[monitor.sums.rows_with(Quantity.VM)]  # all others are of power
+        # The eigenvalue is no smooth function of few variables. Its rows stay 0 here, and cuts stand for them.
+        self.eigenvalue_rows = self.monitor_rows[monitor.sums.rows_with(Quantity.EIGENVALUE)]
+        self.eigenvalue_weight = -float(monitor.slope[monitor.sums.rows_with(Quantity.EIGENVALUE)].sum())
+        ends, self.rating_rows, _ = self._monitored(Quantity.LOADING)
+        self._rating_row = np.full(grid.branches.ends.shape, NONE)
+        self._rating_row.flat[ends] = self.rating_rows
+        ratings = monitor.bounds.high[self.rating_rows - self.monitor_rows[0]]
+        self._rating_scale = np.zeros(self.rows)
+        self._rating_scale[self.rating_rows] = 0.5 / np.maximum(np.nan_to_num(ratings, posinf=1), SMALLEST_RATING_PU)
 
         self.setpoint_control = self._control_of(ControlKind.VOLTAGE, len(grid.avrs.node))
-        self._unit_control = self._control_of(ControlKind.REACTIVE, len(grid.generators.node))
+        self._output_control = self._control_of(ControlKind.REACTIVE, len(grid.generators.node))
         self._tap_control = self._control_of(ControlKind.TAP, len(grid.branches.ends))
         self._shunt_control = self._control_of(ControlKind.SHUNT, len(grid.shunts.node))
-        self._tap_slopes = AdmittanceCurves(problem, self.variables, ControlKind.TAP, grid.branches.admittance.shape)
-        self._shunt_slopes = AdmittanceCurves(problem, self.variables, ControlKind.SHUNT, grid.shunts.admittance.shape)
-        self._rating_scale = 0.5 / np.maximum(np.nan_to_num(grid.branches.rating, posinf=1), SMALLEST_RATING_PU)
-        self.function = SparseFunction(
-            [terms for terms, _ in self._terms(grid, np.zeros(len(self.u)))], self.variable_count, self.rows
-        )
+        self._tap_curves = AdmittanceCurves(problem, self.variables, ControlKind.TAP, grid.branches.admittance.shape)
+        self._shunt_curves = AdmittanceCurves(problem, self.variables, ControlKind.SHUNT, grid.shunts.admittance.shape)
+        kinds = self._terms(grid, np.zeros(len(self.u)))
+        terms = [Terms(formula, x, rows, constants.shape[1]) for formula, x, rows, constants in kinds]
+        self.function = SparseFunction(terms, self.variable_count, self.rows)
 
     def constants(self, grid: Grid, change: Floats) -> Floats:
         """For a grid whose controls stand at this change, on whole steps. The model is exact at those steps."""
-        return np.concatenate([constants.ravel() for _, constants in self._terms(grid, change)])
+        return np.concatenate([constants.ravel() for *_, constants in self._terms(grid, change)])
 
     def state(self, change: Floats, voltage: Complexes, constants: Floats) -> Floats:
-        """The variables at these voltages, with the feeds and slacks making what their nodes lack."""
+        """The variables at these voltages, with the PV groups and slacks generating what their nodes lack."""
         x = np.zeros(self.variable_count)
         x[self.u], x[self.va], x[self.vm] = change, np.angle(voltage), np.abs(voltage)
         lacking = self.function.values(x, constants) / formulas.POWER_UNIT_PU
-        x[self.q], x[self.p] = (
-            lacking[self.q_rows[self.problem.grid.pv_groups.node]],
-            lacking[self.p_rows[self._slacks]],
-        )
+        x[self.q] = lacking[self.q_rows[self.problem.grid.pv_groups.node]]
+        x[self.p] = lacking[self.p_rows[self._slacks]]
         return x
 
     def voltage(self, x: Floats) -> Complexes:
         return x[self.vm] * np.exp(1j * x[self.va])
 
-    def bounds(self, grid: Grid) -> tuple[Floats, Floats]:
-        """The least and the most that this grid's limits allow, by row."""
+    def bounds(self, monitored: Bounds) -> Bounds:
+        """By row of the model, from bounds on the monitor's first rows, or on all of them."""
         low, high = np.full(self.rows, -np.inf), np.full(self.rows, np.inf)
-        nodes, pv_groups, slacks = grid.nodes, grid.pv_groups, self._slacks
-        low[self.vm_rows], high[self.vm_rows] = nodes.min_vm, nodes.max_vm
-        scheduled = grid.generation[slacks].real
-        low[self.slack_rows], high[self.slack_rows] = nodes.min_p[slacks] - scheduled, nodes.max_p[slacks] - scheduled
-        low[self.least_q_rows] = np.where(pv_groups.is_running, pv_groups.min_q, -np.inf)
-        high[self.most_q_rows] = np.where(pv_groups.is_running, pv_groups.max_q, np.inf)
-        high[self.rating_rows] = (self._rating_scale * grid.branches.rating**2)[self._rated]
-        return low, high
+        rows = self.monitor_rows[: len(monitored.low)]
+        low[rows], high[rows] = monitored
+        high[self.rating_rows] = self._rating_scale[self.rating_rows] * high[self.rating_rows] ** 2
+        return Bounds(low, high)
 
     def regulation(self, grid: Grid, is_holding: Bools) -> tuple[sparse.csr_array, Floats]:
-        """A x = b, with a row for each slack's angle and then one for each feed that holds a voltage.
+        """A x = b, with a row for each slack's angle and then one for each PV group that holds a voltage.
 
-        A regulator's leading feed holds the setpoint, and its others make their share beside it.
+        The group with the largest share in an AVR holds its setpoint, and the others follow with their shares of Q.
         """
         pv_groups, holding = grid.pv_groups, np.flatnonzero(is_holding)
         by_share = holding[np.argsort(pv_groups.share[holding], kind="stable")]
@@ -133,40 +119,58 @@ class OpfModel:
                 control_of[list(control.targets)] = number
         return control_of
 
-    def _terms(self, grid: Grid, change: Floats) -> list[tuple[Terms, Floats]]:
+    def _monitored(self, quantity: Quantity) -> tuple[Ints, Ints, Floats]:
+        """The element, row and factor of each monitored term of this quantity. A linear cost's go into LOSS_ROW."""
+        monitor = self.problem.monitor
+        own = monitor.sums.quantity == quantity
+        row, factor = monitor.sums.row[own], monitor.sums.factor[own]
+        slope = monitor.slope[row] / self.problem.grid.base_mva
+        rows = np.where(slope, LOSS_ROW, self.monitor_rows[row])
+        return monitor.sums.element[own], rows, factor * np.where(slope, slope, 1)
+
+    def _terms(self, grid: Grid, change: Floats) -> list[_Kind]:
         change = np.append(change, 0)  # for what has no control
-        kinds = [*self._branch_terms(grid, change), *self._node_terms(grid, change), *self._output_terms(grid)]
-        return [(Terms(formula, x, rows, constants.shape[1]), constants) for formula, x, rows, constants in kinds]
+        return [*self._branch_terms(grid, change), *self._node_terms(grid, change), *self._output_terms(grid)]
 
     def _branch_terms(self, grid: Grid, change: Floats) -> list[_Kind]:
-        branches, slopes, kinds = grid.branches, self._tap_slopes.at(change), list[_Kind]()
-        rating_rows = np.full(branches.ends.shape, NONE)
-        rating_rows[self._rated] = self.rating_rows
-        for (is_tapped, is_rated), formula in _BRANCH_FORMULAS.items():
-            own = np.flatnonzero(((self._tap_control != NONE) == is_tapped) & ((rating_rows[:, 0] != NONE) == is_rated))
-            (start, end), y = branches.ends[own].T, branches.admittance[own]
-            x = [self.vm[start], self.vm[end], self.va[start], self.va[end]]
-            rows = [self.p_rows[start], self.q_rows[start], self.p_rows[end], self.q_rows[end], 0 * own + LOSS_ROW]
-            rest: list[np.ndarray] = [~branches.is_external[own]]
-            if is_rated:
-                rows.append(rating_rows[own])
-                rest += [self._rating_scale[own], branches.rates_current[own]]
-            if is_tapped:
+        branches, curves = grid.branches, self._tap_curves.at(change)
+        is_tapped, is_rated = self._tap_control != NONE, self._rating_row[:, 0] != NONE
+
+        def kind(formula: Formula, tapped: bool, branch: Ints, rows: Ints, rest: Floats) -> _Kind:
+            """For those of these branches that are `tapped`, or that are not."""
+            chosen = is_tapped[branch] == tapped
+            own = branch[chosen]
+            x, y, slopes = [self.vm[branches.ends[own]], self.va[branches.ends[own]]], branches.admittance[own], []
+            if tapped:
                 x.append(self._tap_control[own])
-                linear, square = slopes[:, own] * np.any(y, axis=1, keepdims=True)  # a lost branch stays lost
+                linear, square = curves[:, own] * np.any(y, axis=1, keepdims=True)  # a lost branch stays lost
                 u = change[self._tap_control[own], None]
-                y = y - u * (linear + u * square)
-                rest += [_parts(linear), _parts(square)]
-            kinds.append((formula, np.column_stack(x), np.column_stack(rows), np.column_stack([_parts(y), *rest])))
+                y, slopes = y - u * (linear + u * square), [_parts(linear), _parts(square)]
+            return formula, np.column_stack(x), rows[chosen], np.column_stack([_parts(y), rest[chosen], *slopes])
+
+        balances = np.c_[self.p_rows, self.q_rows][branches.ends].reshape(-1, 4)
+        rows = np.c_[balances, np.full(len(balances), LOSS_ROW), self._rating_row]
+        loss_weight = ~branches.is_external * self._monitored(Quantity.LOSS)[2].sum()
+        rest = np.c_[loss_weight, self._rating_scale[self._rating_row], branches.rates_current]
+        plain, rated = np.flatnonzero(~is_rated), np.flatnonzero(is_rated)
+        kinds = [
+            kind(formulas.branch, False, plain, rows[plain, :5], rest[plain, :1]),
+            kind(formulas.rated_branch, False, rated, rows[rated], rest[rated]),
+            kind(formulas.transformer, True, plain, rows[plain, :5], rest[plain, :1]),
+            kind(formulas.rated_transformer, True, rated, rows[rated], rest[rated]),
+        ]
+        for part, quantity in enumerate((Quantity.P_FLOW, Quantity.Q_FLOW)):
+            ends, flow_rows, factors = self._monitored(quantity)
+            flows = ends // 2, flow_rows[:, None], np.eye(4)[2 * (ends % 2) + part] * factors[:, None]
+            if len(ends):
+                kinds += [kind(formulas.flow, False, *flows), kind(formulas.transformer_flow, True, *flows)]
         return kinds
 
     def _node_terms(self, grid: Grid, change: Floats) -> list[_Kind]:
         shunts, generators = grid.shunts, grid.generators
-        slopes, u = self._shunt_slopes.at(change), change[self._shunt_control]
-        demand = grid.nodes.demand.copy()
-        demand[0] += (
-            grid.per_node(generators.node, 1j * change[self._unit_control] * generators.is_running) - grid.generation
-        )
+        slopes, u = self._shunt_curves.at(change), change[self._shunt_control]
+        demand, moved_output = grid.nodes.demand.copy(), 1j * change[self._output_control] * generators.is_running
+        demand[0] += grid.per_node(generators.node, moved_output) - grid.generation
         demand[2] += grid.per_node(shunts.node, shunts.admittance - u * (slopes[0] + u * slopes[1])).conj()
         balance, switched = np.c_[self.p_rows, self.q_rows], self._shunt_control != NONE
         at, own = shunts.node[switched], _parts(slopes[:, switched].T)
@@ -176,26 +180,34 @@ class OpfModel:
         ]
 
     def _output_terms(self, grid: Grid) -> list[_Kind]:
-        pv_groups, generators, movable = grid.pv_groups, grid.generators, self._unit_control != NONE
-        links = (  # variable, row, factor
-            (self.q, self.q_rows[pv_groups.node], -formulas.POWER_UNIT_PU),
-            (self.p, self.p_rows[self._slacks], -formulas.POWER_UNIT_PU),
-            (self._unit_control[movable], self.q_rows[generators.node[movable]], -1.0 * generators.is_running[movable]),
-            (self.vm, self.vm_rows, 1.0),
-            (self.p, self.slack_rows, formulas.POWER_UNIT_PU),
-        )
+        groups, generators, movable = grid.pv_groups, grid.generators, self._output_control != NONE
+        p_at, unit = np.zeros(len(grid.nodes), np.int64), formulas.POWER_UNIT_PU
+        p_at[self._slacks] = self.p
+        links = [  # variable, row, factor
+            (self.q, self.q_rows[groups.node], -unit),
+            (self.p, self.p_rows[self._slacks], -unit),
+            (
+                self._output_control[movable],
+                self.q_rows[generators.node[movable]],
+                -1.0 * generators.is_running[movable],
+            ),
+        ]
+        for quantity, x, scale in (
+            (Quantity.VM, self.vm, 1),
+            (Quantity.P_SLACK, p_at, unit),
+            (Quantity.Q_GEN, self.q, unit),
+        ):
+            elements, rows, factors = self._monitored(quantity)
+            links.append((x[elements], rows, scale * factors))
         x, rows, factors = map(np.concatenate, zip(*(np.broadcast_arrays(*link) for link in links), strict=True))
-        pv_group = np.r_[np.arange(len(self.q)), self._compensated]
-        q_rows = np.r_[self.most_q_rows, self.least_q_rows[self._compensated]]
-        susceptance = np.r_[pv_groups.max_b, pv_groups.min_b[self._compensated]]
+        (upper, upper_rows, _), (lower, lower_rows, _) = map(
+            self._monitored, (Quantity.Q_LESS_MAX_B, Quantity.Q_LESS_MIN_B)
+        )
+        group, susceptance = np.r_[upper, lower], np.r_[groups.max_b[upper], groups.min_b[lower]]
+        outputs = np.c_[self.q[group], self.vm[groups.node[group]]], np.r_[upper_rows, lower_rows][:, None]
         return [
             (formulas.proportional, x[:, None], rows[:, None], factors[:, None]),
-            (
-                formulas.reactive_output,
-                np.c_[self.q[pv_group], self.vm[pv_groups.node[pv_group]]],
-                q_rows[:, None],
-                susceptance[:, None],
-            ),
+            (formulas.reactive_output, *outputs, susceptance[:, None]),
         ]
 
 

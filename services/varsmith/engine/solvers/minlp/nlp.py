@@ -77,7 +77,7 @@ class Nlp:
         )
         balance = sparse.eye_array(model.rows, format="csr")[model.balance_rows]
         rows = sparse.vstack([balance, sparse.csr_array((len(setpoints), model.rows)), limits.selector(model.rows)])
-        is_power = (limits.row >= 0) & ~np.isin(limits.row, model.vm_rows)
+        is_power = (limits.row >= 0) & ~np.isin(limits.row, model.voltage_rows)
         self._row_scale = np.r_[np.ones(len(self._equal_to)), np.where(is_power, 1 / POWER_UNIT_PU, 1)]
         scale = sparse.diags_array(self._row_scale)
         self._stopper = _Stopper(run_control, linear.shape[0], balances)

@@ -1,4 +1,4 @@
-"""The order in which the search takes its stages."""
+"""The phases of `auto`, in their order: few moves, the continuous optimum, the choice of steps, improvement."""
 
 from dataclasses import replace
 
@@ -6,17 +6,17 @@ import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.solvers.metaheuristics.driver import run_population
-from varsmith.engine.solvers.minlp.few_moves import climb, descend, highest_rung, prune
+from varsmith.engine.solvers.minlp.few_moves import add_moves, most_added_moves, prune, remove_moves
 from varsmith.engine.solvers.minlp.incumbent import EvaluatedCandidate, Incumbent
 from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
 from varsmith.engine.solvers.minlp.step_selection import choose_steps, improve_steps
 
-POPULATION = "de"
-POPULATION_WORK = 2e7  # at most, in power flows × nodes
-SLOW_FROM_NODES = 1000
+FALLBACK_ALGORITHM = "de"  # the best of the population algorithms on the benchmarks
+POPULATION_WORK = 2e7  # at most, in power flows × nodes: a few seconds
+SLOW_FROM_NODES = 1000  # beyond, choosing steps takes seconds
 
 
-def run_stages(
+def run_phases(
     incumbent: Incumbent,
     present: EvaluatedCandidate,
     start: EvaluatedCandidate,
@@ -26,15 +26,15 @@ def run_stages(
     max_evaluations: int,
     move_curve: bool,
 ) -> None:
-    """The record keeps what they find. Each stage has a search of its own, so none depends on another's course."""
+    """The incumbent keeps what they find. Each phase has a search of its own, so none depends on another's course."""
     problem = incumbent.problem
     count, cap = len(problem.controls), problem.spec.moves.max_moves
     cap, has_costs = count if cap is None else cap, any(control.move_cost for control in problem.controls)
     if cap < count and start is not present and 0 < (is_moved := problem.is_moved(start.settings)).sum() <= cap:
         _optimise(MinlpSearch(incumbent, start, seed, anchor), is_moved)
     if cap < count or has_costs or move_curve:
-        climb(MinlpSearch(incumbent, present, seed, anchor), cap)
-    few = highest_rung(count) // 2  # up to here the climb alone serves
+        add_moves(MinlpSearch(incumbent, present, seed, anchor), cap)
+    few = most_added_moves(count) // 2  # up to here forward selection alone serves
     if cap <= few:
         return
 
@@ -47,10 +47,10 @@ def run_stages(
     if trial and has_costs:
         trial = _without_costly_moves(search, trial)
     if trial:
-        descend(search, trial, few if move_curve else cap)
+        remove_moves(search, trial, few if move_curve else cap)
     # Gradients mislead where two modes cross, and there are none without a solution.
     is_stuck = not trial or (trial.rank.violation_pu > 0 and search.reference is not None)
-    if max_evaluations and (is_stuck or problem.objective.stability):
+    if max_evaluations and (is_stuck or search.model.eigenvalue_weight):
         before = incumbent.best
         found = _search_population(incumbent, seed, max_evaluations)
         if incumbent.best is not before and cap >= count:
@@ -94,7 +94,7 @@ def _search_population(incumbent: Incumbent, seed: int, max_evaluations: int) ->
     budget = min(max_evaluations, int(POPULATION_WORK / len(problem.grid.nodes) / (1 + len(problem.contingencies))) + 1)
     found = run_population(
         problem,
-        POPULATION,
+        FALLBACK_ALGORITHM,
         seed=seed,
         max_evaluations=budget,
         run_control=replace(incumbent.run_control, report=lambda update: None),

@@ -19,17 +19,17 @@ from varsmith.engine.network.grid import NONE, Generators, Grid
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.solvers.minlp.incumbent import Incumbent, OutOfTime
-from varsmith.engine.spec import MovePolicy, ObjectiveWeights
+from varsmith.engine.spec import MovePolicy
 
 if TYPE_CHECKING:
     from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
 
-FEW = 3  # buses; a cure that needs more at the given settings is sought again with the setpoints free
+FEW_BUSES = 3  # a cure that needs more at the given settings is sought again with the setpoints free
 COST_PER_PU = 0.1  # light beside the penalty, as on a strong grid much reactive power moves a voltage little
-NEGLIGIBLE = (1e-1, 1e-2, 1e-4)  # of the largest injection; the first that leaves a cure is taken
+NEGLIGIBLE_SHARES = (1e-1, 1e-2, 1e-4)  # of the largest injection; the first that leaves a cure is taken
 WORTH_A_BUS = 1.25  # fewer buses may take this many times the least MVAr
-DROPPING_NODES = 6000  # summed over the attempts to do without a bus
-ROUNDINGS_MVAR = (0.1, 0.01, 0.001)
+DROPPING_WORK = 6000  # attempts to do without a bus × nodes, which takes about a second
+ROUNDINGS_MVAR = (0.1, 0.01, 0.001)  # the coarsest that still cures is the easiest to read
 
 
 @dataclass(frozen=True)
@@ -51,18 +51,18 @@ def find_remedies(problem: Problem, settings: Floats, run_control: RunControl = 
         for is_free in (np.zeros_like(may_move), may_move & ~problem.is_stepped):
             if run_control.time_is_up():
                 break
-            for cure in _ever_fewer(
+            for cure in _cures_with_ever_fewer_buses(
                 Incumbent(_with_sources(problem, settings, is_free, nodes), run_control), len(nodes)
             ):
                 cures.append(cure * problem.grid.base_mva)  # one by one, as the time may run out
-            if cures and np.count_nonzero(cures[-1]) <= FEW:
+            if cures and np.count_nonzero(cures[-1]) <= FEW_BUSES:
                 break
     q_mvar = min(cures, key=np.count_nonzero, default=np.zeros(0))
     largest = np.argsort(-np.abs(q_mvar), kind="stable")[: np.count_nonzero(q_mvar)]
     return tuple(Remedy(problem.grid.bus_id(nodes[k]), round(float(q_mvar[k]), 9)) for k in largest)
 
 
-def _ever_fewer(incumbent: Incumbent, sources: int) -> Iterator[Floats]:
+def _cures_with_ever_fewer_buses(incumbent: Incumbent, sources: int) -> Iterator[Floats]:
     """The first controls are the sources."""
     incumbent.raise_if_out_of_time()
     from varsmith.engine.solvers.minlp.search import MinlpSearch  # which loads CasADi
@@ -82,14 +82,14 @@ def _ever_fewer(incumbent: Incumbent, sources: int) -> Iterator[Floats]:
         is_cheap = trial and np.abs(trial.change[:sources]).sum() <= WORTH_A_BUS * size[:sources].sum()
         return trial if trial and is_cheap and trial.rank.is_feasible else None
 
-    for share in NEGLIGIBLE:
+    for share in NEGLIGIBLE_SHARES:
         if cure := cure_with(is_used := size > share * size[:sources].max()):
             break
     else:
         return
     yield _rounded(search, cure, is_source)
     smallest = [k for k in np.argsort(size, kind="stable").tolist() if is_used[k] and is_source[k]]
-    for dropped in smallest[: min(DROPPING_NODES // sources + 1, len(smallest) - 1)]:
+    for dropped in smallest[: min(DROPPING_WORK // sources + 1, len(smallest) - 1)]:
         if cure := cure_with(is_fewer := is_used & (np.arange(len(size)) != dropped)):
             is_used = is_fewer
             yield _rounded(search, cure, is_source)
@@ -115,12 +115,12 @@ def _with_sources(problem: Problem, settings: Floats, is_free: Bools, nodes: Int
         *(replace(source, targets=(first + k,), step_cost=COST_PER_PU) for k in range(len(nodes))),
         *(replace(problem.controls[k], present=float(settings[k]), move_cost=0.0) for k in np.flatnonzero(is_free)),
     )
-    new_units = {"node": nodes, "pv_group": NONE, "is_running": True}
+    new_columns = {"node": nodes, "pv_group": NONE, "is_running": True}
 
     def extended(grid: Grid) -> Grid:
         grid = grid_at(grid, problem.controls, settings)
         columns = (
-            (getattr(grid.generators, column.name), new_units.get(column.name, 0)) for column in fields(Generators)
+            (getattr(grid.generators, column.name), new_columns.get(column.name, 0)) for column in fields(Generators)
         )
         return replace(
             grid, generators=Generators(*(np.r_[own, np.full(len(nodes), new, own.dtype)] for own, new in columns))
@@ -129,7 +129,7 @@ def _with_sources(problem: Problem, settings: Floats, is_free: Bools, nodes: Int
     return replace(
         problem,
         spec=replace(problem.spec, moves=MovePolicy()),
-        objective=ObjectiveWeights(),
+        weights={},
         grid=extended(problem.grid),
         contingency_grid=extended(problem.contingency_grid),
         controls=controls,

@@ -1,7 +1,6 @@
-"""The problem's objective and base-case limits, in the scale in which the subproblems are solved.
+"""The objective and the base case's constraints, in the scale in which every subproblem is solved.
 
-The objective at the start counts as one for each node, so that multipliers and tolerances mean
-the same on every grid.
+The objective at the start counts as one for each node, so that multipliers and tolerances mean the same on every grid.
 """
 
 from dataclasses import dataclass
@@ -10,29 +9,29 @@ import numpy as np
 from scipy import sparse
 
 from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.network.control import grid_at
 from varsmith.engine.network.grid import NONE
 from varsmith.engine.powerflow.batch import Batch
+from varsmith.engine.problem.problem import Problem
 from varsmith.engine.solvers.minlp.constraints import Constraints, joined
 from varsmith.engine.solvers.minlp.model import OpfModel
-from varsmith.engine.spec import ObjectiveWeights
 
-# Per p.u. beyond a limit. It must pass every multiplier, and Ipopt is the slower the larger it is.
+# The exact penalty per p.u. beyond a limit. It must exceed every multiplier, and those grow with the scaled objective,
+# but an interior-point method is the slower the larger it is.
 PENALTY = 3e4
 PENALTY_PER_NODE = 30.0
-# These are shares of the objective.
-INERTIA = 1e-6  # for moving a control by one unit: it settles ties in favour of staying
-MOST_INERTIA = 1e-4  # for moving them all
-SETPOINT_INERTIA = 0.25  # beside that of a tap or shunt, which wears
-AIMLESS_INERTIA = 1e-3  # where there is nothing else to minimise
-USUAL_DEVIATION_PU = 0.01
-USUAL_LOSS_SHARE = 1e-3  # at least, of the load
+# A faint cost of moving settles ties in favour of the present settings. These are shares of the objective.
+TIE_BREAK = 1e-6  # for moving one control by one unit
+TOTAL_TIE_BREAK = 1e-4  # at most, for moving them all: the accuracy that `auto` aims at
+SETPOINT_TIE_BREAK = 0.25  # of that of a tap or shunt, which wears
+LEAST_CHANGE_COST = 1e-3  # for moving them all, where only feasibility is sought
 
 
 @dataclass(frozen=True)
 class ScaledObjective:
     size: float  # of the objective, scaled
     scale: float  # from the objective's own unit
-    loss_weight: float  # per p.u.
+    loss_weight: float  # of the model's LOSS_ROW
     penalty: float  # per p.u. beyond a limit
     move_costs: Floats
     limits: Constraints
@@ -41,33 +40,32 @@ class ScaledObjective:
 def scale_objective(model: OpfModel, start: Batch, anchor: Floats) -> ScaledObjective:
     """Controls are drawn toward the `anchor`: faintly, unless the problem has no other objective."""
     problem, variables = model.problem, model.variables
-    grid, weights = problem.grid, problem.objective
+    grid, monitor = problem.grid, problem.monitor
     size = float(len(grid.nodes))
-    scale, penalty = size / (_magnitude(model, start) or 1.0), PENALTY + PENALTY_PER_NODE * size
-    is_aimless = weights == ObjectiveWeights() and not problem.has_move_costs
-    inertia = (
-        (AIMLESS_INERTIA / len(variables) if is_aimless else min(INERTIA, MOST_INERTIA / len(variables)))
-        * size
-        / variables.unit
-    )
-    inertia[~variables.is_stepped] *= SETPOINT_INERTIA
+    scale, penalty = size / (_magnitude(problem, start) or 1.0), PENALTY + PENALTY_PER_NODE * size
+    has_objective = bool(problem.weights) or problem.has_move_costs
+    share = min(TIE_BREAK, TOTAL_TIE_BREAK / len(variables)) if has_objective else LEAST_CHANGE_COST / len(variables)
+    tie_break = share * size / variables.unit
+    tie_break[~variables.is_stepped] *= SETPOINT_TIE_BREAK
     step_cost = np.array([control.step_cost for control in problem.controls])
     step_cost *= scale * (problem.high - problem.low) / np.maximum(variables.high - variables.low, variables.unit)
 
-    low, high = model.bounds(grid)
+    low, high = model.bounds(monitor.bounds)
     _drop_implied(model, low, high)
-    rows, every = np.flatnonzero(np.isfinite(low) | np.isfinite(high)), model.u
-    deviating = model.vm_rows[grid.is_load_node & bool(weights.deviation)]
-    astray, costly = np.flatnonzero((variables.low > 0) | (variables.high < 0)), np.flatnonzero(step_cost)
+    is_bounded = (np.isfinite(low) | np.isfinite(high))[model.monitor_rows] & ~np.isin(
+        model.monitor_rows, model.eigenvalue_rows
+    )
+    hard, soft = (model.monitor_rows[is_bounded & (monitor.is_hard == is_hard)] for is_hard in (True, False))
+    out_of_range, costly = np.flatnonzero((variables.low > 0) | (variables.high < 0)), np.flatnonzero(step_cost)
     tables = (
-        _table(model, 0, rows, low[rows], high[rows], penalty, is_hard=True),
-        _table(model, 1, deviating, 1.0, 1.0, weights.deviation * scale),
-        control_ranges(model, astray, penalty),
+        _table(model, 0, hard, low[hard], high[hard], penalty, is_hard=True),
+        _table(model, 1, soft, low[soft], high[soft], monitor.weight[is_bounded & ~monitor.is_hard] * scale),
+        control_ranges(model, out_of_range, penalty),
         _table(model, 3, costly, 0.0, 0.0, step_cost[costly], on_controls=True),
-        _table(model, 4, every, anchor, anchor, inertia, on_controls=True),
+        _table(model, 4, model.u, anchor, anchor, tie_break, on_controls=True),
     )
     move_costs = scale * np.array([control.move_cost for control in problem.controls])
-    return ScaledObjective(size, scale, weights.loss * grid.base_mva * scale, penalty, move_costs, joined(tables))
+    return ScaledObjective(size, scale, grid.base_mva * scale, penalty, move_costs, joined(tables))
 
 
 def control_ranges(model: OpfModel, controls: Ints, penalty: float) -> Constraints:
@@ -75,13 +73,14 @@ def control_ranges(model: OpfModel, controls: Ints, penalty: float) -> Constrain
     return _table(model, 2, controls, low, high, penalty, is_hard=True, on_controls=True)
 
 
-def _magnitude(model: OpfModel, start: Batch) -> float:
-    grid, weights = model.problem.grid, model.problem.objective
-    load_mw = np.abs(grid.nodes.demand.sum(axis=0)).sum() * grid.base_mva
-    loss = np.fmax(abs(start.loss_mw[0]), USUAL_LOSS_SHARE * load_mw)
-    deviation = USUAL_DEVIATION_PU * grid.is_load_node.sum()
-    eigenvalue = np.nan_to_num(abs(start.min_eigenvalue[0]), nan=1.0)
-    return float(weights.loss * loss + weights.deviation * deviation + weights.stability * eigenvalue)
+def _magnitude(problem: Problem, start: Batch) -> float:
+    """The objective's typical size."""
+    voltage, eigenvalue = start.voltages[0] * (1 if start.converged[0] else np.nan), float(start.min_eigenvalue[0])
+    grid, total = grid_at(problem.grid, problem.controls, start.settings[0]), 0.0
+    for name, weight in problem.weights.items():
+        objective = problem.objectives[name]
+        total += weight * objective.typical(objective.value(grid, voltage, eigenvalue).value)
+    return total
 
 
 def _drop_implied(model: OpfModel, low: Floats, high: Floats) -> None:

@@ -1,4 +1,4 @@
-"""What every stage of the search works with: the continuous problem, and the judge of its answers."""
+"""What every phase of `auto` works with: the continuous OPF at given steps, and the evaluation of its solutions."""
 
 from dataclasses import dataclass, replace
 
@@ -14,21 +14,22 @@ from varsmith.engine.solvers.minlp.incumbent import EvaluatedCandidate, Incumben
 from varsmith.engine.solvers.minlp.model import OpfModel
 from varsmith.engine.solvers.minlp.neighbourhoods import Neighbourhoods
 from varsmith.engine.solvers.minlp.nlp import Nlp
-from varsmith.engine.solvers.minlp.scaled_objective import INERTIA, scale_objective
+from varsmith.engine.solvers.minlp.scaled_objective import TIE_BREAK, scale_objective
 
-WATCHED_LOADING = 0.7  # a rating enters the continuous problem once its branch carries this share of it
+LAZY_RATING_SHARE = 0.7  # a rating is a lazy constraint, added once its branch carries this share of it
 BARELY_MOVED = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)  # in units: an interior-point method never quite writes zero
-CUT_ROUNDS = 10
-FIRST_STIFFNESS, MENDING_STIFFNESS = 0.02, 3.0
-MOST_CAUTION = 256.0
-STABILITY_ROUNDS = 20
-FIRST_MOVE_LIMIT = 4.0  # in units, where the objective is only linearised
-SETTLED = 1e-5  # relative
+# While contingencies stay broken, each round quadruples the cuts' back-off and a proximal term, which shortens the step
+# to where the cuts are truer. Both reach their ends in five rounds, and as many again are left to converge.
+CUT_ROUNDS, MOST_BACK_OFF = 10, 256.0
+FIRST_PROXIMAL_WEIGHT, MOST_PROXIMAL_WEIGHT = 0.02, 3.0  # per squared unit of a control
+# The eigenvalue objective is only linearised, so it is optimised by successive linear programs in a trust region.
+STABILITY_ROUNDS, FIRST_TRUST_RADIUS = 20, 4.0  # in units
+WORTH_A_ROUND, WORTH_A_ROUND_OF_VIOLATION = 1e-5, 0.05  # relative gains, below which a further solve is wasted
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A judged candidate, with the solution that it came from."""
+    """An evaluated candidate, with the iterate that it came from."""
 
     candidate: EvaluatedCandidate
     point: Iterate
@@ -55,18 +56,18 @@ class MinlpSearch:
         self.objective = scale_objective(model, start.base_case, self.anchor)
         self.cuts = ContingencyCuts(model, self.objective, incumbent.run_control)
         self.neighbourhoods = Neighbourhoods(self.problem)
-        self._is_unwatched = np.isin(self.objective.limits.row, model.rating_rows)
+        self._is_lazy = np.isin(self.objective.limits.row, model.rating_rows)
         self._nlp: tuple[bytes, Nlp] | None = None
-        self._is_lost = not start.base_case.converged[0]
+        self._snapshot_diverges = not start.base_case.converged[0]
         self.start = self.resume(start)
-        # The last point that kept the limits. Elsewhere prices tell of the penalty, not of the grid.
+        # The last point that kept the limits. Elsewhere multipliers tell of the penalty, not of the grid.
         self.reference: Iterate | None = None
 
     def resume(self, candidate: EvaluatedCandidate) -> Trial:
         change, solution = self.variables.change(candidate.settings), candidate.base_case.solution(0)
         x = self.model.state(change, solution.voltage if solution else self.problem.first_guess, self.constants(change))
-        self._watch_ratings(x, self.constants(change))
-        return self._recut(Trial(candidate, Iterate(x), change))
+        self._add_lazy_ratings(x, self.constants(change))
+        return self._update_cuts(Trial(candidate, Iterate(x), change))
 
     def constants(self, change: Floats) -> Floats:
         problem, settings = self.problem, self.variables.settings(change)
@@ -81,14 +82,16 @@ class MinlpSearch:
         return replace(near if near.is_feasible else self.reference or near, x=x)
 
     def limits(self) -> Constraints:
-        return joined([self.objective.limits[~self._is_unwatched], self.cuts.limits()])
+        return joined([self.objective.limits[~self._is_lazy], self.cuts.constraints()])
 
     def solve_relaxed(
-        self, change: Floats, is_free: Bools, near: Iterate, move_limit: float = np.inf, stiffness: float = 0.0
+        self, change: Floats, is_free: Bools, near: Iterate, trust_radius: float = np.inf, proximal_weight: float = 0.0
     ) -> Iterate | None:
         """The continuous optimum, with the controls that are not free at this change."""
         variables, constants = self.variables, self.constants(change)
-        reach = (np.clip(change + way * move_limit * variables.unit, variables.low, variables.high) for way in (-1, 1))
+        reach = (
+            np.clip(change + way * trust_radius * variables.unit, variables.low, variables.high) for way in (-1, 1)
+        )
         low, high = (np.where(is_free, end, change) for end in reach)
         start = self.point_at(change, near)
         while True:
@@ -102,63 +105,65 @@ class MinlpSearch:
                 low,
                 high,
                 start,
-                max(stiffness, MENDING_STIFFNESS * self.incumbent.seeks_feasibility),
+                max(proximal_weight, MOST_PROXIMAL_WEIGHT * self.incumbent.seeks_feasibility),
             )
             if point and self.incumbent.run_control.time_is_up():  # an unfinished solution may still be the best so far
                 self.incumbent.evaluate(variables.settings(point.x[self.model.u]))
             self.incumbent.raise_if_out_of_time()
-            if not point or self._watch_ratings(point.x, constants) <= SEARCH_FEASIBLE_PU:
+            if not point or self._add_lazy_ratings(point.x, constants) <= SEARCH_FEASIBLE_PU:
                 break
         if point and point.is_feasible:
             self.reference = point
-        if point and self._is_lost:
+        if point and self._snapshot_diverges:
             self._start_power_flows_at(point)
         return point
 
     def optimise_setpoints(self, change: Floats, is_free: Bools, near: Iterate) -> Trial | None:
         """The best candidate with the controls that are not free at this change. Those include all stepped ones."""
-        is_linearised = bool(self.problem.objective.stability)
-        move_limit, self.cuts.caution = FIRST_MOVE_LIMIT if is_linearised else np.inf, 1.0
-        best, stiffness = None, 0.0
+        is_linearised = bool(self.model.eigenvalue_weight)
+        trust_radius, self.cuts.back_off_factor = FIRST_TRUST_RADIUS if is_linearised else np.inf, 1.0
+        best, proximal_weight = None, 0.0
         for _ in range(STABILITY_ROUNDS if is_linearised else CUT_ROUNDS):
-            if not (point := self.solve_relaxed(change, is_free, near, move_limit, stiffness)):
+            if not (point := self.solve_relaxed(change, is_free, near, trust_radius, proximal_weight)):
                 break
-            trial = self._recut(self._evaluate(point, is_free))
+            trial = self._update_cuts(self._evaluate(point, is_free))
             rank, near, change = trial.rank, point, trial.change
-            is_gain = not best or rank.beats(best.rank, SETTLED if rank.is_feasible else 0.05)
+            is_gain = not best or rank.beats(
+                best.rank, WORTH_A_ROUND if rank.is_feasible else WORTH_A_ROUND_OF_VIOLATION
+            )
             best = trial if not best or rank < best.rank else best
             if is_linearised:
-                move_limit /= 1 if is_gain else 4
-            if move_limit < BARELY_MOVED[0] or not (is_linearised or self._is_worth_another_round(trial, is_gain)):
+                trust_radius /= 1 if is_gain else 4
+            if trust_radius < BARELY_MOVED[0] or not (is_linearised or self._is_worth_another_round(trial, is_gain)):
                 break
-            if not rank.is_feasible:  # shorter steps, on which the cuts are truer, and wider margins
-                stiffness = min(max(4 * stiffness, FIRST_STIFFNESS), MENDING_STIFFNESS)
-                self.cuts.caution = min(4 * self.cuts.caution, MOST_CAUTION)
+            if not rank.is_feasible:
+                proximal_weight = min(max(4 * proximal_weight, FIRST_PROXIMAL_WEIGHT), MOST_PROXIMAL_WEIGHT)
+                self.cuts.back_off_factor = min(4 * self.cuts.back_off_factor, MOST_BACK_OFF)
         return best
 
     def _is_worth_another_round(self, trial: Trial, is_gain: bool) -> bool:
-        """While the cuts promise what the outages do not keep, or leave slack that is worth something."""
+        """While the cuts promise what the contingencies do not keep, or leave slack that is worth something."""
         if not self.cuts.is_needed:
             return False
         if not trial.point.is_feasible:
             return is_gain and not self.incumbent.seeks_feasibility
         if not trial.rank.is_feasible:
             return is_gain or bool(np.isfinite(trial.candidate.by_contingency).all())
-        cuts, point = self.cuts.limits(), trial.point
+        cuts, point = self.cuts.constraints(), trial.point
         rows = self.model.function.values(point.x, self.constants(trial.change))
         slack = np.maximum(-cuts.excess(cuts.values(rows, trial.change)), 0)
-        return bool(np.abs(point.multipliers_of(cuts)) @ slack > SETTLED * self.objective.size)
+        return bool(np.abs(point.multipliers_of(cuts)) @ slack > WORTH_A_ROUND * self.objective.size)
 
     def _evaluate(self, point: Iterate, is_free: Bools) -> Trial:
         variables, change = self.variables, point.x[self.model.u]
         distance = np.where(is_free, np.abs(change - self.anchor) / variables.unit, np.inf)
         stays = {np.flatnonzero(distance < most).tobytes(): distance < most for most in BARELY_MOVED}
         tidier = [variables.settings(np.where(stay, self.anchor, change)) for stay in stays.values() if stay.any()]
-        tolerance = INERTIA * self.objective.size / self.objective.scale
+        tolerance = TIE_BREAK * self.objective.size / self.objective.scale
         candidate = self.incumbent.evaluate(variables.settings(change), *tidier, tolerance=tolerance)
         return Trial(candidate, point, variables.change(candidate.settings))
 
-    def _recut(self, trial: Trial) -> Trial:
+    def _update_cuts(self, trial: Trial) -> Trial:
         if self.cuts.is_needed:
             self.cuts.update(
                 trial.candidate.settings, trial.candidate.base_case, trial.candidate.by_contingency, trial.point
@@ -178,17 +183,17 @@ class MinlpSearch:
             self._nlp = signature, Nlp(self.model, self.objective.loss_weight, limits, self.incumbent.run_control)
         return self._nlp[1]
 
-    def _watch_ratings(self, x: Floats, constants: Floats) -> float:
-        """Returns the largest excess over those that were not watched before."""
-        if not self._is_unwatched.any():
+    def _add_lazy_ratings(self, x: Floats, constants: Floats) -> float:
+        """Returns the largest excess over those that were left out so far."""
+        if not self._is_lazy.any():
             return 0.0
-        ratings = self.objective.limits[self._is_unwatched]
+        ratings = self.objective.limits[self._is_lazy]
         values = self.model.function.values(x, constants)[ratings.row]
-        self._is_unwatched[self._is_unwatched] = values < WATCHED_LOADING**2 * ratings.high
+        self._is_lazy[self._is_lazy] = values < LAZY_RATING_SHARE**2 * ratings.high
         return float((values - ratings.high).max())
 
     def _start_power_flows_at(self, point: Iterate) -> None:
         """The snapshot has no solution, so its voltages are a poor first guess."""
         solution = Solution(self.model.voltage(point.x), np.zeros(len(self.model.q), np.int8))
         self.incumbent.start_from(replace(self.problem, start=solution))
-        self._is_lost = False
+        self._snapshot_diverges = False

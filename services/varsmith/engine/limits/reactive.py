@@ -1,0 +1,37 @@
+"""The MVAr limits of each PV group: min_q + min_b V² ≤ Q ≤ max_q + max_b V².
+
+One row serves both limits, unless a static var compensator makes them vary with V². The group then has the row
+Q − max_b V² for its upper limit, and a further one, Q − min_b V², for its lower.
+"""
+
+import numpy as np
+
+from varsmith.engine.arrays import Floats
+from varsmith.engine.limits.limit import Limit
+from varsmith.engine.network.grid import Grid
+from varsmith.engine.powerflow.measurements import Bounds, Quantity, Sums, measure, stacked
+
+
+class ReactiveLimit(Limit):
+    kind = "REACTIVE"
+
+    def measured(self, grid: Grid) -> Sums:
+        groups = grid.pv_groups
+        every, compensated = np.arange(len(groups.node)), np.flatnonzero((groups.min_b != 0) | (groups.max_b != 0))
+        self._group = np.r_[every, compensated]
+        self.upper_rows, self.lower_rows = every, every.copy()  # by PV group
+        self.lower_rows[compensated] = len(every) + np.arange(len(compensated))
+        return stacked([measure(Quantity.Q_LESS_MAX_B, every), measure(Quantity.Q_LESS_MIN_B, compensated)])
+
+    def bounds(self, grid: Grid) -> Bounds:
+        groups, low, high = grid.pv_groups, np.full(self.sums.count, -np.inf), np.full(self.sums.count, np.inf)
+        low[self.lower_rows], high[self.upper_rows] = groups.min_q, groups.max_q
+        applies = groups.is_running[self._group]
+        return Bounds(np.where(applies, low, -np.inf), np.where(applies, high, np.inf))
+
+    def element_id(self, grid: Grid, row: int) -> str:
+        return grid.generator_id(grid.generators.pv_group == self._group[row])
+
+    def offset(self, grid: Grid, row: int, vm: Floats) -> float:
+        groups, group = grid.pv_groups, self._group[row]
+        return float((groups.max_b if row == group else groups.min_b)[group] * vm[groups.node[group]] ** 2)

@@ -1,0 +1,99 @@
+"""All the limits of one problem as one list of rows, which every solver and every report reads."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.limits import LIMITS
+from varsmith.engine.limits.limit import FEASIBLE_PU, Limit, Violation
+from varsmith.engine.limits.voltage import VoltageLimit
+from varsmith.engine.network.grid import Grid
+from varsmith.engine.powerflow.measurements import Bounds, Monitor, monitor_of, stacked
+from varsmith.engine.spec import ProblemSpec
+
+L = TypeVar("L", bound=Limit)
+
+MOST_LISTED = 50  # violations of one contingency or one switching step, which keeps a result's size bounded
+
+
+class Findings(NamedTuple):
+    """Worst first."""
+
+    violations: tuple[Violation, ...] = ()
+    inherited: tuple[Violation, ...] = ()  # beyond the stated bound, but within the one that must hold
+
+
+class LimitTable:
+    def __init__(self, grid: Grid, spec: ProblemSpec) -> None:
+        self.limits = [limit(grid, spec) for limit in LIMITS]
+        self.sums, self._base_mva = stacked([limit.sums for limit in self.limits]), grid.base_mva
+        counts = [limit.sums.count for limit in self.limits]
+        self._first, self._limit_of = np.cumsum([0, *counts]), np.repeat(np.arange(len(counts)), counts)
+        self._is_inherited = self.by_row("is_inherited") & (not spec.strict_limits)
+        self._voltage_rows = self.find(VoltageLimit)[1]
+
+    def by_row(self, attribute: str) -> np.ndarray:
+        """An attribute of each row's limit."""
+        return np.array([getattr(limit, attribute) for limit in self.limits])[self._limit_of]
+
+    def find(self, kind: type[L]) -> tuple[L, Ints]:
+        """The limit of this kind, and its rows."""
+        number, limit = next((k, limit) for k, limit in enumerate(self.limits) if isinstance(limit, kind))
+        return limit, np.arange(self._first[number], self._first[number + 1])
+
+    def bounds(self, grid: Grid) -> Bounds:
+        """As stated."""
+        return Bounds(*np.hstack([limit.bounds(grid) for limit in self.limits]))
+
+    def may_inherit(self, stated: Bounds) -> bool:
+        return bool(np.isfinite(stated)[:, self._is_inherited].any())
+
+    def relax_inherited(self, stated: Bounds, start: Floats) -> Bounds:
+        """Each inherited limit that is broken at these values moves to where it stands."""
+        start = np.where(self._is_inherited, start, np.nan)
+        return Bounds(np.fmin(stated.low, start), np.fmax(stated.high, start))
+
+    def monitor(self, bounds: Bounds) -> Monitor:
+        """For a search, which stays clear of each bound by the kernel's error."""
+        low, high = self.by_row("relative_error") * np.abs(np.nan_to_num(bounds, posinf=0, neginf=0))
+        return monitor_of(self.sums, bounds.low + low, bounds.high - high, is_hard=True)
+
+    def voltages(self, values: Floats) -> Floats:
+        """By node, from the values of one state or of many."""
+        return values[..., self._voltage_rows]
+
+    def describe(self, grid: Grid, values: Floats, row: int, bound: float) -> Violation:
+        """One row of a state and a bound on it, in the user's ids and units."""
+        limit = self.limits[self._limit_of[row]]
+        own_row, unit = int(row - self._first[self._limit_of[row]]), self._base_mva if limit.is_power else 1.0
+        offset = limit.offset(grid, own_row, values[self._voltage_rows[0] :])
+        value, bound = float(values[row] + offset) * unit, float(bound + offset) * unit
+        return Violation(limit.kind, limit.element_id(grid, own_row), value, bound)
+
+    def violations(self, grid: Grid, values: Floats, bounds: Bounds, most: int | None = None) -> tuple[Violation, ...]:
+        """Worst first. An element is named once, though it may have two rows."""
+        excess, found = bounds.excess(values), dict[tuple[str, str], Violation]()
+        rows = np.flatnonzero(excess > FEASIBLE_PU)
+        for row in rows[np.argsort(-excess[rows], kind="stable")].tolist():
+            bound = bounds.high[row] if values[row] > bounds.high[row] else bounds.low[row]
+            violation = self.describe(grid, values, row, bound)
+            found.setdefault((violation.kind, violation.id), violation)
+            if len(found) == most:
+                break
+        return tuple(found.values())
+
+    def findings(self, grid: Grid, values: Floats, stated: Bounds, bounds: Bounds, most: int | None = None) -> Findings:
+        """`bounds` are those that must hold."""
+        violations = self.violations(grid, values, bounds, most)
+        named, holds = {(each.kind, each.id) for each in violations}, bounds.excess(values) <= FEASIBLE_PU
+        inherited = self.violations(grid, values, Bounds(*np.where(holds, stated, [[-np.inf], [np.inf]])), most)
+        return Findings(violations, tuple(each for each in inherited if (each.kind, each.id) not in named))
+
+    def excess_pu(self, violation: Violation) -> float:
+        is_power = any(limit.kind == violation.kind and limit.is_power for limit in self.limits)
+        return violation.excess / (self._base_mva if is_power else 1)
+
+    def worst_first(self, violations: Iterable[Violation]) -> tuple[Violation, ...]:
+        return tuple(sorted(violations, key=self.excess_pu, reverse=True))

@@ -1,0 +1,8 @@
+"""What can be optimised: one file for each objective, and here the table that lists them."""
+
+from varsmith.engine.objectives.deviation import VoltageDeviation
+from varsmith.engine.objectives.loss import Loss
+from varsmith.engine.objectives.objective import Objective
+from varsmith.engine.objectives.stability import VoltageStability
+
+OBJECTIVES: list[type[Objective]] = [Loss, VoltageDeviation, VoltageStability]
