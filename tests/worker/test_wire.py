@@ -11,13 +11,11 @@ from varsmith.engine.results.state import assess_network
 from varsmith.v1 import network_pb2, problem_pb2, state_pb2
 from varsmith.worker.wire import from_message, to_message
 
-INPUTS = [(kind, network_pb2) for kind in vars(elements).values()] + [
-    (kind, problem_pb2) for kind in vars(spec).values()
-]
 INPUTS = [
-    (kind, getattr(module, kind.__name__.removesuffix("Spec").removesuffix("Weights").removeprefix("Named")))
-    for kind, module in INPUTS
-    if dataclasses.is_dataclass(kind)
+    (kind, getattr(messages, kind.__name__.removesuffix("Spec").removeprefix("Named")))
+    for module, messages in ((elements, network_pb2), (spec, problem_pb2))
+    for kind in vars(module).values()
+    if dataclasses.is_dataclass(kind) and kind.__module__ == module.__name__
 ]
 
 
@@ -26,7 +24,10 @@ def test_the_engine_reads_every_field_that_a_caller_can_send(kind, message):
     assert {field.name for field in dataclasses.fields(kind)} == set(message.DESCRIPTOR.fields_by_name)
     for field in dataclasses.fields(kind):
         if isinstance(field.default, float | None) and field.default != 0:
-            assert message.DESCRIPTOR.fields_by_name[field.name].has_presence or field.name == "kind"
+            assert (
+                message.DESCRIPTOR.fields_by_name[field.name].has_presence
+                or message.DESCRIPTOR.fields_by_name[field.name].enum_type
+            )
 
 
 def test_a_network_and_its_state_survive_the_wire():

@@ -24,6 +24,7 @@ from varsmith.engine.powerflow.pivoting import cold_start
 from varsmith.engine.powerflow.single import solve_power_flow
 from varsmith.engine.problem.adapt import SAME_VALUE, adapt, with_bands
 from varsmith.engine.problem.controls import find_controls
+from varsmith.engine.problem.presets import resolved
 from varsmith.engine.problem.validate import validate_spec
 from varsmith.engine.spec import ObjectiveWeights, ProblemSpec
 
@@ -32,7 +33,7 @@ from varsmith.engine.spec import ObjectiveWeights, ProblemSpec
 class Problem:
     """Settings are arrays with one number for each control; see `Control`."""
 
-    spec: ProblemSpec
+    spec: ProblemSpec  # with its preset resolved
     grid: Grid
     contingency_grid: Grid  # the same, with the voltage bands and ratings that apply after a contingency
     layout: Layout
@@ -97,7 +98,7 @@ class Problem:
     @property
     def has_contingencies(self) -> bool:
         """Whether the spec lists any."""
-        return self.spec.security.all_outages or bool(self.spec.security.outages)
+        return self.spec.security.lists_contingencies
 
     @cached_property
     def needs_eigenvalue(self) -> bool:
@@ -117,6 +118,7 @@ def build_problem(network: Network, spec: ProblemSpec = ProblemSpec()) -> Proble
     """Raises an InputError that names every fault of the network, or else of the spec."""
     validate(network)
     validate_spec(spec, network)
+    spec = resolved(spec)
     grid = build_grid(adapt(network, spec))
     controls, notices = find_controls(grid, spec)
     limits, (objectives, weights) = LimitTable(grid, spec), _objectives(grid, spec)
