@@ -17,7 +17,7 @@ from varsmith.engine.network.validate import validate
 from varsmith.engine.objectives import OBJECTIVES
 from varsmith.engine.objectives.objective import Objective
 from varsmith.engine.objectives.stability import VoltageStability
-from varsmith.engine.powerflow.equations import Solution
+from varsmith.engine.powerflow.equations import ReactiveLimits, Solution
 from varsmith.engine.powerflow.layout import Layout, lay_out
 from varsmith.engine.powerflow.measurements import Bounds, Monitor, Quantity
 from varsmith.engine.powerflow.pivoting import cold_start
@@ -26,7 +26,7 @@ from varsmith.engine.problem.adapt import SAME_VALUE, adapt, with_bands
 from varsmith.engine.problem.controls import find_controls
 from varsmith.engine.problem.presets import resolved
 from varsmith.engine.problem.validate import validate_spec
-from varsmith.engine.spec import ObjectiveWeights, ProblemSpec
+from varsmith.engine.spec import ObjectiveWeights, ProblemSpec, ReactiveLimitMode
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,15 @@ class Problem:
         """Whether the spec lists any."""
         return self.spec.security.lists_contingencies
 
+    @property
+    def mode(self) -> ReactiveLimits:
+        """What generators do at their reactive limits in the base case."""
+        return reactive_limit_mode(self.spec)
+
+    @property
+    def contingency_mode(self) -> ReactiveLimits:
+        return self.mode or ReactiveLimits.SATURATE
+
     @cached_property
     def needs_eigenvalue(self) -> bool:
         return Quantity.EIGENVALUE in self.monitor.sums.quantity
@@ -141,6 +150,10 @@ def build_problem(network: Network, spec: ProblemSpec = ProblemSpec()) -> Proble
     if problem.needs_eigenvalue and (cause := VoltageStability(grid, spec).lacks()):
         raise InvalidProblemError(Fault("problem", cause))
     return problem
+
+
+def reactive_limit_mode(spec: ProblemSpec) -> ReactiveLimits:
+    return ReactiveLimits["ENFORCE" if spec.reactive_limits is ReactiveLimitMode.ENFORCED else "IGNORE"]
 
 
 def _objectives(grid: Grid, spec: ProblemSpec) -> tuple[dict[str, Objective], ObjectiveWeights]:
