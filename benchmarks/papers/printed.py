@@ -22,9 +22,9 @@ def _at(kind: str, *buses: int) -> list[str]:
     return [f"{kind}-{bus}" for bus in buses]
 
 
-_UNITS_30 = _at("gen", 1, 2, 5, 8, 11, 13)
-_ISFL_30 = [*_UNITS_30, "4-12", "6-9", "6-10", "28-27", *_at("shunt", 10, 24)]
-_AKHA_30 = [*_UNITS_30, "6-9", "6-10", "4-12", "28-27", *_at("shunt", 10, 12, 15, 17, 20, 23, 24, 29)]
+_GENERATORS_30 = _at("gen", 1, 2, 5, 8, 11, 13)
+_ISFL_30 = [*_GENERATORS_30, "4-12", "6-9", "6-10", "28-27", *_at("shunt", 10, 24)]
+_AKHA_30 = [*_GENERATORS_30, "6-9", "6-10", "4-12", "28-27", *_at("shunt", 10, 12, 15, 17, 20, 23, 24, 29)]
 _ALL_57 = [
     *_at("gen", 1, 2, 3, 6, 8, 9, 12),
     *_at("shunt", 18, 25, 53),

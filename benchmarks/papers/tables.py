@@ -107,13 +107,13 @@ def _with_outages(settings: Sequence[Setpoint]) -> Assessment:
 def _limit_check(states: Sequence[Assessment]) -> str:
     rows = [
         (
-            f"Unit at bus {unit.bus}, MVAr",
-            f"{unit.min_q_mvar:g} to {unit.max_q_mvar:g}",
+            f"Generator at bus {generator.bus}, MVAr",
+            f"{generator.min_q_mvar:g} to {generator.max_q_mvar:g}",
             *(f"{s.generators[k].q_mvar:.1f}" for s in states),
         )
-        for k, unit in enumerate(states[0].generators)
+        for k, generator in enumerate(states[0].generators)
     ]
-    held = {unit.bus for unit in states[0].generators}
+    held = {generator.bus for generator in states[0].generators}
     loads = [[bus for bus in state.buses if bus.id not in held] for state in states]
     band = f"{loads[0][0].min_vm_pu:g} to {loads[0][0].max_vm_pu:g}"
     for label, pick in ("Lowest", min), ("Highest", max):
@@ -129,8 +129,8 @@ def _broken_limits(state: Assessment) -> str:
     found = []
     if buses := of("VOLTAGE"):
         found.append(f"{len(buses)} {'bus' if len(buses) == 1 else 'buses'} out of limits")
-    if units := of("REACTIVE"):
-        found.append(f"a unit {max(units):.1f} MVAr past its limit")
+    if generators := of("REACTIVE"):
+        found.append(f"a generator {max(generators):.1f} MVAr past its limit")
     if slack := of("SLACK"):
         found.append(f"the slack {max(slack):.1f} MW past its limit")
     return ", ".join(found) or "all kept"

@@ -57,14 +57,14 @@ def test_300_buses_still_get_the_semidefinite_bound():
 
 
 def test_a_grid_that_is_too_large_gets_the_cone_bound(monkeypatch):
-    monkeypatch.setattr(bound, "MOST_ENTRIES", 1000)
+    monkeypatch.setattr(bound, "MAX_SDP_ENTRIES", 1000)
     found = lower_bound(build_problem(load("ieee30")))
     assert found.relaxation is Relaxation.CONE
     assert 4.9 < found.lower_bound_mw < 4.98
 
 
 def test_a_problem_that_would_not_fit_in_memory_gets_no_bound(monkeypatch):
-    monkeypatch.setattr(bound, "MOST_PIECES", 100)
+    monkeypatch.setattr(bound, "MAX_PIECES", 100)
     found = lower_bound(build_problem(load("ieee30")))
     assert (found.lower_bound_mw, found.proven_infeasible) == (None, False)
     assert "121 branches and tap steps" in found.detail
@@ -100,7 +100,7 @@ def random_network(rng):
         {"controllable": True, "min_q_mvar": -5, "max_q_mvar": 8},
     )
     generators = [
-        Generator(id=f"unit-{k}", bus=str(k), p_mw=rng.uniform(0, 30), **rng.choice(kinds)) for k in range(1, size)
+        Generator(id=f"generator-{k}", bus=str(k), p_mw=rng.uniform(0, 30), **rng.choice(kinds)) for k in range(1, size)
     ]
     shares = ("p_current_share", "q_current_share", "p_impedance_share", "q_impedance_share")
     steps = tuple(ShuntStep(b_mvar=b, g_mw=b * b / 100) for b in (-4, 1, 6))
@@ -131,13 +131,13 @@ def hemmed_in(network, state, rng):
         replace(b, **dict(zip(("min_vm_pu", "max_vm_pu"), around(vm[b.id], 0.03), strict=True))) for b in network.buses
     ]
     generators, branches = [], []
-    for unit, solved in zip(network.generators, state.generators, strict=True):
-        per_unit = 100 * (vm[unit.bus] ** 2 if unit.kind is GeneratorKind.STATIC_VAR_COMPENSATOR else 1)
-        if unit.regulates:
+    for generator, solved in zip(network.generators, state.generators, strict=True):
+        per_unit = 100 * (vm[generator.bus] ** 2 if generator.kind is GeneratorKind.STATIC_VAR_COMPENSATOR else 1)
+        if generator.regulates:
             (min_q, max_q), (min_p, max_p) = around(solved.q_mvar / per_unit, 0.1), around(solved.p_mw / 100, 0.1)
             limits = {"min_q_mvar": min_q, "max_q_mvar": max_q, "min_p_mw": min_p, "max_p_mw": max_p}
-            unit = replace(unit, reactive_share=1.0, **{name: 100 * limit for name, limit in limits.items()})
-        generators.append(unit)
+            generator = replace(generator, reactive_share=1.0, **{name: 100 * limit for name, limit in limits.items()})
+        generators.append(generator)
     for branch, flow in zip(network.branches, state.branches, strict=True):
         loading = np.hypot(flow.from_p_mw, flow.from_q_mvar) / (vm[branch.from_bus] if branch.rating_is_current else 1)
         branches.append(replace(branch, rating_mva=100 * around(loading / 100, 0.2)[1], to_rating_mva=0.0))
@@ -187,8 +187,8 @@ def test_a_single_bus_loses_nothing():
 
 
 def test_a_step_up_transformer_with_a_negative_resistance_is_no_power_station():
-    unit = Generator(id="unit", bus="b", p_mw=80, setpoint_pu=1.0, min_q_mvar=-30, max_q_mvar=30)
-    network = replace(two_buses(0), generators=(*two_buses().generators, unit))
+    generator = Generator(id="generator", bus="b", p_mw=80, setpoint_pu=1.0, min_q_mvar=-30, max_q_mvar=30)
+    network = replace(two_buses(0), generators=(*two_buses().generators, generator))
     assert -0.4 < lower_bound(build_problem(changed(network, "branches", "a-b", r_pu=-0.004))).lower_bound_mw < -0.3
 
 

@@ -1,4 +1,4 @@
-"""How little any feasible settings could lose."""
+"""Lower bounds on the loss, from the SOCP and SDP relaxations of the ORPD problem."""
 
 from varsmith.engine.bounds.bound import Bound, Relaxation, lower_bound
 

@@ -1,4 +1,4 @@
-"""A loss that no feasible settings go below."""
+"""A proven lower bound on the loss of all feasible settings."""
 
 import math
 import time
@@ -13,10 +13,10 @@ from varsmith.engine.network.control import ControlKind
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.run_control import RunControl
 
-# The semidefinite relaxation is tried up to this size. That of the PEGASE grid of 1,354 buses is 2.1 million.
-MOST_ENTRIES = 2_500_000
+# The SDP is tried up to this size, beyond which it takes minutes. That of the 1,354-bus PEGASE grid is 2.1 million.
+MAX_SDP_ENTRIES = 2_500_000
 # Branches and tap steps together. This many take about 1.5 GB.
-MOST_PIECES = 100_000
+MAX_PIECES = 100_000
 
 
 class Relaxation(Enum):
@@ -36,17 +36,17 @@ class Bound:
 
 
 def lower_bound(problem: Problem, run_control: RunControl = RunControl()) -> Bound:
-    """The cone relaxation comes first, as it is quick and stands if the semidefinite one does not end in time."""
+    """The SOCP relaxation comes first, as it is quick and stands if the SDP does not end in time."""
     started = time.monotonic()
     taps = (control for control in problem.controls if control.kind is ControlKind.TAP)
     pieces = len(problem.grid.branches.row) + sum(len(tap.targets) * round(tap.high - tap.low) for tap in taps)
-    if pieces > MOST_PIECES:
-        detail = f"The problem has {pieces:,} branches and tap steps; a bound is sought for up to {MOST_PIECES:,}."
+    if pieces > MAX_PIECES:
+        detail = f"The problem has {pieces:,} branches and tap steps; a bound is sought for up to {MAX_PIECES:,}."
         return Bound(relaxation=Relaxation.CONE, detail=detail)
     relaxation, (least, detail) = Relaxation.CONE, _solve(problem, [], run_control)
-    if least != math.inf and not run_control.time_is_up() and _entries(found := cliques(problem.grid)) <= MOST_ENTRIES:
-        # Without loops there are no cliques, and the two relaxations are the same.
-        tighter, detail = _solve(problem, found, run_control) if found else (least, detail)
+    is_open = least != math.inf and not run_control.time_is_up()
+    if is_open and _entries(found := cliques(problem.grid)) <= MAX_SDP_ENTRIES:
+        tighter, detail = _solve(problem, found, run_control) if found else (least, detail)  # radial: SOCP = SDP
         if tighter is not None:
             relaxation, least = Relaxation.SEMIDEFINITE, tighter if least is None else max(least, tighter)
     if least == math.inf:
@@ -62,7 +62,7 @@ def lower_bound(problem: Problem, run_control: RunControl = RunControl()) -> Bou
 
 def _solve(problem: Problem, members: Sequence[Ints], run_control: RunControl) -> tuple[float | None, str]:
     """The least loss in p.u., or why none is proven."""
-    name = f"The {'semidefinite' if members else 'cone'} relaxation"
+    name = f"The {'SDP' if members else 'SOCP'} relaxation"
     if not run_control.time_is_up():
         program, loss = relax(problem, members)
         proof = program.minimise(loss, run_control)

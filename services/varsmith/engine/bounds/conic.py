@@ -21,7 +21,7 @@ from varsmith.engine.run_control import RunControl
 
 Affine: TypeAlias = sparse.csr_array  # a row for each expression, a column for each variable
 
-ROUNDING = 16 * np.finfo(float).eps
+ROUNDING = 16 * np.finfo(float).eps  # the relative error allowed for in each sum of the proof
 # The solver has converged only if what is proven comes this near, relatively, to its own optimum.
 PROVEN_GAP = 1e-2
 SETTINGS: dict[str, Any] = {

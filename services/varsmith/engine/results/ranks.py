@@ -11,7 +11,7 @@ from scipy import stats
 from varsmith.engine.arrays import Floats
 
 DIGITS = 9  # significant ones; a power flow says nothing beyond them, so runs that agree so far are tied
-MOST_SEEDS_FOR_EXACT_TEST = 200
+MAX_SEEDS_FOR_EXACT_TEST = 200  # its work grows with their cube, and the normal approximation is good by then
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def signed_rank_test(differences: Floats) -> tuple[float, float]:
     differences = differences[differences != 0]
     ranks = stats.rankdata(np.abs(differences))
     lead = float(ranks @ np.sign(differences))
-    if len(ranks) > MOST_SEEDS_FOR_EXACT_TEST:
+    if len(ranks) > MAX_SEEDS_FOR_EXACT_TEST:
         return lead, float(stats.wilcoxon(differences, method="asymptotic").pvalue)
     chance = np.zeros(round(2 * ranks.sum()) + 1)  # of each sum of the positive ranks, in halves
     chance[0] = 1

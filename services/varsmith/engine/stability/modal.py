@@ -18,20 +18,20 @@ from varsmith.engine.run_control import RunControl
 from varsmith.engine.stability.inverse import inverse_diagonal
 from varsmith.engine.stability.modes import BusFigure, ModalAnalysis, ModalOptions, Mode
 
-MAX_MODES = 100
-DENSE_UP_TO = 120  # load nodes; more than MAX_MODES + SPARE_MODES + 1, as Arnoldi's method needs
+MAX_MODES = 100  # each costs a factorisation
+DENSE_UP_TO = 120  # PQ nodes; more than MAX_MODES + SPARE_MODES + 1, as Arnoldi's method needs
 SPARE_MODES = 3  # found and dropped, so that the last one wanted is not missed in a cluster
 
 
 class _ReducedJacobian:
-    """Over the load nodes: all that no unit at the node holds, so also those of saturated and stopped feeds."""
+    """Over the PQ nodes, which include those whose generators are at a reactive limit or out of service."""
 
     def __init__(self, grid: Grid, solution: Solution) -> None:
-        is_load = grid.nodes.is_alive.copy()
-        is_load[grid.pv_groups.node[is_holding(grid, solution.q_limit_state)]] = False
-        self.nodes, angles = np.flatnonzero(is_load), np.flatnonzero(grid.nodes.is_alive & ~grid.nodes.is_slack)
+        is_pq = grid.nodes.is_alive.copy()
+        is_pq[grid.pv_groups.node[is_holding(grid, solution.q_limit_state)]] = False
+        self.nodes, angles = np.flatnonzero(is_pq), np.flatnonzero(grid.nodes.is_alive & ~grid.nodes.is_slack)
         both = sparse.hstack(power_derivatives(grid, solution.voltage, admittance_matrix(grid)), format="csr")
-        kept = np.r_[angles, len(is_load) + self.nodes]
+        kept = np.r_[angles, len(is_pq) + self.nodes]
         self._whole = sparse.vstack([both.real, both.imag], format="csr")[kept][:, kept].tocsc()
         self._angles = len(angles)
         self._factors: Any = _factorise(self._whole) if len(self.nodes) else None
@@ -77,7 +77,7 @@ class _ReducedJacobian:
 
 
 def min_eigenvalue(grid: Grid, solution: Solution) -> float | None:
-    """The one nearest to zero; of a complex pair, the real part. None without load nodes, or if J is singular."""
+    """The one nearest to zero; of a complex pair, the real part. None without PQ nodes, or if J is singular."""
     jacobian = _ReducedJacobian(grid, solution)
     return float(jacobian.modes(1)[0][0].real) if jacobian else None
 

@@ -1,1 +1,1 @@
-"""The way from the present settings to an answer, such that no step breaks a limit."""
+"""Switching sequences from the present settings to an answer, in which no step breaks a limit."""

@@ -63,7 +63,7 @@ def _joined(moves: Sequence[Move]) -> list[Move]:
 def _replay(
     problem: Problem, margins: Margins, moves: Sequence[Move], run_control: RunControl
 ) -> Iterator[SwitchingStep]:
-    """The verdict on each step, which owes nothing to the search."""
+    """Solves the state after each step afresh, independently of the search's linear model."""
     settings, voltage = problem.present.copy(), problem.first_guess
     excess = next(margins.solve(settings[None], voltage)).excess[0]
     for first in range(0, len(moves), margins.chunk_size):

@@ -49,7 +49,7 @@ class Benchmark:
 
 _IEEE30 = Benchmark(
     name="ieee30",
-    description="IEEE 30-bus grid with the AKHA paper's limits: 6 units, 4 taps, 8 shunts",
+    description="IEEE 30-bus grid with the AKHA paper's limits: 6 generators, 4 taps, 8 shunts",
     grid="case_ieee30",
     generator_bus_pu=(0.95, 1.1),
     load_bus_pu=(0.95, 1.05),
@@ -65,7 +65,7 @@ _IEEE30 = Benchmark(
 )
 _IEEE57 = Benchmark(
     name="ieee57",
-    description="IEEE 57-bus grid with the AFP and ISFL papers' limits: 7 units, 15 taps, 3 shunts",
+    description="IEEE 57-bus grid with the AFP and ISFL papers' limits: 7 generators, 15 taps, 3 shunts",
     grid="case57",
     generator_bus_pu=(0.9, 1.1),
     load_bus_pu=(0.91, 1.05),
@@ -88,7 +88,7 @@ BENCHMARKS = {
         replace(
             _IEEE30,
             name="ieee30-isfl",
-            description="IEEE 30-bus grid with the ISFL paper's limits: 6 units, 4 taps, 2 shunts",
+            description="IEEE 30-bus grid with the ISFL paper's limits: 6 generators, 4 taps, 2 shunts",
             slack_bus_max_pu=None,
             slack_mw=(49, 200),
             generators={GenColumn.PG: (96, 79, 49, 21, 21, 21)},
@@ -112,7 +112,7 @@ BENCHMARKS = {
         ),
         Benchmark(
             name="ieee118",
-            description="IEEE 118-bus grid with the ISFL and EABC papers' limits: 54 units, 9 taps, 14 shunts",
+            description="IEEE 118-bus grid with the ISFL and EABC papers' limits: 54 generators, 9 taps, 14 shunts",
             grid="case118",
             generator_bus_pu=(0.95, 1.1),
             load_bus_pu=(0.95, 1.05),
@@ -169,8 +169,8 @@ def _case(benchmark: Benchmark) -> Case:
     if benchmark.total_load_mw_mvar:
         demand = [BusColumn.PD, BusColumn.QD]
         bus[:, demand] *= benchmark.total_load_mw_mvar / bus[:, demand].sum(axis=0)
-    has_unit = np.isin(bus[:, BusColumn.BUS_I], gen[:, GenColumn.GEN_BUS])[:, None]
-    bus[:, [BusColumn.VMIN, BusColumn.VMAX]] = np.where(has_unit, benchmark.generator_bus_pu, benchmark.load_bus_pu)
+    is_pv = np.isin(bus[:, BusColumn.BUS_I], gen[:, GenColumn.GEN_BUS])[:, None]
+    bus[:, [BusColumn.VMIN, BusColumn.VMAX]] = np.where(is_pv, benchmark.generator_bus_pu, benchmark.load_bus_pu)
     (slack,) = np.flatnonzero(bus[:, BusColumn.BUS_TYPE] == BusType.REF)
     bus[slack, BusColumn.VMAX] = benchmark.slack_bus_max_pu or benchmark.generator_bus_pu[1]
     at_slack = gen[:, GenColumn.GEN_BUS] == bus[slack, BusColumn.BUS_I]

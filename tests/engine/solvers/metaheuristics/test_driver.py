@@ -85,7 +85,7 @@ def test_each_answer_that_is_announced_is_feasible_and_better():
 
 
 def test_a_large_batch_is_judged_in_parts_between_which_the_watch_is_heard(monkeypatch):
-    monkeypatch.setattr(budget, "NODES_BETWEEN_LOOKS", 30 * 16)
+    monkeypatch.setattr(budget, "NODES_PER_CHUNK", 30 * 16)
     updates = []
     run(problem_of(), budget=1000, run_control=RunControl(report=updates.append))
     assert np.diff([update.evaluations for update in updates]).max() == 16

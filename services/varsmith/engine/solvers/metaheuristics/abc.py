@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from varsmith.engine.arrays import Floats, Ints
-from varsmith.engine.solvers.metaheuristics.parameters import MOST_MEMBERS, Parameters, number, share
+from varsmith.engine.solvers.metaheuristics.parameters import MAX_POPULATION, Parameters, number, share
 from varsmith.engine.solvers.metaheuristics.population import Algorithm, Phase, Population, SearchState
 
 
 @dataclass(frozen=True, kw_only=True)
 class AbcParameters(Parameters):
-    food_sources: int = number(64, 2, MOST_MEMBERS, "SN: also the number of employed bees, and of onlookers.")
+    food_sources: int = number(64, 2, MAX_POPULATION, "SN: also the number of employed bees, and of onlookers.")
     limit: int = number(500, 1, 1_000_000, "Failed trials after which a source is abandoned.")
     modification_rate: float = share(0.2, "Chance that a bee changes each control beside the one that it must.")
 
@@ -48,14 +48,14 @@ class Colony:
         return own + phi * (own - other)
 
 
-def found_colony(search: SearchState, p: AbcParameters) -> Phase[Colony]:
+def initialise_colony(search: SearchState, p: AbcParameters) -> Phase[Colony]:
     """The initialisation phase, eq. 11."""
     sources = yield search.uniform(p.food_sources)
     return Colony(search, p, sources, np.zeros(p.food_sources, np.int64))
 
 
 def abc(search: SearchState, p: AbcParameters) -> Phase[None]:
-    colony = yield from found_colony(search, p)
+    colony = yield from initialise_colony(search, p)
     while True:
         yield from colony.employed_bee_phase()
         yield from colony.onlooker_bee_phase()

@@ -1,4 +1,4 @@
-"""Evaluates candidates within the budget and the time, and remembers the best of them."""
+"""Evaluates candidates within the budget and the time, and keeps the incumbent."""
 
 import math
 import time
@@ -12,10 +12,10 @@ from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.solver_result import CurvePoint, SolverResult, StopReason
 from varsmith.engine.run_control import ProgressUpdate, RunControl
 
-NODES_BETWEEN_LOOKS = 100_000  # summed over the power flows between two looks at the watch
-EVALUATIONS_BETWEEN_RESTARTS = 2048  # after which power flows start from the newest best's voltages
-CLOCK_HANDICAP = 0.25  # of the time limit: a run that fits its limit is not steered by the clock, and so repeats
-CURVE_RATIO = 1.05  # between the evaluations of two points of the curve
+NODES_PER_CHUNK = 100_000  # summed over a chunk's power flows: few enough for a prompt cancel between chunks
+WARM_START_INTERVAL = 2048  # evaluations; moving the warm start to the incumbent costs a power flow, so it is rare
+CLOCK_GRACE = 0.25  # of the time limit: the clock does not pace a run that fits its limit, so its seed reproduces it
+CURVE_RATIO = 1.05  # between the evaluations of two points of the convergence curve, which keeps it short
 
 
 class OutOfBudget(Exception):
@@ -27,36 +27,37 @@ class OutOfBudget(Exception):
 
 class BudgetedEvaluator:
     def __init__(self, problem: Problem, known: Floats, max_evaluations: int, run_control: RunControl) -> None:
-        """The `known` settings are judged as they are, whatever the budget and the time."""
+        """The `known` settings are evaluated as they are, whatever the budget and the time."""
         self._problem, self._max_evaluations, self._run_control = problem, max_evaluations, run_control
         self._evaluator = Evaluator(problem)
         nodes = len(problem.first_guess) * (1 + len(problem.contingencies))
-        self._at_once = max(NODES_BETWEEN_LOOKS // nodes // WIDTH, 1) * WIDTH
+        self._chunk_size = max(NODES_PER_CHUNK // nodes // WIDTH, 1) * WIDTH
         self._best, self._best_key = known[0], (math.inf, math.inf)
-        self._stray_key = self._best_key
+        self._out_of_range_key = self._best_key
         self._curve: list[CurvePoint] = []
-        self._next_restart = 0
-        judged = self._evaluator.evaluate(known)
-        self._record(judged, judged.best())
+        self._next_warm_start = 0
+        evaluation = self._evaluator.evaluate(known)
+        self._record(evaluation, evaluation.best())
         self._began = time.monotonic()
 
     @property
     def progress(self) -> float:
         """The share of the budget that is spent, or of the time where that is clearly running out first."""
         elapsed = (time.monotonic() - self._began) / max(self._run_control.deadline - self._began, 1e-9)
-        by_clock = (elapsed - CLOCK_HANDICAP) / (1 - CLOCK_HANDICAP)
+        by_clock = (elapsed - CLOCK_GRACE) / (1 - CLOCK_GRACE)
         return min(max(self._evaluator.evaluations / self._max_evaluations, by_clock), 1.0)
 
-    def found(self, reason: StopReason) -> SolverResult:
+    def result(self, reason: StopReason) -> SolverResult:
         return SolverResult(self._best, self._evaluator.evaluations, reason, tuple(self._curve))
 
     def evaluate(self, settings: Floats, repair: bool) -> tuple[Floats, Floats]:
         """The settings as repaired, and for each its objective and violation. Raises OutOfBudget."""
         repaired, scores = np.empty_like(settings), np.empty((len(settings), 2))
-        for first in range(0, len(settings), self._at_once):
-            rows = slice(first, first + self._at_once)
-            judged = self._evaluate(settings[rows], repair)
-            repaired[rows], scores[rows, 0], scores[rows, 1] = judged.settings, judged.objective, judged.violation_pu
+        for first in range(0, len(settings), self._chunk_size):
+            rows = slice(first, first + self._chunk_size)
+            evaluation = self._evaluate(settings[rows], repair)
+            repaired[rows] = evaluation.settings
+            scores[rows, 0], scores[rows, 1] = evaluation.objective, evaluation.violation_pu
         return repaired, scores
 
     def _evaluate(self, settings: Floats, repair: bool) -> Evaluation:
@@ -65,39 +66,39 @@ class BudgetedEvaluator:
             raise OutOfBudget(StopReason.MAX_EVALUATIONS)
         if self._run_control.time_is_up():
             raise OutOfBudget(StopReason.TIME_LIMIT)
-        judged = self._evaluator.evaluate(settings[:left], repair=repair)
-        top = judged.best()
-        if repair and judged.rank_key(top) < self._best_key:
-            self._record_repaired(judged, top)
+        evaluation = self._evaluator.evaluate(settings[:left], repair=repair)
+        top = evaluation.best()
+        if repair and evaluation.rank_key(top) < self._best_key:
+            self._record_repaired(evaluation, top)
         else:
-            self._record(judged, top)
+            self._record(evaluation, top)
         if left < len(settings):
             raise OutOfBudget(StopReason.MAX_EVALUATIONS)
-        return judged
+        return evaluation
 
-    def _record_repaired(self, judged: Evaluation, top: int) -> None:
-        """A repair may leave a range, and an answer may not: the best stray is judged again, clipped."""
-        problem, settings = self._problem, judged.settings
+    def _record_repaired(self, evaluation: Evaluation, top: int) -> None:
+        """A repair may leave a setpoint's range, and an answer may not: such a best is clipped and evaluated again."""
+        problem, settings = self._problem, evaluation.settings
         is_allowed = (problem.low <= settings) & (settings <= problem.high) | (settings == problem.present)
         rows = np.flatnonzero(is_allowed.all(axis=1)).tolist()
         if top in rows:
-            self._record(judged, top)
+            self._record(evaluation, top)
             return
         if rows:
-            self._record(judged, min(rows, key=judged.rank_key))
-        if judged.rank_key(top) < self._stray_key:
-            self._stray_key = judged.rank_key(top)
+            self._record(evaluation, min(rows, key=evaluation.rank_key))
+        if evaluation.rank_key(top) < self._out_of_range_key:
+            self._out_of_range_key = evaluation.rank_key(top)
             self._evaluate(settings[[top]].clip(problem.low, problem.high), repair=False)
 
-    def _record(self, judged: Evaluation, row: int) -> None:
+    def _record(self, evaluation: Evaluation, row: int) -> None:
         evaluations, is_answer = self._evaluator.evaluations, False
-        if (key := judged.rank_key(row)) < self._best_key:
-            self._best, self._best_key = judged.settings[row].copy(), key
-            if is_answer := bool(judged.feasible[row]):
-                extend_curve(self._curve, CurvePoint(evaluations, float(judged.objective[row])))
-            if evaluations >= self._next_restart:
+        if (key := evaluation.rank_key(row)) < self._best_key:
+            self._best, self._best_key = evaluation.settings[row].copy(), key
+            if is_answer := bool(evaluation.feasible[row]):
+                extend_curve(self._curve, CurvePoint(evaluations, float(evaluation.objective[row])))
+            if evaluations >= self._next_warm_start:
                 self._evaluator.start_near(self._best)
-                self._next_restart = evaluations + EVALUATIONS_BETWEEN_RESTARTS
+                self._next_warm_start = evaluations + WARM_START_INTERVAL
         self._run_control.report(ProgressUpdate("searching", evaluations, self._best, is_answer))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from varsmith.engine.arrays import Floats
 
-NUDGE = 1e-6
+NUDGE = 1e-6  # far above rounding, so that the orbit leaves the fixed point within some ten steps
 
 
 def orbit(step: Callable[[Floats], Floats], start: Floats, count: int) -> Floats:

@@ -9,7 +9,7 @@ from numba import njit
 from varsmith.engine.arrays import Floats
 from varsmith.engine.problem.problem import Problem
 
-# Where a move has a price, a continuous control's axis gets a flat stretch at its present value, so that a
+# Where a move has a cost, a continuous control's axis gets a flat stretch at its present value, so that a
 # search can land on it. Its length is this share of the control's range.
 PLATEAU = 0.25
 LOW, HIGH, PRESENT, PRESENT_SHARE, FLAT, IS_STEPPED = range(6)  # the rows of the table of axes
@@ -19,17 +19,17 @@ class Cube:
     def __init__(self, problem: Problem) -> None:
         low, high, self._present = problem.low, problem.high, problem.present
         self._must_move = (self._present < low) | (high < self._present)
-        has_price = np.array([control.move_cost > 0 for control in problem.controls], bool)
-        flat = np.where(has_price & ~self._must_move & ~problem.is_stepped, PLATEAU, 0)
+        has_cost = np.array([control.move_cost > 0 for control in problem.controls], bool)
+        flat = np.where(has_cost & ~self._must_move & ~problem.is_stepped, PLATEAU, 0)
         share = np.divide(self._present - low, high - low, out=np.zeros_like(low), where=high > low).clip(0, 1)
         self._controls = np.array([low, high, self._present, share, flat, problem.is_stepped])
         self._origin = self.points(np.array([self._present]))
         cap = problem.spec.moves.max_moves
-        self._staying = 0 if cap is None else max(len(problem.controls) - cap, 0)
+        self._unmoved_count = 0 if cap is None else max(len(problem.controls) - cap, 0)
 
     @property
     def caps_moves(self) -> bool:
-        return self._staying > 0
+        return self._unmoved_count > 0
 
     def points(self, settings: Floats) -> Floats:
         return self.repaired(np.empty_like(settings), np.full_like(settings, np.nan), settings)
@@ -43,14 +43,14 @@ class Cube:
         settings = _settings(self._controls, points)
         if self.caps_moves:
             # The controls that are farthest from their present value move, after those that are out of range.
-            urge = np.abs(points.clip(0, 1) - self._origin) * (settings != self._present) + 2 * self._must_move
-            staying = urge.argsort(axis=1, kind="stable")[:, : self._staying]
-            np.put_along_axis(settings, staying, self._present[staying], axis=1)
+            priority = np.abs(points.clip(0, 1) - self._origin) * (settings != self._present) + 2 * self._must_move
+            unmoved = priority.argsort(axis=1, kind="stable")[:, : self._unmoved_count]
+            np.put_along_axis(settings, unmoved, self._present[unmoved], axis=1)
         return settings
 
 
 @njit(inline="always")
-def _within(value: float, most: float) -> float:
+def _clip(value: float, most: float) -> float:
     return min(max(value, 0.0), most)
 
 
@@ -60,8 +60,8 @@ def _settings(controls: Floats, points: Floats) -> Floats:
     for row in range(len(points)):
         for k in range(points.shape[1]):
             low, high, flat, present = controls[LOW, k], controls[HIGH, k], controls[FLAT, k], controls[PRESENT, k]
-            stretched = _within(points[row, k], 1.0) * (1 + flat)
-            passed = _within(stretched - controls[PRESENT_SHARE, k], flat)
+            stretched = _clip(points[row, k], 1.0) * (1 + flat)
+            passed = _clip(stretched - controls[PRESENT_SHARE, k], flat)
             value = present if (passed > 0) & (passed < flat) else low + (stretched - passed) * (high - low)
             settings[row, k] = np.rint(value) if controls[IS_STEPPED, k] else min(value, high)
     return settings
@@ -73,8 +73,8 @@ def _repaired(controls: Floats, points: Floats, settings: Floats, repaired: Floa
     for row in range(len(points)):
         for k in range(points.shape[1]):
             low, high, flat, value = controls[LOW, k], controls[HIGH, k], controls[FLAT, k], repaired[row, k]
-            share = _within((value - low) / (high - low), 1.0) if high > low else 0.0
+            share = _clip((value - low) / (high - low), 1.0) if high > low else 0.0
             passed = flat * (1 + np.sign(share - controls[PRESENT_SHARE, k])) / 2
-            kept = _within(points[row, k], 1.0)
+            kept = _clip(points[row, k], 1.0)
             moved[row, k] = kept if value == settings[row, k] else (share + passed) / (1 + flat)
     return moved

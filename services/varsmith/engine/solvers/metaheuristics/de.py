@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from varsmith.engine.arrays import Ints
-from varsmith.engine.solvers.metaheuristics.parameters import MOST_MEMBERS, Parameters, number, share
+from varsmith.engine.solvers.metaheuristics.parameters import MAX_POPULATION, Parameters, number, share
 from varsmith.engine.solvers.metaheuristics.population import Algorithm, Phase, SearchState
 
 
 @dataclass(frozen=True, kw_only=True)
 class DeParameters(Parameters):
-    population: int = number(128, 4, MOST_MEMBERS, "NP: size of the population.")
+    population: int = number(128, 4, MAX_POPULATION, "NP: size of the population.")
     differential_weight: float = number(0.5, 0.0, 2.0, "F: scales the difference of two members.")
     crossover_rate: float = share(0.9, "CR: chance that a control comes from the mutant, beside the one that must.")
 

@@ -1,4 +1,4 @@
-"""Runs any population algorithm: its points become settings, are judged, and go back to it repaired."""
+"""Runs any population algorithm: its points become settings, are evaluated, and go back to it repaired."""
 
 from typing import NoReturn
 
@@ -16,7 +16,7 @@ from varsmith.engine.solvers.metaheuristics.parameters import Parameters
 from varsmith.engine.solvers.metaheuristics.population import Phase, Population, SearchState
 from varsmith.engine.solvers.metaheuristics.scoring import Scoring, has_diverged
 
-MOST_RETREATS = 8
+MAX_HALVINGS = 8  # of a diverged member's distance to the known settings; after these it all but equals them
 
 
 def run_population(
@@ -31,19 +31,19 @@ def run_population(
 ) -> SolverResult:
     """Spends exactly `max_evaluations`, unless the time runs out or nothing may move.
 
-    The present settings and `start` are always judged, so the answer is never worse than they are.
+    The present settings and `start` are always evaluated, so the answer is never worse than they are.
     """
     check_parameters(name, parameters)
     algorithm = ALGORITHMS[name]
     known = np.array([problem.present] if start is None else [problem.present, start])
     evaluator, cube = BudgetedEvaluator(problem, known, max_evaluations, run_control), Cube(problem)
     if not problem.controls or problem.spec.moves.max_moves == 0:
-        return evaluator.found(StopReason.FINISHED)
+        return evaluator.result(StopReason.FINISHED)
     search = SearchState(len(problem.controls), np.random.default_rng(seed))
     try:
         _Driver(evaluator, cube).drive(algorithm.run(search, parameters or algorithm.parameters()), search, known)
     except OutOfBudget as end:
-        return evaluator.found(end.reason)
+        return evaluator.result(end.reason)
 
 
 def warm_up(problem: Problem) -> None:
@@ -53,29 +53,29 @@ def warm_up(problem: Problem) -> None:
 
 class _Driver:
     def __init__(self, evaluator: BudgetedEvaluator, cube: Cube) -> None:
-        self._budgeted, self._cube, self._scoring = evaluator, cube, Scoring()
+        self._evaluator, self._cube, self._scoring = evaluator, cube, Scoring()
 
     def drive(self, run: Phase[None], search: SearchState, known: Floats) -> NoReturn:
-        judged = self._first_population(next(run), self._cube.points(known))
+        population = self._first_population(next(run), self._cube.points(known))
         while True:
-            search.progress = self._budgeted.progress
+            search.progress = self._evaluator.progress
             self._scoring.advance(search.progress)
-            judged = self._judged(run.send(judged))
+            population = self._evaluate(run.send(population))
 
     def _first_population(self, points: Floats, known: Floats) -> Population:
-        """The known settings join it. On a large grid random settings have no power flow, so they retreat to them."""
+        """Includes the known settings. Members that diverge, as random ones do on a large grid, move toward them."""
         points[: len(known)] = known
-        population = self._judged(points)
-        for _ in range(MOST_RETREATS):
+        population = self._evaluate(points)
+        for _ in range(MAX_HALVINGS):
             diverged = np.flatnonzero(has_diverged(population.scores))
             if len(diverged) == 0 or len(known) - 1 in diverged:
                 break
-            population.replace(diverged, self._judged((population.points[diverged] + known[-1]) / 2))
+            population.replace(diverged, self._evaluate((population.points[diverged] + known[-1]) / 2))
         return population
 
-    def _judged(self, points: Floats) -> Population:
+    def _evaluate(self, points: Floats) -> Population:
         settings = self._cube.settings(points)
         # A repair is a move, which a cap may not allow.
-        repaired, scores = self._budgeted.evaluate(settings, repair=not self._cube.caps_moves)
+        repaired, scores = self._evaluator.evaluate(settings, repair=not self._cube.caps_moves)
         points = self._cube.repaired(points, settings, repaired)
         return Population(points, self._scoring.admit(scores), self._scoring)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from varsmith.engine.arrays import Floats
-from varsmith.engine.solvers.metaheuristics.abc import AbcParameters, Colony, found_colony
+from varsmith.engine.solvers.metaheuristics.abc import AbcParameters, Colony, initialise_colony
 from varsmith.engine.solvers.metaheuristics.parameters import share
 from varsmith.engine.solvers.metaheuristics.population import Algorithm, Phase, SearchState
 
@@ -16,7 +16,7 @@ class EabcParameters(AbcParameters):
 
 
 def eabc(search: SearchState, p: EabcParameters) -> Phase[None]:
-    colony = yield from found_colony(search, p)  # the initialisation phase
+    colony = yield from initialise_colony(search, p)  # the initialisation phase
     while True:
         yield from colony.employed_bee_phase()
         yield from crossover_phase(colony, p.crossover_rate)

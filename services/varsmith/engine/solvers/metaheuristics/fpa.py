@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from varsmith.engine.arrays import Floats
-from varsmith.engine.solvers.metaheuristics.parameters import MOST_MEMBERS, Parameters, number, share
+from varsmith.engine.solvers.metaheuristics.parameters import MAX_POPULATION, Parameters, number, share
 from varsmith.engine.solvers.metaheuristics.population import Algorithm, Phase, Population, SearchState
 
 
@@ -19,7 +19,7 @@ class Pollination(Parameters):
 
 @dataclass(frozen=True, kw_only=True)
 class FpaParameters(Pollination):
-    flowers: int = number(96, 2, MOST_MEMBERS, "Size of the population.")
+    flowers: int = number(96, 2, MAX_POPULATION, "Size of the population.")
 
 
 def fpa(search: SearchState, p: FpaParameters) -> Phase[None]:

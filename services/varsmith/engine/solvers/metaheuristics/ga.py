@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from varsmith.engine.arrays import Floats, Ints
-from varsmith.engine.solvers.metaheuristics.parameters import MOST_MEMBERS, Parameters, number, share
+from varsmith.engine.solvers.metaheuristics.parameters import MAX_POPULATION, Parameters, number, share
 from varsmith.engine.solvers.metaheuristics.population import Algorithm, Phase, SearchState
 
 
 @dataclass(frozen=True, kw_only=True)
 class GaParameters(Parameters):
-    population: int = number(64, 2, MOST_MEMBERS, "Children in each generation.")
-    elite: int = number(16, 0, MOST_MEMBERS, "The fittest, who live on beside the children.")
+    population: int = number(64, 2, MAX_POPULATION, "Children in each generation.")
+    elite: int = number(16, 0, MAX_POPULATION, "The fittest, who live on beside the children.")
     tournament_size: int = number(6, 1, 64, "Members drawn for each parent; the fittest of them breeds.")
     crossover_rate: float = share(0.9, "Chance that a child blends two parents instead of copying one.")
     blend: float = number(0.5, 0.0, 2.0, "α: how far a child may lie beyond its parents, as a share of their distance.")

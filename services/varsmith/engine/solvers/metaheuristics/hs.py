@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from varsmith.engine.arrays import Floats
-from varsmith.engine.solvers.metaheuristics.parameters import MOST_MEMBERS, Parameters, number, share
+from varsmith.engine.solvers.metaheuristics.parameters import MAX_POPULATION, Parameters, number, share
 from varsmith.engine.solvers.metaheuristics.population import Algorithm, Phase, SearchState
 
 
 @dataclass(frozen=True, kw_only=True)
 class Improvisation(Parameters):
-    memory_size: int = number(16, 2, MOST_MEMBERS, "HMS: harmonies that are remembered.")
-    improvisations: int = number(64, 1, MOST_MEMBERS, "New harmonies in a batch.")
+    memory_size: int = number(16, 2, MAX_POPULATION, "HMS: harmonies that are remembered.")
+    improvisations: int = number(64, 1, MAX_POPULATION, "New harmonies in a batch.")
     memory_rate: float = share(0.995, "HMCR: chance that a value comes from the memory, not from anywhere.")
 
 

@@ -10,13 +10,13 @@ from varsmith.engine.solvers.metaheuristics.parameters import Parameters, number
 from varsmith.engine.solvers.metaheuristics.population import Algorithm, Phase, Population, SearchState
 
 EPSILON = 1e-9  # ε of eq. 27
-MOST_KRILL = 511  # the distances within a herd grow with the square of its size
-IN_ANY_ORDER = {"arcp", "contract", "reassoc"}  # lets a compiled sum use vector instructions
+MAX_KRILL = 511  # the distances within a herd grow with the square of its size
+FAST_MATH = {"arcp", "contract", "reassoc"}  # lets a compiled sum use vector instructions
 
 
 @dataclass(frozen=True, kw_only=True)
 class KhParameters(Parameters):
-    krill: int = number(127, 2, MOST_KRILL, "Size of the herd. A batch is the herd and its centre of food.")
+    krill: int = number(127, 2, MAX_KRILL, "Size of the herd. A batch is the herd and its centre of food.")
     induced_speed: float = share(0.01, "N_max: the speed that other krill induce.")
     foraging_speed: float = share(0.02, "V_f: the speed toward food and a krill's own best.")
     diffusion_speed: float = share(0.001, "D_max: the speed of random diffusion at the start.")
@@ -30,7 +30,7 @@ class Herd:
         self._search, self._p = search, p
         self.own_bests = krill[np.arange(len(krill))]
         self._induced = self._foraging = np.zeros_like(krill.points)
-        self._take_stock(krill + krill.fittest(1))
+        self._update(krill + krill.fittest(1))
 
     def moved(self) -> Floats:
         """Where the three motions take each krill, eq. 40."""
@@ -49,12 +49,12 @@ class Herd:
         return x + p.time_constant * search.dimensions * (self._induced + self._foraging + diffusion)  # eq. 41
 
     def settle(self, points: Floats) -> Phase[None]:
-        """The centre of food is judged in the same batch, and attracts the next move."""
-        judged = yield np.concatenate((points, centre_of_food(self._x, self._cost)[None]))
-        self.own_bests.keep_better(judged[:-1])
-        self._take_stock(judged)
+        """The centre of food is evaluated in the same batch, and attracts the next move."""
+        evaluated = yield np.concatenate((points, centre_of_food(self._x, self._cost)[None]))
+        self.own_bests.keep_better(evaluated[:-1])
+        self._update(evaluated)
 
-    def _take_stock(self, krill_and_food: Population) -> None:
+    def _update(self, krill_and_food: Population) -> None:
         count, cost = len(self.own_bests), krill_and_food.cost
         self._x, self._food, self._cost = krill_and_food.points[:-1], krill_and_food.points[-1], cost[:-1]
         every = standings(np.concatenate((cost, self.own_bests.cost)))
@@ -81,16 +81,16 @@ def attraction(x: Floats, target: Floats, strength: Floats) -> Floats:
     return _scaled_to(np.subtract(target, x, dtype=float), strength)
 
 
-@njit(cache=True, error_model="numpy", fastmath=IN_ANY_ORDER)
-def _scaled_to(ways: Floats, lengths: Floats) -> Floats:
-    for i in range(len(ways)):
+@njit(cache=True, error_model="numpy", fastmath=FAST_MATH)
+def _scaled_to(vectors: Floats, lengths: Floats) -> Floats:
+    for i in range(len(vectors)):
         square = 0.0
-        for k in range(ways.shape[1]):
-            square += ways[i, k] ** 2
+        for k in range(vectors.shape[1]):
+            square += vectors[i, k] ** 2
         factor = lengths[i] / (np.sqrt(square) + EPSILON)
-        for k in range(ways.shape[1]):
-            ways[i, k] *= factor
-    return ways
+        for k in range(vectors.shape[1]):
+            vectors[i, k] *= factor
+    return vectors
 
 
 def local_effect(x: Floats, standing: Floats) -> Floats:
@@ -99,7 +99,7 @@ def local_effect(x: Floats, standing: Floats) -> Floats:
     return _pull_of_neighbours(x, x @ x.T, standing)
 
 
-@njit(cache=True, error_model="numpy", fastmath=IN_ANY_ORDER)
+@njit(cache=True, error_model="numpy", fastmath=FAST_MATH)
 def _pull_of_neighbours(x: Floats, products: Floats, standing: Floats) -> Floats:
     """Distances come from the rows' products, as |a|² + |b|² − 2ab."""
     count = len(x)

@@ -11,7 +11,7 @@ from varsmith.engine.errors import Fault
 Value = TypeVar("Value", int, float)
 Choice = TypeVar("Choice", bound=Enum)
 
-MOST_MEMBERS = 2048  # a population of this size takes 50 MB on a grid with 3,000 controls
+MAX_POPULATION = 2048  # a population of this size takes 50 MB on a grid with 3,000 controls
 
 
 @dataclass(frozen=True)

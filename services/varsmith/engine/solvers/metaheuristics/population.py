@@ -1,4 +1,4 @@
-"""What every algorithm works with: judged points in the unit cube, and the state of its search."""
+"""What every algorithm works with: evaluated points in the unit cube, and the state of its search."""
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Population:
 
     @property
     def cost(self) -> Floats:
-        """Finite, and less is better. It holds until the next batch is judged."""
+        """Finite, and less is better. It holds until the next batch is evaluated."""
         return self.scoring.cost(self.scores)
 
     @property
@@ -57,12 +57,12 @@ class Population:
         if unopposed is not None:
             rival_cost[unopposed] = -np.inf
         won = rival_cost < cost[rows]
-        _seat_the_best(rows, cost, self.points, self.scores, rival_cost, rivals.points, rivals.scores)
+        _replace_by_better(rows, cost, self.points, self.scores, rival_cost, rivals.points, rivals.scores)
         return won
 
 
 @njit(cache=True, boundscheck=True)
-def _seat_the_best(
+def _replace_by_better(
     rows: Ints, cost: Floats, points: Floats, scores: Floats, new_cost: Floats, new_points: Floats, new_scores: Floats
 ) -> None:
     for rival, row in enumerate(rows):
@@ -72,7 +72,7 @@ def _seat_the_best(
                 points[row, k] = new_points[rival, k]
 
 
-# A part of an algorithm: it yields points, which may lie outside the cube, and gets them back judged and repaired.
+# A part of an algorithm: it yields points, which may lie outside the cube, and gets them back evaluated and repaired.
 Phase = Generator[Floats, Population, Result]
 
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varsmith.engine.solvers.metaheuristics.parameters import MOST_MEMBERS, Parameters, number, share
+from varsmith.engine.solvers.metaheuristics.parameters import MAX_POPULATION, Parameters, number, share
 from varsmith.engine.solvers.metaheuristics.population import Algorithm, Phase, SearchState
 
 
 @dataclass(frozen=True, kw_only=True)
 class PsoParameters(Parameters):
-    particles: int = number(128, 2, MOST_MEMBERS, "Size of the swarm.")
+    particles: int = number(128, 2, MAX_POPULATION, "Size of the swarm.")
     first_inertia: float = share(0.9, "w: the part of its velocity that a particle keeps, at the start.")
     last_inertia: float = share(0.4, "The same at the end.")
     cognitive_pull: float = number(1.5, 0.0, 4.0, "c1: the pull of a particle's own best.")

@@ -10,8 +10,8 @@ from numba import njit
 
 from varsmith.engine.arrays import Bools, Floats
 
-FIRST_ALLOWANCE_PU = 0.3
-ALLOWANCE_ENDS = 0.6  # of the run
+FIRST_ALLOWANCE_PU = 0.3  # ε at the start: a sum of violations, wide enough to cross several limits at once
+ALLOWANCE_ENDS = 0.6  # of the run; the rest is left for converging among feasible points
 DIVERGED = 1e12  # stands for the violation of settings without a power flow
 OBJECTIVE, VIOLATION = range(2)
 

@@ -7,7 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from varsmith.engine.arrays import Floats, Ints
-from varsmith.engine.solvers.metaheuristics.parameters import MOST_MEMBERS, Parameters, choice, number
+from varsmith.engine.solvers.metaheuristics.parameters import MAX_POPULATION, Parameters, choice, number
 from varsmith.engine.solvers.metaheuristics.population import Algorithm, Phase, Population, SearchState
 
 # What the worst frog of a memeplex tries, each after the one before has failed.
@@ -30,8 +30,8 @@ class NewFrogs(Enum):
 
 @dataclass(frozen=True, kw_only=True)
 class SflParameters(Parameters):
-    memeplexes: int = number(64, 1, MOST_MEMBERS // 2, "m: groups that leap side by side, and so the size of a batch.")
-    frogs_per_memeplex: int = number(4, 2, MOST_MEMBERS, "n: the population is m × n.")
+    memeplexes: int = number(64, 1, MAX_POPULATION // 2, "m: groups that leap in parallel, so also the batch size.")
+    frogs_per_memeplex: int = number(4, 2, MAX_POPULATION, "n: the population is m × n.")
     leaps: int = number(6, 1, 1000, "Leaps in each memeplex between two shuffles.")
     max_leap: float = number(1.0, 0.001, 1.0, "D_max: the longest leap, as a share of a control's range.")
     leap_draw: LeapDraw = choice(LeapDraw.PER_CONTROL, "One random number for a leap, or one for each control.")
@@ -42,8 +42,8 @@ class SflParameters(Parameters):
         return self.memeplexes * self.frogs_per_memeplex
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
-        if self.frogs > MOST_MEMBERS:
-            yield "frogs_per_memeplex", f"times memeplexes is {self.frogs}, but must be at most {MOST_MEMBERS}"
+        if self.frogs > MAX_POPULATION:
+            yield "frogs_per_memeplex", f"times memeplexes is {self.frogs}, but must be at most {MAX_POPULATION}"
 
 
 def sfl(search: SearchState, p: SflParameters) -> Phase[None]:
