@@ -50,9 +50,9 @@ def matpower_tables(network: Network) -> dict[str, object]:
         bus[number[load.bus] - 1, 2:4] += load.p_mw, load.q_mvar
     for shunt in network.shunts:
         bus[number[shunt.bus] - 1, 4:6] += shunt.g_mw, shunt.b_mvar or 1e-30
-    for unit in network.generators:
-        if unit.regulates and not unit.out_of_service:
-            bus[number[unit.bus] - 1, 1] = 3 if unit.slack else 2
+    for gen in network.generators:
+        if gen.regulates and not gen.out_of_service:
+            bus[number[gen.bus] - 1, 1] = 3 if gen.slack else 2
     gen = [
         [number[g.bus], g.p_mw, g.q_mvar, 9999, -9999, g.setpoint_pu or 1, 100, not g.out_of_service, 9999, 0]
         for g in network.generators
@@ -79,7 +79,7 @@ def _configured(solver: object, way: str, prefix: str = "") -> None:
 def _setters(model: object, problem: Problem) -> Iterator[object]:
     """For each control, the function that gives the peer its setting."""
     network = problem.grid.network
-    generators = {unit.id: k for k, unit in enumerate(network.generators)}
+    generators = {gen.id: k for k, gen in enumerate(network.generators)}
     transformers = {b.id: k for k, b in enumerate(b for b in network.branches if b.transformer or b.shift_deg)}
     shunts = {shunt.id: k for k, shunt in enumerate(network.shunts)}
     for c in problem.controls:
@@ -126,7 +126,7 @@ def _screen(problem: Problem, rows: list[int], way: str) -> Timed | None:
 
 
 def screen_branches(problem: Problem, rows: list[int], expected: Complexes) -> Timed:
-    """The fastest of the ways that reach the expected voltages; a row of NaN is an outage without any."""
+    """The fastest of the ways that reach the expected voltages; a row of NaN is a contingency without any."""
     solved = np.isfinite(expected[:, 0])
     tries = (_screen(problem, rows, way) for way in WAYS)
     return _fastest(timed for timed in tries if np.abs(np.abs(timed.voltages) - np.abs(expected))[solved].max() < 1e-6)

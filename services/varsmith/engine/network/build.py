@@ -1,4 +1,4 @@
-"""From a network to its grid: the one place where ids and units are converted."""
+"""From a network to its grid: the one place where ids and physical units are converted."""
 
 import cmath
 import math
@@ -13,7 +13,7 @@ from varsmith.engine.network.grid import Branches, Generators, Grid, Nodes, Shun
 from varsmith.engine.network.regulation import find_regulation
 from varsmith.engine.network.topology import DEAD, Topology, find_topology
 
-DEFAULT_BAND_PU = (0.9, 1.1)
+DEFAULT_BAND_PU = (0.9, 1.1)  # for a bus without limits: ±10%, the widest band in common use
 
 
 def build_grid(network: Network) -> Grid:
@@ -57,7 +57,7 @@ def node_bands(buses: tuple[Bus, ...], node_of_bus: Ints) -> tuple[Floats, Float
 
 
 def slack_limits(generators: Generators, size: int) -> tuple[Floats, Floats]:
-    """By node: what its slack units can make, beside what its other units are scheduled to."""
+    """By node: what its slack generators can make, beside what its other generators are scheduled to."""
     has_slack = np.bincount(generators.node, generators.is_slack, size) > 0
 
     def total(limit: Floats, none: float) -> Floats:

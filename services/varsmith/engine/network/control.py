@@ -34,7 +34,7 @@ class Control:
     elements: tuple[str, ...]
     name: str = ""
     bus: str = ""
-    targets: tuple[int, ...]  # by kind: an index into the grid's regulators, units, branches or shunts
+    targets: tuple[int, ...]  # by kind: an index into the grid's AVRs, generators, branches or shunts
     present: float
     low: float
     high: float

@@ -27,7 +27,7 @@ class Nodes:
     guess: Complexes  # NaN where the network has no voltage
     is_slack: Bools
     is_auxiliary: Bools
-    is_alive: Bools  # false where an outage has cut it off
+    is_alive: Bools  # false where a contingency has cut it off
 
     def __len__(self) -> int:
         return len(self.row)
@@ -61,26 +61,26 @@ class Generators:
     max_q: Floats
     is_compensator: Bools  # its reactive limits scale with V²
     is_slack: Bools
-    is_running: Bools  # false after its outage
+    is_running: Bools  # false once a contingency has tripped it
     pv_group: Ints  # NONE where it does not regulate
-    share: Floats
+    share: Floats  # of its AVR's reactive power
 
 
 @dataclass(frozen=True)
 class Avrs:
-    """The voltages that are held."""
+    """The automatic voltage AVRs (AVRs): one for each node whose voltage generators hold."""
 
     node: Ints
     setpoint: Floats
-    is_remote: Bools  # false: its one feed is at the node that it holds
+    is_remote: Bools  # false: its one PV group is at the node that it holds
 
 
 @dataclass(frozen=True)
 class PvGroups:
-    """The regulating units of one node, together.
+    """The regulating generators of one node: a PV bus, or a PQ bus while they are at a reactive limit.
 
-    A feed makes the reactive power that its regulator needs, within min_q + min_b V² and
-    max_q + max_b V². The feeds of one regulator divide that power in proportion to `share`.
+    A group makes the reactive power that its AVR needs, within min_q + min_b V² and
+    max_q + max_b V². The groups of one AVR divide that power in proportion to `share`.
     """
 
     node: Ints
@@ -128,7 +128,7 @@ class Grid:
 
     @cached_property
     def generation(self) -> Complexes:
-        """By node, as scheduled: without the slack's balance and the feeds' reactive power."""
+        """By node, as scheduled: without the slack's balance and the PV groups' reactive power."""
         return self.per_node(self.generators.node, self.generators.power * self.generators.is_running)
 
     @cached_property
@@ -152,6 +152,6 @@ class Grid:
 
     @cached_property
     def is_load_node(self) -> Bools:
-        """The nodes whose |V − 1| is the voltage deviation: real ones where no unit regulates."""
+        """The nodes whose |V − 1| is the voltage deviation: real ones where no generator regulates."""
         regulated = np.isin(np.arange(len(self.nodes)), self.pv_groups.node)
         return ~regulated & ~self.nodes.is_auxiliary & self.nodes.is_alive

@@ -1,8 +1,8 @@
 """The power-flow equations of one grid, in sparse matrices.
 
 At each node, S = V conj(Y V) equals generation less demand. Two unknowns per node, angle and
-magnitude, meet these two real equations. A slack fixes its angle and balances P. A feed makes the Q
-that holds its regulator's node at the setpoint, unless it sits at a reactive limit.
+magnitude, meet these two real equations. A slack fixes its angle and balances P. A PV group makes
+the Q that holds its AVR's node at the setpoint, unless it sits at a reactive limit.
 """
 
 from dataclasses import dataclass
@@ -15,22 +15,22 @@ from scipy import sparse
 from varsmith.engine.arrays import Bools, Complexes, Floats
 from varsmith.engine.network.grid import Grid
 
-TIGHT_TOLERANCE_PU = 1e-10  # for a single power flow
-SWITCHING_MARGIN_PU = 1e-8  # how far past a reactive limit a feed must be to leave its setpoint
+TIGHT_TOLERANCE_PU = 1e-10  # for a single power flow: about the best that double precision allows
+SWITCHING_MARGIN_PU = 1e-8  # beyond a reactive limit by less, a PV bus stays one: that much is rounding
 
 
 class ReactiveLimits(IntEnum):
-    """What a feed does at its reactive limit."""
+    """What a PV group does at its reactive limit."""
 
     IGNORE = 0  # It holds its voltage all the same: the plain power flow, which defines feasibility.
-    SATURATE = 1  # It stays at the limit and lets its voltage go, as after an outage. A slack never does.
+    SATURATE = 1  # It switches from PV to PQ and does not switch back. A slack never switches.
     REPAIR = 2  # Likewise, if its setpoint is a control; that then becomes the voltage reached.
 
 
 @dataclass(frozen=True)
 class Solution:
     voltage: Complexes  # by node
-    q_limit_state: NDArray[np.int8]  # by feed: +1 at its upper limit, −1 at its lower, 0 holding its voltage
+    q_limit_state: NDArray[np.int8]  # by PV group: +1 at its upper limit, −1 at its lower, 0 holding its voltage
 
     @property
     def vm(self) -> Floats:
@@ -53,7 +53,7 @@ def demand(grid: Grid, vm: Floats) -> Complexes:
 def unscheduled_power(grid: Grid, voltage: Complexes, y: sparse.csr_array | None = None) -> Complexes:
     """By node, the generation that these voltages need beyond the schedule.
 
-    In a solution it is the slack's balance and the feeds' reactive power, and zero elsewhere.
+    In a solution it is the slack's balance and the PV groups' reactive power, and zero elsewhere.
     """
     y = admittance_matrix(grid) if y is None else y
     return voltage * np.conj(y @ voltage) + demand(grid, np.abs(voltage)) - grid.generation
@@ -86,7 +86,7 @@ def branch_loading(grid: Grid, voltage: Complexes) -> Floats:
 
 
 def is_holding(grid: Grid, q_limit_state: NDArray[np.int8]) -> Bools:
-    """By feed."""
+    """By PV group."""
     return grid.pv_groups.is_running & (q_limit_state == 0)
 
 

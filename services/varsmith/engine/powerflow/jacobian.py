@@ -2,7 +2,7 @@
 
 The unknowns of a node are Δθ and ΔV/V, which gives it 2×2 blocks on the pattern of Y. A node whose
 angle or magnitude is held keeps its block, with an identity row, so that every lane has the same
-pattern whatever its units and branches do.
+pattern whatever its generators and branches do.
 """
 
 from varsmith.engine.powerflow.factors import Elimination, factorise_row, forward_row, load_block, store_block

@@ -15,12 +15,12 @@ from varsmith.engine.powerflow.lanes import Lanes, Mask, any_lane, compiled, inl
 from varsmith.engine.powerflow.layout import KernelGrid
 from varsmith.engine.powerflow.state import State, is_holding
 
-MAX_ITERATIONS = 12  # since the start, or since a feed last saturated
-MAX_STEP = 0.4  # of ΔV/V; a longer step is shortened
-HOPELESS_MISMATCH = 1e6
+MAX_ITERATIONS = 12  # since the last PV-PQ switch; Newton needs 3 to 6 where there is a solution
+MAX_STEP = 0.4  # of ΔV/V; a longer step is shortened, as it could turn a magnitude negative
+HOPELESS_MISMATCH = 1e6  # p.u.; it has diverged, and would soon overflow single precision
 # In a repair, limits are tested this early, which saves converging once for each round of switching.
 EARLY_MISMATCH = 0.5
-LAST_RELEASE = 6  # After this iteration no feed returns to its setpoint, so that none can cycle.
+LAST_RELEASE = 6  # After this iteration a repair switches no PQ bus back to PV, so that none can cycle.
 
 
 @compiled
@@ -68,7 +68,7 @@ def mismatch(m: KernelGrid, s: State) -> Lanes:
 
 @compiled
 def mismatch_at_pv_groups(m: KernelGrid, s: State) -> Lanes:
-    """The part that switching a feed changes."""
+    """The part that switching a PV group changes."""
     for avr in m.remotes.avr:
         store(s.holders, avr, 0)
     for k in range(len(m.pv_groups.node)):
@@ -121,7 +121,7 @@ def advance(m: KernelGrid, s: State, moving: Mask) -> None:
 
 @compiled
 def switch_pv_pq(m: KernelGrid, s: State, may_saturate: Any, ready: Mask, may_release: bool) -> Mask:
-    """Puts feeds that are past a limit on it, and takes those off that need not be. Gives the lanes that changed."""
+    """PV to PQ beyond a reactive limit, and back once the voltage passes the setpoint. Gives the lanes changed."""
     changed = ready & False
     for k in range(len(m.pv_groups.node)):
         if may_saturate[k]:

@@ -17,7 +17,7 @@ MAX_UPDATES = 50_000_000  # of blocks in one factorisation; 70,000 real buses ta
 
 @dataclass(frozen=True)
 class Ordering:
-    """The Jacobian's vertices are the nodes, then one for the reactive power of each remote regulator.
+    """The Jacobian's vertices are the nodes, then one for the reactive power of each remote AVR.
 
     A vertex's rank is its place in the elimination.
     """
@@ -27,7 +27,7 @@ class Ordering:
 
 
 def remote_vertices(grid: Grid) -> Ints:
-    """By regulator; meaningful for the remote ones."""
+    """By AVR; meaningful for the remote ones."""
     return len(grid.nodes) + np.cumsum(grid.avrs.is_remote) - 1
 
 
@@ -35,7 +35,7 @@ def order(grid: Grid) -> Ordering:
     """Minimum degree."""
     neighbours: list[set[int]] = [set() for _ in range(len(grid.nodes) + int(grid.avrs.is_remote.sum()))]
     _link(neighbours, grid.branches.ends.tolist())
-    waits_for = _add_remote_regulators(grid, neighbours)
+    waits_for = _add_remote_avrs(grid, neighbours)
     rank = np.argsort(_postorder(_eliminate(neighbours, waits_for), neighbours))
     later = np.fromiter(chain.from_iterable(neighbours), np.int64)
     return Ordering(rank, (np.repeat(rank, list(map(len, neighbours))), rank[later]))
@@ -63,8 +63,8 @@ def _link(neighbours: list[set[int]], pairs: Iterable[Iterable[int]]) -> None:
             neighbours[b].add(a)
 
 
-def _add_remote_regulators(grid: Grid, neighbours: list[set[int]]) -> dict[int, set[int]]:
-    """A remote regulator's pivot is ∂V/∂Q from its feeds to the node that it holds.
+def _add_remote_avrs(grid: Grid, neighbours: list[set[int]]) -> dict[int, set[int]]:
+    """A remote AVR's pivot is ∂V/∂Q from its PV groups to the node that it holds.
 
     That is zero until a path between them has been eliminated, so its vertex waits for those nodes.
     """

@@ -17,13 +17,13 @@ from varsmith.engine.powerflow.equations import (
     unscheduled_power,
 )
 
-MAX_ITERATIONS = 30
-MAX_SETBACKS = 6  # iterations that do not lower the mismatch
-HOPELESS_MISMATCH_PU = 1e8
+MAX_ITERATIONS = 30  # ample: from a poor start Newton needs about ten
+MAX_SETBACKS = 6  # iterations that do not lower the mismatch; a converging run has one or two
+HOPELESS_MISMATCH_PU = 1e8  # no run returns from there
 
 
 def solve_with_pivoting(grid: Grid, start: Complexes, may_saturate: Bools | None = None) -> Solution | None:
-    """None if it diverges. Feeds that `may_saturate` and pass a limit are put on it, round by round."""
+    """None if it diverges. PV groups that `may_saturate` switch to PQ at a reactive limit, round by round."""
     y, pv_groups = admittance_matrix(grid), grid.pv_groups
     q_limit_state = np.zeros(len(pv_groups.node), np.int8)
     voltage: Complexes | None = start
@@ -38,7 +38,7 @@ def solve_with_pivoting(grid: Grid, start: Complexes, may_saturate: Bools | None
 
 
 def _newton(grid: Grid, y: sparse.csr_array, voltage: Complexes, q_limit_state: NDArray[np.int8]) -> Complexes | None:
-    """The unknowns are the free angles, the free magnitudes, and each active regulator's reactive power."""
+    """The unknowns are the free angles, the free magnitudes, and each active AVR's reactive power."""
     nodes, pv_groups, avrs = grid.nodes, grid.pv_groups, grid.avrs
     holding = is_holding(grid, q_limit_state)
     active, column = np.unique(pv_groups.avr[holding], return_inverse=True)

@@ -20,10 +20,10 @@ class State(NamedTuple):
     vm: Any
     P: Any  # the power into the grid
     Q: Any
-    q_limit_state: Any  # by feed: +1 at its upper limit, −1 at its lower, 0 holding its voltage
-    q_gen: Any  # by feed: its reactive power
-    q_total: Any  # by regulator, if remote: the reactive power that its feeds divide
-    holders: Any  # by regulator, if remote: how many of its feeds hold
+    q_limit_state: Any  # by PV group: +1 at its upper limit, −1 at its lower, 0 holding its voltage
+    q_gen: Any  # by PV group: its reactive power
+    q_total: Any  # by AVR, if remote: the reactive power that its PV groups divide
+    holders: Any  # by AVR, if remote: how many of its PV groups hold
     # The rest only steers, so it may be in single precision.
     e0: Any  # the voltage at which the Jacobian is taken
     f0: Any

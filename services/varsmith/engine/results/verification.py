@@ -1,6 +1,6 @@
-"""The second opinion: pandapower's admittance model and Newton solver on the network's own elements.
+"""The independent check: pandapower's admittance model and Newton solver on the network's own elements.
 
-Of our code it shares only the grouping of buses into nodes and of units by the voltage they hold.
+Of our code it shares only the grouping of buses into nodes and of generators by the voltage they hold.
 Its case is built directly, since `runpp` needs nominal voltages, which MATPOWER data may lack.
 """
 
@@ -14,7 +14,7 @@ from varsmith.engine.network.elements import Branch
 from varsmith.engine.network.grid import NONE, Grid
 from varsmith.engine.powerflow.equations import Solution, is_holding, node_tolerances
 
-AGREEMENT_PU = 1e-6
+AGREEMENT_PU = 1e-6  # of voltage: far above either solver's error, and far below a fault in a model
 SURE_MISMATCH_PU = 1e-8  # it leaves voltages well within that
 
 _OPTIONS = {
@@ -40,7 +40,7 @@ def confirm(grid: Grid, solution: Solution) -> Complexes:
     # Our answer, blurred, is its start: it then finds the same one of the equations' several solutions.
     ours = np.r_[solution.voltage, open_ends]
     vm = np.abs(ours).round(3)
-    # It has no remote control. Those units get the voltage that we found at their own bus, and the
+    # It has no remote control. Those generators get the voltage that we found at their own bus, and the
     # bus that they hold is checked below.
     is_local = holding & ~avrs.is_remote[pv_groups.avr]
     vm[pv_groups.node] = np.where(is_local, avrs.setpoint[pv_groups.avr], solution.vm[pv_groups.node])
@@ -112,7 +112,7 @@ def _demand(grid: Grid, node_of: dict[str, int], size: int) -> Complexes:
         linear = complex(load.p_mw * load.p_current_share, load.q_mvar * load.q_current_share)
         square = complex(load.p_mw * load.p_impedance_share, load.q_mvar * load.q_impedance_share)
         parts.append((load, complex(load.p_mw, load.q_mvar) - linear - square, linear, square))
-    parts += [(unit, -complex(unit.p_mw, 0 if unit.regulates else unit.q_mvar), 0, 0) for unit in network.generators]
+    parts += [(gen, -complex(gen.p_mw, 0 if gen.regulates else gen.q_mvar), 0, 0) for gen in network.generators]
     parts += [(shunt, 0, 0, complex(shunt.g_mw, -shunt.b_mvar)) for shunt in network.shunts]
     live = [(node_of[e.bus], *rest) for e, *rest in parts if not e.out_of_service and node_of[e.bus] != NONE]
     table = np.array(live, complex)
