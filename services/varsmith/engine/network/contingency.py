@@ -27,6 +27,7 @@ class Contingency:
     generators: tuple[int, ...] = ()
     dead_nodes: tuple[int, ...] = ()  # cut off by it; their branches and generators are listed above
     bound_changes: BoundChanges | None = None  # the limits that differ after it
+    priority: float = 1.0  # the weight of its violations, where not all contingencies can be secured
 
 
 def grid_after(grid: Grid, contingency: Contingency) -> Grid:

@@ -24,9 +24,9 @@ class Quantity(IntEnum):
     P_SLACK = 2  # by slack node: its generation beyond the schedule
     P_FLOW = 3  # by branch end, into the branch
     Q_FLOW = 4
-    # Each of the rest is a row by itself, with a factor of 1.
     Q_LESS_MAX_B = 5  # by PV group: Q − max_b V², which a compensator's upper limit keeps below a constant
     Q_LESS_MIN_B = 6
+    # Each of the rest is a row by itself.
     LOADING = 7  # by branch end, for its rating alone: apparent power or current
     LOSS = 8  # of the whole grid, for a linear objective alone
     EIGENVALUE = 9  # the reduced Jacobian's nearest to zero
@@ -52,6 +52,12 @@ class Sums:
     def into_rows(self, row: ArrayLike, count: int) -> "Sums":
         """Row r is added to row[r] of `count` new ones."""
         return replace(self, count=count, row=np.broadcast_to(row, self.count).astype(np.int64)[self.row])
+
+    def select(self, rows: Ints) -> "Sums":
+        """These rows alone, which must be in rising order."""
+        kept = np.isin(self.row, rows)
+        row = np.searchsorted(rows, self.row[kept])
+        return Sums(len(rows), row, self.quantity[kept], self.element[kept], self.factor[kept])
 
     def rows_with(self, *quantities: Quantity) -> Ints:
         return np.unique(self.row[np.isin(self.quantity, quantities)])
