@@ -94,6 +94,11 @@ def busy_net():
     pp.create_switch(net, 2, 0, "l")
     pp.create_xward(net, 1, 1, 1, 0, 0, 0, 9, 1.0)
     pp.create_transformer3w(net, 0, 1, 2, "63/25/38 MVA 110/20/10 kV")
+    pp.control.DiscreteTapControl(net, 0, 0.99, 1.02)
+    pp.control.BinarySearchControl(
+        net, True, "sgen", "q_mvar", [0], [True], [1], "res_bus", "vm_pu", [2], 1.0, "V_ctrl"
+    )
+    net.res_bus = net.bus[[]].assign(vm_pu=[1.01, 1.0, 0.99], va_degree=[0, -152, -153])
     net.std_types = {}
     return json_file(net)
 
@@ -145,6 +150,21 @@ def with_tokens_replaced(text, random):
     return "".join(tokens).encode()
 
 
+def cut_or_shuffled(text, random):
+    lines, start = text.splitlines(keepends=True), random.randrange(text.count("\n"))
+    run = slice(start, start + random.randint(2, 6))
+    match random.randrange(4):
+        case 0:
+            return text[: random.randrange(len(text))].encode()
+        case 1:
+            del lines[run]
+        case 2:
+            lines[run] = random.sample(lines[run], len(lines[run]))
+        case 3:
+            lines.insert(random.randrange(len(lines)), lines[start])
+    return "".join(lines).encode()
+
+
 def with_bytes_replaced(content, random):
     mutant = bytearray(content)
     for _ in range(random.randint(1, 3)):
@@ -166,6 +186,17 @@ def with_a_value_replaced(content, random):
     return json.dumps(saved).encode()
 
 
+def with_an_attribute_replaced(content, random):
+    saved = json.loads(content)
+    table = json.loads(saved["_object"]["controller"]["_object"])
+    controller = random.choice(table["data"])[0]
+    attributes = json.loads(controller["_object"])
+    attributes[random.choice(list(attributes))] = random.choice(VALUES)
+    controller["_object"] = json.dumps(attributes)
+    saved["_object"]["controller"]["_object"] = json.dumps(table)
+    return json.dumps(saved).encode()
+
+
 @cache
 def mat_content():
     return write(network_of(text_file(MATPOWER)), format=Format.MATPOWER_MAT).file.content
@@ -173,6 +204,12 @@ def mat_content():
 
 MUTATIONS = {
     "m": (300, lambda random: with_tokens_replaced(MATPOWER + CODE, random)),
+    "m cut": (100, lambda random: cut_or_shuffled(MATPOWER + CODE, random)),
+    "mat cut": (50, lambda random: mat_content()[: random.randrange(len(mat_content()))]),
+    "json cut": (25, lambda random: cut_or_shuffled(busy_net().content.decode(), random)),
+    "json controllers": (30, lambda random: with_an_attribute_replaced(busy_net().content, random)),
+    "raw cut": (8, lambda random: cut_or_shuffled(PSSE, random)),
+    "cdf cut": (8, lambda random: cut_or_shuffled(CDF, random)),
     "mat": (150, lambda random: with_bytes_replaced(mat_content(), random)),
     "json text": (50, lambda random: with_tokens_replaced(busy_net().content.decode(), random)),
     "json values": (100, lambda random: with_a_value_replaced(busy_net().content, random)),

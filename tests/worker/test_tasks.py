@@ -3,10 +3,11 @@ import threading
 import pytest
 
 from tests.engine.grids import changed, everything
+from tests.formats.peers import matpower_case
 from varsmith.engine.errors import InputError
 from varsmith.v1.algorithm_pb2 import AfpParameters, Algorithm
-from varsmith.v1.network_pb2 import Network, NetworkSource
-from varsmith.v1.optimize_service_pb2 import EvaluateRequest, ExportNetworkRequest
+from varsmith.v1.network_pb2 import STORED_STATE_SOLVED, Network, NetworkFile, NetworkSource
+from varsmith.v1.optimize_service_pb2 import EvaluateRequest, ExportNetworkRequest, ImportNetworkRequest
 from varsmith.v1.problem_pb2 import Case, Problem, Security, Setpoint
 from varsmith.v1.solver_service_pb2 import EvaluateTask, PrepareTask, RunTaskRequest, ScreenTask, SearchTask
 from varsmith.worker.tasks import run_task
@@ -57,3 +58,10 @@ def test_exporting_settings_that_break_a_limit_says_so():
 
     assert "INFEASIBLE_SETTINGS" in reasons(Setpoint(id="gen-1", value=1.2))
     assert "INFEASIBLE_SETTINGS" not in reasons(*run(search=SearchTask(case=Case(network=IEEE30))).setpoints)
+
+
+def test_an_import_says_how_well_the_files_own_solution_is_reproduced():
+    source = NetworkSource(file=NetworkFile(content=matpower_case("case39").content))
+    stored = run(import_network=ImportNetworkRequest(network=source)).stored_solution
+    assert (stored.state, stored.checked_buses, len(stored.mismatches)) == (STORED_STATE_SOLVED, 39, 0)
+    assert 0 < stored.max_vm_difference_pu < 1e-3

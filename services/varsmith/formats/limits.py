@@ -11,6 +11,10 @@ MAX_ARCHIVE_NESTING = 3
 MAX_NESTING = 32
 MAX_BUSES = 500_000
 MAX_STEPS = 10_000
+MAX_CONTINGENCY_BYTES = 128 * 2**20
+MAX_CONTINGENCIES = 200_000
+# Elements that trip and buses whose load changes, in all contingencies together.
+MAX_CONTINGENCY_CHANGES = 2_000_000
 
 
 def at_most(count: float, limit: int, what: str) -> None:

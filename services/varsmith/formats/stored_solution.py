@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from varsmith.engine.arrays import Bools, Complexes, Floats
+from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
 from varsmith.engine.errors import InvalidNetworkError, Notice, listed
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.elements import Network
 from varsmith.engine.network.grid import Grid
+from varsmith.engine.network.topology import components
 from varsmith.engine.network.validate import validate
 from varsmith.engine.powerflow.equations import ReactiveLimits, admittance_matrix, unscheduled_power
 from varsmith.engine.powerflow.single import solve_power_flow
@@ -24,6 +25,10 @@ from varsmith.engine.powerflow.single import solve_power_flow
 _SOLVER_TOLERANCE = 0.02
 # A misreading concerns one kind of equipment, at few buses. A state from other loads or another dispatch fails at most.
 _MOST_MISREAD = 0.4
+# Of normally distributed changes, hardly one in a million is above 7 times their median size.
+_DRIFT_SPREAD = 7
+# PSS/E joins the ends of a line of up to 1e-4 p.u., its default THRSHZ.
+_TIE_IMPEDANCE_PU = 1.001e-4
 # Two power flows that agree to this are the same for an operator.
 _SAME_VOLTAGE_PU = 1e-3
 # Further decimals prove nothing: beside a very short branch, the rounding of its impedance outweighs them.
@@ -93,28 +98,45 @@ def _check(grid: Grid, with_power_flow: bool) -> StoredSolution:
     is_checked = is_stored & np.isfinite(mismatch)
     if not is_checked.any():
         return StoredSolution()
-    is_pv = np.isin(np.arange(len(voltage)), grid.pv_groups.node)
-    mismatch = np.where(grid.nodes.is_slack, 0, mismatch.real) + 1j * np.where(is_pv, 0, mismatch.imag)
-    is_off = is_checked & (np.abs(mismatch) > _tolerance(grid, y, is_stored))
-    has_load, has_generation = (
-        np.abs(grid.nodes.demand).sum(axis=0) > 0,
-        (grid.generation.real != 0) & ~grid.nodes.is_slack,
-    )
-
-    def mostly_off(group: Bools) -> bool:
-        return bool((is_off & group).sum() > max(_MOST_MISREAD * (is_checked & group).sum(), 2))
-
+    pool, size = _pools(grid, voltage), len(voltage)
+    mismatch = grid.per_node(pool, mismatch)
+    is_checked &= (pool == np.arange(size)) & np.isfinite(mismatch)
+    is_slack, is_pv = (np.isin(np.arange(size), pool[nodes]) for nodes in (grid.nodes.is_slack, grid.pv_groups.node))
+    mismatch = np.where(is_slack, 0, mismatch.real) + 1j * np.where(is_pv, 0, mismatch.imag)
+    tolerance = np.bincount(pool, _tolerance(grid, y, is_stored), size)
+    is_off = is_checked & (np.abs(mismatch) > tolerance)
+    load, generation = np.abs(grid.nodes.demand.sum(axis=0)), np.abs(grid.generation.real) * ~grid.nodes.is_slack
     checked = int(is_checked.sum())
-    if is_off.sum() > _MOST_MISREAD * checked or mostly_off(has_load) or mostly_off(has_generation):
+    allowed = _drift(np.abs(mismatch), load * is_checked) + _drift(np.abs(mismatch.real), generation * is_checked)
+    stands_out = is_off & (np.abs(mismatch) > tolerance + allowed)
+    if stands_out.sum() > _MOST_MISREAD * checked or stands_out.sum() < is_off.sum() / 2:
         return StoredSolution(StoredState.STALE, checked)
     mva = mismatch * grid.base_mva
-    worst_first = sorted(np.flatnonzero(is_off).tolist(), key=lambda node: -abs(mva[node]))
+    worst_first = sorted(np.flatnonzero(stands_out).tolist(), key=lambda node: -abs(mva[node]))
     mismatches = tuple(BusMismatch(grid.bus_id(n), float(mva[n].real), float(mva[n].imag)) for n in worst_first)
     if not with_power_flow or (difference := _power_flow_difference(grid, voltage, is_stored)) is None:
         return StoredSolution(StoredState.SOLVED, checked, mismatches)
     differing = np.argsort(-difference, kind="stable")[: (difference > _SAME_VOLTAGE_PU).sum()]
     buses = tuple(map(grid.bus_id, differing.tolist()))
     return StoredSolution(StoredState.SOLVED, checked, mismatches, float(difference.max()), buses)
+
+
+def _pools(grid: Grid, voltage: Complexes) -> Ints:
+    """For each node, the first of those that the file's tool solved as one with it, and that balance together."""
+    start, end = grid.branches.ends.T
+    is_tie = (np.abs(grid.branches.admittance[:, 1]) * _TIE_IMPEDANCE_PU >= 1) & (voltage[start] == voltage[end])
+    labels = components(len(voltage), grid.branches.ends[is_tie].tolist())
+    return np.unique(labels, return_index=True)[1][labels]
+
+
+def _drift(mismatch: Floats, power: Floats) -> Floats:
+    """By node: the mismatch to expect if all loads, or all generation, have changed since the file was solved.
+
+    The typical bus tells by what share they did.
+    """
+    if not (members := power > 0).any():
+        return power
+    return _DRIFT_SPREAD * np.quantile(mismatch[members] / power[members], 0.5, method="lower") * power
 
 
 def _stored_voltages(grid: Grid, y: sparse.csr_array) -> tuple[Complexes, Bools]:

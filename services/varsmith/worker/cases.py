@@ -1,5 +1,6 @@
 """Reads the network and the problem of a task. The tasks of a job repeat them, so the last few are kept."""
 
+import copy
 import hashlib
 import threading
 from collections import OrderedDict
@@ -12,10 +13,11 @@ from google.protobuf.message import Message
 from varsmith import formats
 from varsmith.engine.errors import Fault, InputError, Notice
 from varsmith.engine.network.elements import Network
-from varsmith.engine.network.validate import causes_of_divergence
+from varsmith.engine.network.validate import causes_of_divergence, validate
 from varsmith.engine.problem.problem import Problem, build_problem
 from varsmith.engine.spec import ProblemSpec
 from varsmith.formats import archives, benchmarks
+from varsmith.formats.contingencies import with_contingency_files
 from varsmith.v1 import network_pb2, problem_pb2
 from varsmith.worker.wire import from_message
 
@@ -61,11 +63,27 @@ def load_network(source: network_pb2.NetworkSource) -> Loaded:
 def load_problem(case: problem_pb2.Case) -> Problem:
     def build() -> Problem:
         loaded = load_network(case.network)
-        problem = build_problem(loaded.network, from_message(ProblemSpec, case.problem))
+        spec, of_lists = _spec(case.problem, loaded)
+        problem = build_problem(loaded.network, spec)
         causes = causes_of_divergence(loaded.network) if problem.start is None else ()
-        return replace(problem, notices=(*causes, *loaded.notices, *problem.notices))
+        return replace(problem, notices=(*causes, *loaded.notices, *of_lists, *problem.notices))
 
     return _problems.get(case, build)
+
+
+def _spec(stated: problem_pb2.Problem, loaded: Loaded) -> tuple[ProblemSpec, tuple[Notice, ...]]:
+    """The problem with what its network's file and its contingency files add to it."""
+    if loaded.network.enforce_reactive_limits and not stated.reactive_limits:
+        stated = copy.copy(stated)
+        stated.reactive_limits = problem_pb2.REACTIVE_LIMIT_MODE_ENFORCED
+    spec = from_message(ProblemSpec, stated)
+    if not stated.security.contingency_files:
+        return spec, ()
+    validate(loaded.network)
+    files = [formats.GridFile(file.name, file.content) for file in stated.security.contingency_files]
+    format = loaded.file.format if loaded.file else None
+    security, notices = with_contingency_files(spec.security, files, loaded.network, format)
+    return replace(spec, security=security), notices
 
 
 def _read(source: network_pb2.NetworkSource) -> Loaded:

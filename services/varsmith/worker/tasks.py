@@ -25,6 +25,7 @@ from varsmith.engine.solvers import minlp
 from varsmith.engine.solvers.metaheuristics import driver
 from varsmith.engine.spec import Setpoint
 from varsmith.engine.stability.modes import ModalOptions
+from varsmith.formats.stored_solution import check_stored_solution
 from varsmith.v1 import network_pb2, problem_pb2, result_pb2, state_pb2
 from varsmith.v1 import optimize_service_pb2 as api
 from varsmith.v1 import solver_service_pb2 as tasks
@@ -177,10 +178,12 @@ def _evaluate(task: tasks.EvaluateTask, context: Context) -> api.EvaluateRespons
 def _import(request: api.ImportNetworkRequest, context: Context) -> api.ImportNetworkResponse:
     loaded = load_network(request.network)
     validate(loaded.network)
+    stored = check_stored_solution(loaded.network, with_power_flow=True) if loaded.file else None
     return api.ImportNetworkResponse(
         network=to_message(network_pb2.Network, loaded.network),
         format=to_message(network_pb2.NetworkFile, loaded.file).format if loaded.file else None,
-        notices=_notices(loaded.notices),
+        notices=_notices(tuple(dict.fromkeys((*loaded.notices, *(stored.notices() if stored else ()))))),
+        stored_solution=to_message(network_pb2.StoredSolution, stored) if stored else None,
     )
 
 

@@ -1,6 +1,5 @@
 """Reads the user's files, and writes a file whole or not at all."""
 
-import io
 import os
 import secrets
 import shutil
@@ -10,9 +9,9 @@ from pathlib import Path
 
 from varsmith.cli.errors import BadInputError, Faults
 from varsmith.client import network_source
-from varsmith.client.sources import read_file
+from varsmith.client.sources import files_in
 from varsmith.text import decode
-from varsmith.v1.network_pb2 import NetworkFile, NetworkSource
+from varsmith.v1.network_pb2 import NetworkSource
 
 _MOST_BYTES = 256 << 20
 _SPREADSHEET_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -32,26 +31,27 @@ def read_text(path: Path) -> str:
 
 
 def read_network(network: str) -> NetworkSource:
-    """A file, a benchmark, or a folder with the profiles of a CGMES model, which is sent as one archive."""
+    """A file, a benchmark, or one grid's several files: a folder, or their names with commas between."""
     if not network:
         raise BadInputError("NETWORK: is empty; name a grid file, or a benchmark such as ieee30")
-    folder = Path(network)
-    profiles = sorted(folder.glob("*.[xX][mM][lL]"))
-    if not profiles:
-        return network_source(network)
-    import zipfile
+    parts = _parts(Path(network))
+    source = network_source(parts if len(parts) > 1 else network)
+    if files_in(network):
+        source.file.name = f"{Path(network).resolve().name}.zip".encode(errors="replace").decode()
+    return source
 
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-        for profile in profiles:
-            # Without its date, so that a repeated request is the same request.
-            archive.writestr(zipfile.ZipInfo(profile.name), read_file(profile), zipfile.ZIP_DEFLATED)
-    return network_source(NetworkFile(name=f"{folder.resolve().name}.zip", content=content.getvalue()))
+
+def _parts(network: Path) -> list[Path]:
+    """The files that a NETWORK argument names."""
+    is_one = os.path.lexists(network) or "," not in str(network)
+    names = [network] if is_one else [Path(name) for name in str(network).split(",") if name]
+    return [part for name in names for part in files_in(name) or [name]]
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Finds out before the work starts that its results can be written, and that they replace nothing needed."""
     faults = Faults()
-    taken = {os.path.realpath(path): "is an input of this command" for path in inputs}
+    taken = {os.path.realpath(part): "is an input of this command" for path in inputs for part in _parts(path)}
     for path in outputs:
         try:
             if _is_device(path):

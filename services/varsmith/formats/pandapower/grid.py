@@ -9,8 +9,6 @@ from varsmith.formats.pandapower.document import Document, Row, RowError, label
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 # What pandapower fills in where only other buses were given limits.
 _NO_LIMIT_PU = (0.0, 2.0)
-_LINE_ENDS = ("from_bus", "to_bus")
-_MESHED_ABOVE_KV = 70  # what runpp assumes where calculate_voltage_angles is "auto"
 
 
 class Grid:
@@ -21,7 +19,8 @@ class Grid:
         self._geodata = {row.index: row for row in document.rows("bus_geodata")}  # as pandapower 2 keeps it
         self.buses = {bus.id: bus for bus in document.each("bus", self._bus)}
         self._open_ends = set(document.each("switch", _open_end))
-        self.has_angles = self._calculates_angles()
+        # Without, runpp ignores the phase shift of vector groups and the angles of external grids.
+        self.has_angles = document.options.values.get("calculate_voltage_angles") is not False
 
     def _bus(self, row: Row) -> Bus:
         result = self._results.get(row.index)
@@ -41,14 +40,6 @@ class Grid:
             x=x,
             y=y,
         )
-
-    def _calculates_angles(self) -> bool:
-        """Without, `runpp` ignores the phase shift of vector groups and the angles of external grids."""
-        option = "calculate_voltage_angles"
-        if self.document.options.text(option) != "auto":
-            return self.document.options.flag(option, default=True)
-        starts, ends = ({label(row.values.get(end)) for row in self.document.rows("line")} for end in _LINE_ENDS)
-        return any(self.buses[bus].nominal_kv > _MESHED_ABOVE_KV for bus in starts & ends & self.buses.keys())
 
     def bus(self, row: Row, column: str = "bus") -> Bus:
         if (index := row.reference(column)) not in self.buses:
