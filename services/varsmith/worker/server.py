@@ -30,7 +30,7 @@ from varsmith.v1.job_pb2 import Fault
 from varsmith.v1.optimize_service_pb2 import ListAlgorithmsResponse
 from varsmith.v1.result_pb2 import Progress
 from varsmith.v1.solver_service_pb2 import DescribeResponse, RunTaskRequest, RunTaskResponse, TaskResult
-from varsmith.v1.solver_service_pb2_grpc import add_SolverServiceServicer_to_server
+from varsmith.v1.solver_service_pb2_grpc import SolverServiceServicer, add_SolverServiceServicer_to_server
 
 log = logging.getLogger(__name__)
 
@@ -152,7 +152,7 @@ def _text(quoted: str) -> str:
     return quoted.encode(errors="replace").decode()
 
 
-class SolverService:
+class SolverService(SolverServiceServicer):
     def __init__(self, slots: int) -> None:
         self.health = Health(_SERVICE, FREE_SLOT)
         self._name = f"{socket.gethostname()}:{os.getpid()}".encode("ascii", "replace").decode()
