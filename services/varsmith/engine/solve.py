@@ -2,10 +2,12 @@
 
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from varsmith.engine.arrays import Floats
 from varsmith.engine.contingency.screening import screen
+from varsmith.engine.deadbands import search_within_deadbands
 from varsmith.engine.network.elements import Network
 from varsmith.engine.problem.problem import Problem, build_problem
 from varsmith.engine.problem.setpoints import setpoints_of
@@ -65,8 +67,11 @@ def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunCo
         )
         return checked.figures(outages, with_eigenvalue=how.with_eigenvalue)
 
-    found, binding = _secured(
-        problem, explore, run_control.within(SEARCH_SHARE * run_control.seconds_left) if polishes else run_control
+    def run_with(optimiser: Optimiser, run_control: RunControl) -> tuple[SolverResult, tuple[str, ...]]:
+        return search_within_deadbands(problem, partial(_secured, optimiser), figures, run_control)
+
+    found, binding = run_with(
+        explore, run_control.within(SEARCH_SHARE * run_control.seconds_left) if polishes else run_control
     )
     unpolished = None
     if polishes:
@@ -75,7 +80,7 @@ def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunCo
         def refine(problem: Problem, start: Floats | None, run_control: RunControl) -> SolverResult:
             return polish(problem, own.settings if start is None else start, seed=how.seed, run_control=run_control)
 
-        found, binding = _secured(problem, refine, run_control)
+        found, binding = run_with(refine, run_control)
         timed_out = found.stop_reason is StopReason.TIME_LIMIT
         found = replace(own, settings=found.settings, stop_reason=found.stop_reason if timed_out else own.stop_reason)
     run = Run(
@@ -97,7 +102,7 @@ def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunCo
     )
 
 
-def _secured(problem: Problem, optimiser: Optimiser, run_control: RunControl) -> tuple[SolverResult, tuple[str, ...]]:
+def _secured(optimiser: Optimiser, problem: Problem, run_control: RunControl) -> tuple[SolverResult, tuple[str, ...]]:
     if not problem.has_contingencies:
         return optimiser(problem, None, run_control), ()
     secured = secure(problem, optimiser, run_control)

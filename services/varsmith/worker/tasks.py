@@ -18,6 +18,7 @@ from varsmith.engine.results.check import check
 from varsmith.engine.results.conclude import conclude
 from varsmith.engine.results.dispatch import SearchResult
 from varsmith.engine.results.evaluate import evaluate
+from varsmith.engine.results.regulators import with_regulators
 from varsmith.engine.results.state import with_state
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.solve import SearchOptions, search
@@ -192,10 +193,14 @@ def _export(request: api.ExportNetworkRequest, context: Context) -> api.ExportNe
     checked = check(problem, _setpoints(request.setpoints))
     state = checked.assessment()
     network = with_state(checked.network, state) if state.converged else checked.network
+    if request.setpoints:
+        network = with_regulators(network, checked.targets.new | checked.targets.deferred)
     wanted = (
         member(formats.Format, request.DESCRIPTOR.fields_by_name["format"], request.format) if request.format else None
     )
     exported = formats.write(network, load_network(request.network).file, wanted)
+    if request.setpoints:
+        exported = replace(exported, notices=(*replace(checked.targets, deferred={}).notices(), *exported.notices))
     if request.setpoints and not state.feasible:
         ids = tuple(violation.id for violation in state.violations)
         cause = f"limits are broken: {listed(ids)}" if state.converged else "the power flow diverges"

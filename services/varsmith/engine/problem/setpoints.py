@@ -10,7 +10,7 @@ from varsmith.engine.arrays import Floats
 from varsmith.engine.errors import Fault, InvalidProblemError, nearest
 from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.network.control import Control, ControlKind
-from varsmith.engine.network.elements import Branch, Generator, Network, Shunt, ShuntStep, TapStep
+from varsmith.engine.network.elements import Branch, Generator, Network, Regulator, Shunt, ShuntStep, TapStep
 from varsmith.engine.problem.adapt import SAME_VALUE, Settable, kind_of, settable_elements, with_elements
 from varsmith.engine.problem.controls import generators_by_avr
 from varsmith.engine.problem.problem import Problem
@@ -36,6 +36,8 @@ class ControlSetting:
     min: float
     max: float
     moved: bool
+    present_regulator: Regulator | None = None
+    regulator: Regulator | None = None
 
 
 def setpoint_of(problem: Problem, control: Control, setting: float) -> Setpoint:
@@ -135,7 +137,7 @@ def apply_setpoints(problem: Problem, setpoints: Sequence[Setpoint]) -> Network:
     elements, together = settable_elements(network), _moving_together(problem)
     InvalidProblemError.raise_any(_faults(setpoints, elements, together))
     changed: dict[str, Settable] = {}
-    for setpoint in setpoints:
+    for setpoint in (each for each in setpoints if (each.value, each.position) != (None, None)):
         group = [elements[name] for name in together.get(setpoint.id, (setpoint.id,))]
         changed |= {element.id: element for element in _moved(group, elements[setpoint.id], setpoint)}
     return with_elements(network, changed)
@@ -165,7 +167,7 @@ def _faults(
 def _cause(setpoint: Setpoint, element: Settable) -> str:
     value, position = setpoint.value, setpoint.position
     if value is None and position is None:
-        return "needs a value or a position"
+        return "" if setpoint.regulator else "needs a value or a position"
     if value is not None and not math.isfinite(value):
         return f"its value is {value}; it must be a finite number"
     if value is not None and value <= 0 and kind_of(element) in (ControlKind.VOLTAGE, ControlKind.TAP):

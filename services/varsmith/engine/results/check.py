@@ -17,9 +17,16 @@ from varsmith.engine.objectives.objective import ObjectiveValue
 from varsmith.engine.powerflow.equations import ReactiveLimits, Solution
 from varsmith.engine.powerflow.single import solve_power_flow
 from varsmith.engine.problem.problem import Problem
-from varsmith.engine.problem.setpoints import apply_setpoints, forbidden_moves, settings_of
+from varsmith.engine.problem.setpoints import (
+    ControlSetting,
+    apply_setpoints,
+    describe_controls,
+    forbidden_moves,
+    settings_of,
+)
 from varsmith.engine.results.assessment import Assessment
 from varsmith.engine.results.dispatch import Figures
+from varsmith.engine.results.regulators import Targets, find_targets, target_moves, with_targets
 from varsmith.engine.results.state import assess, deviation_pu, loss_mw
 from varsmith.engine.results.verification import confirm
 from varsmith.engine.spec import Setpoint
@@ -33,6 +40,7 @@ class Checked:
     problem: Problem
     grid: Grid  # at the setpoints
     solution: Solution | None
+    setpoints: Sequence[Setpoint] = ()
 
     @property
     def network(self) -> Network:
@@ -43,17 +51,34 @@ class Checked:
         return settings_of(self.problem, self.network)
 
     @cached_property
+    def targets(self) -> Targets:
+        """Those that the automatic regulators need to rest at these settings."""
+        return find_targets(self.problem, self.grid, self.solution.vm if self.solution else None, self.setpoints)
+
+    @cached_property
+    def retargeted(self) -> set[tuple[str, ...]]:
+        """The elements of each move that is a new target alone."""
+        return target_moves(self.problem, self.settings, self.targets.new)
+
+    @property
+    def moves(self) -> int:
+        return int(self.problem.is_moved(self.settings).sum()) + len(self.retargeted)
+
+    def controls(self) -> tuple[ControlSetting, ...]:
+        return with_targets(describe_controls(self.problem, self.network), self.grid, self.targets.new)
+
+    @cached_property
     def eigenvalue(self) -> float | None:
         return min_eigenvalue(self.grid, self.solution) if self.solution else None
 
     def figures(self, outages: Sequence[OutageResult] = (), *, with_eigenvalue: bool = False) -> Figures:
-        problem, grid = self.problem, self.grid
-        moves = int(problem.is_moved(self.settings).sum())
+        problem, grid, moves = self.problem, self.grid, self.moves
         if not self.solution:
             return Figures(moves=moves)
         eigenvalue = self.eigenvalue if with_eigenvalue or problem.needs_eigenvalue else None
         voltage, violations = self.solution.voltage, self._findings.violations
         cost = problem.cost.cost(problem.cost.sums.values(grid, voltage, eigenvalue or 0))
+        cost = cost + sum(control.move_cost for control in problem.controls if control.elements in self.retargeted)
         return Figures(
             converged=True,
             feasible=not violations,
@@ -91,7 +116,7 @@ class Checked:
         values = limits.sums.values(grid, self.solution.voltage, self.eigenvalue if problem.needs_eigenvalue else None)
         found = limits.findings(grid, values, limits.bounds(grid), problem.bounds)
         others = [Violation("CONTROL", *move) for move in forbidden_moves(problem, self.network)]
-        max_moves, moves = problem.spec.moves.max_moves, int(problem.is_moved(self.settings).sum())
+        max_moves, moves = problem.spec.moves.max_moves, self.moves
         if max_moves is not None and moves > max_moves:
             others.append(Violation("MOVES", "", moves, max_moves))
         return found._replace(violations=limits.worst_first((*found.violations, *others)))
@@ -104,4 +129,4 @@ def check(problem: Problem, setpoints: Sequence[Setpoint], limits: ReactiveLimit
         solution = problem.start
     else:
         solution = solve_power_flow(grid, limits, start=problem.first_guess, layout=problem.layout)
-    return Checked(problem, grid, solution and Solution(confirm(grid, solution), solution.q_limit_state))
+    return Checked(problem, grid, solution and Solution(confirm(grid, solution), solution.q_limit_state), setpoints)

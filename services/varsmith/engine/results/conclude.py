@@ -14,7 +14,6 @@ from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.single import solve_power_flow
 from varsmith.engine.problem.adapt import Settable, with_elements
 from varsmith.engine.problem.problem import Problem
-from varsmith.engine.problem.setpoints import describe_controls
 from varsmith.engine.problem.solver_result import StopReason
 from varsmith.engine.results.assessment import Assessment
 from varsmith.engine.results.check import Checked, check
@@ -65,7 +64,7 @@ def conclude(
         min_eigenvalue=figures.min_eigenvalue,
         objective=figures.objective,
         violations=after.violations,
-        controls=describe_controls(problem, answer.network),
+        controls=answer.controls(),
         moves=figures.moves,
         evaluations=best.run.evaluations,
         seed=best.run.seed,
@@ -75,7 +74,7 @@ def conclude(
         switching_order=order,
         move_curve=best.move_curve,
         remedies=remedies,
-        notices=(*problem.notices, *_notices(best, before, after)),
+        notices=(*problem.notices, *answer.targets.notices(), *_notices(best, before, after)),
     )
 
 

@@ -10,6 +10,7 @@ from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.setpoints import ControlSetting, describe_controls
 from varsmith.engine.results.assessment import Assessment
 from varsmith.engine.results.check import check
+from varsmith.engine.results.regulators import with_targets
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.spec import Setpoint
 from varsmith.engine.stability.modal import modal_analysis
@@ -37,4 +38,7 @@ def evaluate(
     assessment = checked.assessment(screened or ())
     if modal and checked.solution:
         assessment = replace(assessment, modal=modal_analysis(checked.grid, checked.solution, modal))
-    return Evaluated(replace(assessment, notices=problem.notices), describe_controls(problem, checked.network))
+    if not setpoints:  # the snapshot as it is, with its present targets
+        controls = with_targets(describe_controls(problem, checked.network), checked.grid, {})
+        return Evaluated(replace(assessment, notices=problem.notices), controls)
+    return Evaluated(replace(assessment, notices=(*problem.notices, *checked.targets.notices())), checked.controls())
