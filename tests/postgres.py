@@ -39,9 +39,21 @@ class Postgres(ExitStack):
     def crash(self):
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
+    def pid(self):
+        return int((self._folder / "data" / "postmaster.pid").read_text().split()[0])
+
+    def set_read_only(self, is_read_only):
+        """For every session, as a cloud's database does when its disk is nearly full."""
+        with self.connect() as connection:
+            connection.execute(f"ALTER SYSTEM SET default_transaction_read_only = {is_read_only}")
+            connection.execute("SELECT pg_reload_conf()")
+
+    def connect(self, url=None):
+        return psycopg.connect(url or self._url("postgres"), autocommit=True)
+
     def new_database(self):
         name = f"jobs{next(self._numbers)}"
-        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+        with self.connect() as connection:
             connection.execute(f"CREATE DATABASE {name}")
         return self._url(name)
 

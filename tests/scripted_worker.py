@@ -8,6 +8,7 @@ import json
 import os
 import signal
 import time
+from pathlib import Path
 
 from varsmith.engine import errors
 from varsmith.v1 import optimize_service_pb2 as api
@@ -22,7 +23,11 @@ def run_task(request, emit, cancelled):
     if kind == "rank":
         return tasks.TaskResult(rank=result_pb2.RankTests(mean_ranks=[1] * len(task.entries)))
     source = task.request.network if kind == "evaluate" else task.case.network
-    script = json.loads(source.benchmark or source.file.name)
+    script = json.loads(source.benchmark or source.file.name or source.network.name)
+    if kind == "search" and "touches" in script:
+        Path(script["touches"]).touch()
+    if kind == "evaluate" and cancelled.wait(script.get("steps", 0) * script.get("pause", 0)):
+        raise errors.CancelledError
     if script.get("kills") == kind:
         os.kill(os.getpid(), signal.SIGKILL)
     if script.get("raises") == kind:
@@ -68,9 +73,21 @@ RESULTS = {
 }
 
 
+def die_parsing_above(size):
+    """As a worker does whose memory does not hold the task."""
+    from varsmith.serving import interceptor
+
+    def decode(parse, data):
+        return os.kill(os.getpid(), signal.SIGKILL) if len(data) > size else parse(data)
+
+    interceptor.decode = decode
+
+
 def load_engine():
     from varsmith.worker.server import Engine
 
+    if limit := os.environ.get("SCRIPTED_WORKER_DIES_PARSING"):
+        die_parsing_above(int(limit))
     time.sleep(float(os.environ.get("SCRIPTED_WORKER_WARM_UP", 0)))
     return Engine(run_task, api.ListAlgorithmsResponse(algorithms=[{"name": "scripted"}]), lambda: 0, lambda: 0)
 

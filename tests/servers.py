@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -9,9 +10,10 @@ import urllib.request
 from contextlib import ExitStack
 from pathlib import Path
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from varsmith.client import Client
+from varsmith.client import Client, ServiceError
 from varsmith.client.processes import reserve_address
 from varsmith.v1.job_pb2 import JobSpec
 from varsmith.v1.network_pb2 import NetworkSource
@@ -44,6 +46,12 @@ def until_progress(events):
         if event.HasField("progress"):
             return seen
     raise AssertionError("the stream had no progress")
+
+
+def refusal(call, *arguments, **keywords):
+    with pytest.raises(ServiceError) as raised:
+        call(*arguments, **keywords)
+    return raised.value
 
 
 def http_get(address, path):
@@ -89,6 +97,14 @@ class Server:
 
     def log(self):
         return self._log.read_text()
+
+    def log_lines(self, **fields):
+        """Those that have these fields."""
+        return [line for line in map(json.loads, self.log().splitlines()) if fields.items() <= line.items()]
+
+    def memory_mb(self, kind="VmRSS"):
+        """Resident now, or with VmHWM at its peak."""
+        return int(re.search(rf"{kind}:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[1]) / 1024
 
     def metric(self, name, **labels):
         """The sum of the samples that have these labels."""

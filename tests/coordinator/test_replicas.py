@@ -38,6 +38,15 @@ def test_any_replica_watches_and_cancels_any_job(replicas, worker):
     assert sum(replica.metric("varsmith_jobs_total", outcome="cancelled") for replica in replicas) == 1
 
 
+def test_high_priority_takes_a_worker_from_another_replicas_job(replicas, worker):
+    with replicas[0].client() as one, replicas[1].client() as other:
+        until_progress(one.stream(lasting(600, runs=4)))
+        eventually(lambda: replicas[0].metric("varsmith_running_tasks") == 2)
+        assert list(other.stream(scripted(priority=job_pb2.PRIORITY_HIGH)))[-2].result.dispatch.feasible
+    assert replicas[0].metric("varsmith_task_retries_total", cause="evicted") >= 1
+    eventually(lambda: replicas[0].metric("varsmith_running_tasks") == 2)
+
+
 def test_one_request_id_at_two_replicas_is_one_job(replicas, worker):
     with replicas[0].client() as one, replicas[1].client() as other, ThreadPoolExecutor(2) as threads:
         for number in range(10):

@@ -6,7 +6,7 @@ import math
 import grpc
 import pytest
 
-from tests.servers import eventually, lasting, scripted, until_progress
+from tests.servers import eventually, lasting, refusal, scripted, until_progress
 from varsmith.client import ServiceError
 from varsmith.v1 import job_pb2
 from varsmith.v1 import optimize_service_pb2 as api
@@ -42,12 +42,6 @@ def result_of(client, spec):
     return list(client.stream(spec))[-2].result
 
 
-def refusal(call, *arguments):
-    with pytest.raises(ServiceError) as raised:
-        call(*arguments)
-    return raised.value
-
-
 def heavy(megabytes):
     script = json.dumps({"steps": 10_000, "pause": 0.05})
     return JobSpec(network=NetworkSource(file=NetworkFile(name=script, content=bytes(int(megabytes * 2**20)))))
@@ -66,6 +60,31 @@ def test_a_dispatch_takes_the_worker_of_a_long_study_run(client, coordinator):
     assert result_of(client, scripted()).dispatch.feasible
     assert coordinator.metric("varsmith_task_retries_total", cause="evicted") >= 1
     assert client.get_job(study.id).job.state == job_pb2.JOB_STATE_RUNNING
+
+
+def test_high_priority_takes_the_worker_of_a_dispatch_or_an_evaluation(client, coordinator):
+    def runs_high_priority():
+        eventually(lambda: coordinator.metric("varsmith_running_tasks"))
+        return result_of(client, scripted(priority=job_pb2.PRIORITY_HIGH)).dispatch.feasible
+
+    with grpc.insecure_channel(coordinator.address) as channel:
+        evaluation = OptimizeServiceStub(channel).Evaluate.future(api.EvaluateRequest(network=lasting(600).network))
+        assert runs_high_priority() and not evaluation.done()
+    dispatch = until_progress(client.stream(lasting(600)))[0].job
+    assert runs_high_priority()
+    assert client.get_job(dispatch.id).job.state == job_pb2.JOB_STATE_RUNNING
+
+
+def test_a_wait_shows_before_it_ends(client, coordinator):
+    def oldest():
+        return coordinator.metric("varsmith_oldest_waiting_task_seconds", priority="normal")
+
+    until_progress(client.stream(lasting(600)))
+    assert oldest() == 0
+    waiting = client.submit(scripted())
+    eventually(lambda: oldest() > 0.3)
+    client.cancel(waiting.id)
+    eventually(lambda: oldest() == 0)
 
 
 def test_waiting_jobs_start_by_priority_then_by_age(client):

@@ -10,7 +10,7 @@ import threading
 import grpc
 import pytest
 
-from tests.servers import eventually, lasting, scripted, until_progress
+from tests.servers import eventually, lasting, refusal, scripted, until_progress
 from varsmith.client import ServiceError
 from varsmith.v1 import job_pb2
 
@@ -75,6 +75,20 @@ def test_a_task_that_kills_workers_fails_its_job_and_spares_the_rest(cluster):
         unbounded = dispatch_of(client.stream(scripted({"kills": "bound"}, bound=True)))
         assert unbounded.feasible and not unbounded.HasField("lower_bound_mw") and "died" in unbounded.bound.detail
     eventually(lambda: sum(worker.process.poll() is None for worker in workers) == 1)
+
+
+def test_a_task_that_kills_workers_before_they_accept_it_fails_its_job(cluster):
+    workers = [cluster.worker(SCRIPTED_WORKER_DIES_PARSING="10000") for _ in range(3)]
+    with cluster.coordinator(workers, "--task-attempts", 2).client() as client:
+        spec = job_pb2.JobSpec(network={"file": {"name": "{}", "content": bytes(20_000)}})
+        assert refusal(list, client.stream(spec)).reason == "WORKERS_LOST"
+        assert dispatch_of(client.stream(scripted())).feasible
+
+
+@pytest.mark.infrastructure
+def test_an_evaluation_fails_when_its_last_worker_has_died(cluster):
+    with cluster.coordinator([cluster.worker()]).client(retry_seconds=0) as client:
+        assert refusal(client.evaluate, scripted({"kills": "evaluate"}).network).reason == "NO_WORKERS"
 
 
 def test_a_job_waits_for_the_first_worker_and_its_clock_with_it(cluster):

@@ -1,13 +1,16 @@
 """TLS, mutual TLS and tokens, towards callers and between the servers."""
 
 import shutil
+import ssl
 import subprocess
+import time
 
 import grpc
 import pytest
 
 from tests.servers import eventually, scripted
 from varsmith.client import Client, ServiceError
+from varsmith.serving.certificates import not_after
 from varsmith.serving.security import caller_tokens
 from varsmith.serving.settings import SettingsError
 from varsmith.v1 import job_pb2
@@ -157,3 +160,19 @@ def test_a_coordinator_that_workers_refuse_takes_up_its_renewed_certificate(clus
         assert raised.value.reason == "NO_WORKERS"
         install("coordinator")
         assert list(client.watch(job.id))[-1].job.state == job_pb2.JOB_STATE_SUCCEEDED
+
+
+@pytest.mark.parametrize("days", [1, 20_000], ids=["two-digit year", "four-digit year"])
+def test_a_certificates_expiry_is_read_as_openssl_reads_it(pem, days):
+    def openssl(command):
+        return subprocess.run(["openssl", *command.split()], cwd=pem, check=True, capture_output=True, text=True).stdout
+
+    openssl(f"req -x509 -key ca.key -subj /CN=dated -days {days} -out dated.crt")
+    expected = ssl.cert_time_to_seconds(openssl("x509 -in dated.crt -noout -enddate").strip().partition("=")[2])
+    assert not_after(ssl.PEM_cert_to_DER_cert((pem / "dated.crt").read_text())) == expected
+
+
+def test_a_server_tells_when_its_certificates_expire(worker):
+    for setting in ("tls_cert", "tls_client_ca"):
+        expiry = worker.ready().metric("varsmith_certificate_expiry_timestamp_seconds", setting=setting)
+        assert expiry - time.time() == pytest.approx(2 * 86_400, abs=3_600)

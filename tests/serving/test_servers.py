@@ -2,11 +2,12 @@
 
 import os
 import signal
+import socket
 import sqlite3
 import subprocess
 import sys
 import urllib.error
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import grpc
@@ -16,6 +17,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoRe
 
 from tests.servers import eventually, http_get, lasting, scripted, until_progress
 from varsmith.client import Client
+from varsmith.serving import monitoring
 from varsmith.serving.coordinator_settings import CoordinatorSettings
 from varsmith.serving.health import FREE_SLOT
 from varsmith.serving.settings import parse
@@ -53,6 +55,11 @@ def test_every_faulty_setting_is_named_at_once_and_no_password_with_it(capsys, m
     for source in ("--listen", "--max-runs", "--retention-days", "--tls-cert", "VARSMITH_DATABASE"):
         assert f" {source}: " in text
     assert "hunter2" not in text
+
+
+@pytest.mark.parametrize("flag", ["--databse=postgresql://u:hunter2@db", "hunter2", "--tokens-file=ems:hunter2"])
+def test_a_secret_in_the_wrong_place_is_not_quoted(capsys, flag):
+    assert "hunter2" not in complaint(capsys, CoordinatorSettings, flag)
 
 
 @pytest.mark.parametrize(
@@ -121,6 +128,17 @@ def test_a_busy_worker_is_healthy_but_has_no_free_slot(servers):
         assert worker.metric("varsmith_worker_busy_slots") == 1
         client.cancel(job.id)
     eventually(lambda: health(worker, FREE_SLOT) == SERVING)
+
+
+def test_probes_on_every_address_answer_by_ipv4_and_ipv6():
+    port = monitoring.serve("[::]:0", 0, lambda: True).rpartition(":")[2]
+    hosts = ["127.0.0.1", *(["[::1]"] if has_ipv6_loopback() else [])]
+    assert {http_get(f"{host}:{port}", "/readyz") for host in hosts} == {"200 OK\n"}
+
+
+def has_ipv6_loopback():
+    with suppress(OSError), socket.create_server(("::1", 0), family=socket.AF_INET6):
+        return True
 
 
 def test_a_worker_is_alive_but_not_ready_while_it_warms_up(cluster):

@@ -1,187 +1,259 @@
-"""DBOS on SQLite or PostgreSQL, and the takeover of a dead replica's jobs."""
+"""The job database under DBOS: its connections, its health, and what an outage does to jobs and to calls.
+
+Jobs outlast an outage: their statements wait for its end, and DBOS runs again those that it interrupted. Calls fail
+with DATABASE_UNAVAILABLE, and have threads of their own, so that they never queue behind a job's statement.
+"""
 
 import asyncio
-import fcntl
+import enum
 import logging
-import os
-import sqlite3
+import threading
 import time
 import uuid
-from contextlib import closing, suppress
-from pathlib import Path
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext, suppress
+from contextvars import ContextVar
+from functools import partial
+from typing import Any, ClassVar, TypeVar
 
+import grpc
 import sqlalchemy
 from dbos import DBOS, DBOSConfig
 from dbos import error as dbos_errors
 
+from varsmith.client.errors import ServiceError
 from varsmith.coordinator import metrics, serialization
+from varsmith.serving import housekeeping
 from varsmith.serving.settings import SettingsError
 
 log = logging.getLogger(__name__)
 
-_HEARTBEAT_SECONDS = 1.0
-# PostgreSQL ends the session of a replica that is silent for this long, and with it the replica's lock.
-_SESSION_TIMEOUT_SECONDS = 10
-# Time for a living replica to take its lock again after the database restarts.
-_GRACE_SECONDS = 3.0
+T = TypeVar("T")
 
-# Without these, a connection to a database whose machine has vanished hangs for a quarter of an hour.
-_LIBPQ: dict[str, Any] = {
-    "application_name": "varsmith",
-    "connect_timeout": 5,
-    "keepalives_idle": 5,
-    "keepalives_interval": 5,
-    "tcp_user_timeout": 15_000,
-}
+# Whether the statements of this task or thread have a caller waiting for them.
+fail_fast: ContextVar[bool] = ContextVar("fail_fast", default=False)
 
-_UNLOCKED_REPLICAS = """
-    SELECT executor_id
-    FROM (SELECT DISTINCT executor_id FROM dbos.workflow_status WHERE status = 'PENDING') AS replicas
-    WHERE executor_id <> %s AND pg_try_advisory_xact_lock_shared(hashtextextended(executor_id, 0))
-"""
+CHECK_EVERY_SECONDS = 1.0
+# A database that takes longer over its health check is frozen or locked.
+CHECK_TIMEOUT_SECONDS = 5.0
+# For a call that is stuck although the database is healthy, as behind a lock on one row.
+_CALL_TIMEOUT_SECONDS = 30.0
+_CALL_THREADS = 4
+# For DBOS's own queue and scheduler threads.
+_BACKGROUND_CONNECTIONS = 5
 
 
-class Sqlite:
-    """One coordinator's file. DBOS resumes its jobs at the next start."""
-
-    def __init__(self, url: str, is_scratch: bool) -> None:
-        self.is_up = False
-        self._path = Path(url.removeprefix("sqlite:///")).expanduser().absolute()
-        self._is_scratch = is_scratch
-
-    async def open(self) -> None:
-        try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            # Held until the process ends. On a file of its own, as SQLite's locks go with any descriptor of theirs.
-            fcntl.flock(os.open(f"{self._path}.lock", os.O_CREAT | os.O_RDWR), fcntl.LOCK_EX | fcntl.LOCK_NB)
-            with closing(sqlite3.connect(self._path)) as connection:
-                connection.execute("PRAGMA journal_mode = WAL")
-        except BlockingIOError:
-            cause = "another coordinator uses it; give each its own file, or all one PostgreSQL"
-            raise SettingsError(f"--database {self._path}: {cause}") from None
-        except (OSError, sqlite3.Error) as error:
-            raise SettingsError(f"--database {self._path}: {error}") from None
-        # An accepted job is on the disk, unless the file is to go with the service.
-        pragma = f"PRAGMA synchronous = {'OFF' if self._is_scratch else 'FULL'}"
-        sqlalchemy.event.listen(sqlalchemy.Pool, "connect", lambda connection, _: connection.execute(pragma))
-        # SQLite has one writer at a time, and makes the others sleep: they do better to queue for one thread.
-        await _launch(f"sqlite:///{self._path}", "only", threads=1, pool_pre_ping=False)
-        self.is_up = True
-
-    async def keep(self) -> None:
-        metrics.DATABASE_UP.set(1)
+class State(enum.Enum):
+    UP = "the job database is up"
+    # Jobs can be read, cancelled and deleted.
+    FULL = "the job database has no room: delete jobs, or enlarge its disk"
+    DOWN = "the job database is out of reach, locked or read-only"
 
 
-class Postgres:
-    """Shared by replicas. Each holds an advisory lock while it lives; jobs of one that holds none are taken over."""
+def unavailable(state: State = State.DOWN) -> ServiceError:
+    message = State.FULL.value if state is State.FULL else State.DOWN.value
+    return ServiceError(grpc.StatusCode.UNAVAILABLE, "DATABASE_UNAVAILABLE", message)
 
-    def __init__(self, url: str) -> None:
-        self.is_up = False
-        self._url = url
-        self._replica = uuid.uuid4().hex
-        self._session: Any = None
-        self._unlocked_since: dict[str, float] = {}
+
+class Database(ABC):
+    # What precedes the names of DBOS's tables.
+    SCHEMA: ClassVar[str]
+    # SQL that merges the JSON object :attributes into the column of that name.
+    MERGED_ATTRIBUTES: ClassVar[str]
+
+    def __init__(self, dialect: str, job_threads: int, *, pre_ping: bool) -> None:
+        # DBOS's executor id. It is new at each start, so that DBOS leaves it to `Recovery` to resume jobs.
+        self.coordinator_id = uuid.uuid4().hex
+        self.state = State.DOWN
+        self.up_since = time.monotonic()
+        self._is_launched = False
+        self._job_threads = job_threads
+        self._call_threads = ThreadPoolExecutor(_CALL_THREADS, "call", initializer=fail_fast.set, initargs=(True,))
+        self._check_thread = ThreadPoolExecutor(1, "database-check")
+        self._writable = threading.Event()
+        self._outage = asyncio.get_running_loop().create_future()
+        self._outage.set_result(None)
+        self.engine = sqlalchemy.create_engine(
+            f"{dialect}://",
+            creator=self._connection,
+            poolclass=sqlalchemy.QueuePool,
+            pool_size=job_threads + _CALL_THREADS + _BACKGROUND_CONNECTIONS,
+            max_overflow=0,
+            pool_use_lifo=True,
+            pool_pre_ping=pre_ping,
+            # A statement's parameters hold grids, and errors would quote them.
+            hide_parameters=True,
+        )
+        sqlalchemy.event.listen(self.engine, "checkout", lambda *_: self._wait_until_writable())
+        sqlalchemy.event.listen(self.engine, "handle_error", self._handle_error)
+        sqlalchemy.event.listen(self.engine, "checkin", self._close_if_enlarged)
+        self._thread = threading.local()
+
+    @abstractmethod
+    def _connect(self) -> Any:
+        """A new connection of the driver."""
+
+    @abstractmethod
+    def _check(self) -> tuple[State, str]:
+        """The state now, and its cause. It may block."""
+
+    @abstractmethod
+    def _is_outage(self, error: BaseException) -> bool:
+        """Whether a statement that failed with this error of the driver can succeed later."""
+
+    @abstractmethod
+    async def dead_among(self, coordinator_ids: Collection[str]) -> list[str]:
+        """Which of these other coordinators will never finish their jobs."""
+
+    def room_to_delete(self) -> AbstractContextManager[None]:
+        """Around the writes that must succeed on a full disk."""
+        return nullcontext()
+
+    def require_room(self, size: int) -> None:
+        """Refuse a new job of this many bytes unless it can be stored."""
+        if self.state is not State.UP:
+            raise unavailable(self.state)
 
     async def open(self) -> None:
         """Waits for a server that is not up yet."""
-        while not await self._connect():
-            await asyncio.sleep(_HEARTBEAT_SECONDS)
-        await _launch(self._url, self._replica, threads=8, connect_args=dict(_LIBPQ))
-        sqlalchemy.event.listen(sqlalchemy.Engine, "do_connect", _connect_patiently)
-        self._set_up(True)
+        while (found := await self._in_check_thread())[0] is State.DOWN:
+            log.warning("waiting for the database", extra={"cause": found[1]})
+            await asyncio.sleep(CHECK_EVERY_SECONDS)
+        self._writable.set()
+        with self.room_to_delete():
+            self._launch()
+        self._is_launched = True
+        self._set_state(*found)
 
-    async def keep(self) -> None:
-        import psycopg
+    async def monitor(self) -> None:
+        async def check() -> None:
+            checking = self._in_check_thread()
+            if not (await asyncio.wait([checking], timeout=CHECK_TIMEOUT_SECONDS))[0]:
+                self._set_state(State.DOWN, f"no answer in {CHECK_TIMEOUT_SECONDS:g} s")
+            self._set_state(*await checking)
 
-        while True:
-            try:
-                if self.is_up or await self._connect():
-                    async with asyncio.timeout(_SESSION_TIMEOUT_SECONDS):
-                        await self._take_over()
-                    self._set_up(True)
-            except (psycopg.Error, sqlalchemy.exc.SQLAlchemyError, TimeoutError):
-                log.error("the database is out of reach")
-                self._set_up(False)
-                await self._session.close()
-            await asyncio.sleep(_HEARTBEAT_SECONDS)
+        await housekeeping.repeat(check, CHECK_EVERY_SECONDS)
 
-    async def _connect(self) -> bool:
-        import psycopg
-
+    async def call(self, function: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
+        """Run a function that uses the database, for a caller or for housekeeping."""
+        if self.state is State.DOWN:
+            raise unavailable()
+        work = asyncio.get_running_loop().run_in_executor(self._call_threads, partial(function, *arguments, **keywords))
         try:
-            self._session = await psycopg.AsyncConnection.connect(self._url, autocommit=True, **_LIBPQ)
-            await self._session.execute(f"SET idle_session_timeout = '{_SESSION_TIMEOUT_SECONDS}s'")
-            await self._session.execute("SELECT pg_advisory_lock(hashtextextended(%s, 0))", [self._replica])
-        except psycopg.OperationalError as error:
-            log.warning("waiting for the database", extra={"cause": str(error).partition("\n")[0]})
-            return False
-        except psycopg.ProgrammingError:
-            raise SettingsError("--database: this is not the URL of a PostgreSQL 14 or newer") from None
-        self._unlocked_since = {}
-        return True
+            return await self.wait_for(work)
+        finally:
+            work.cancel()
 
-    async def _take_over(self) -> None:
-        rows = await (await self._session.execute(_UNLOCKED_REPLICAS, [self._replica])).fetchall()
-        now = time.monotonic()
-        self._unlocked_since = {replica: self._unlocked_since.get(replica, now) for (replica,) in rows}
-        # Were a replica only cut off, DBOS would refuse whatever it wrote from now on.
-        if dead := [replica for replica, since in self._unlocked_since.items() if now - since >= _GRACE_SECONDS]:
-            for handle in await DBOS.recover_workflows_async(dead):
-                log.warning("job taken over", extra={"job_id": handle.workflow_id})
-                metrics.TAKEN_OVER.inc()
+    async def has_ended_in_time(self, work: "asyncio.Future[Any]") -> bool:
+        """False as soon as an outage begins. The work itself is not cancelled."""
+        await asyncio.wait([work, self._outage], timeout=_CALL_TIMEOUT_SECONDS, return_when=asyncio.FIRST_COMPLETED)
+        return work.done()
 
-    def _set_up(self, is_up: bool) -> None:
-        self.is_up = is_up
-        metrics.DATABASE_UP.set(is_up)
+    async def wait_for(self, work: "asyncio.Future[T]") -> T:
+        """Its result, or DATABASE_UNAVAILABLE."""
+        if not await self.has_ended_in_time(work):
+            raise unavailable(self.state)
+        try:
+            return work.result()
+        except (sqlalchemy.exc.SQLAlchemyError, dbos_errors.DBOSQueryTimeoutError):
+            # Their text has SQL, which is nothing for a caller.
+            log.exception("a statement failed")
+            raise unavailable() from None
 
+    def execute(self, statement: str, **parameters: Any) -> list[sqlalchemy.Row[Any]]:
+        """One statement that returns rows, in a transaction. A list stands for the values of an IN."""
+        names = [name for name, value in parameters.items() if isinstance(value, list)]
+        query = sqlalchemy.text(statement).bindparams(*(sqlalchemy.bindparam(name, expanding=True) for name in names))
+        with self.engine.begin() as connection:
+            return list(connection.execute(query, parameters))
 
-def _connect_patiently(dialect: Any, record: Any, arguments: Any, keywords: Any) -> Any:
-    """DBOS would try again ever more rarely, and so sleep on for up to a minute and a half after an outage."""
-    while True:
-        with suppress(dialect.loaded_dbapi.OperationalError):
-            return dialect.connect(*arguments, **keywords)
-        time.sleep(_HEARTBEAT_SECONDS)
+    def _in_check_thread(self) -> "asyncio.Future[tuple[State, str]]":
+        return asyncio.get_running_loop().run_in_executor(self._check_thread, self._check)
 
+    def _set_state(self, state: State, cause: str) -> None:
+        if state is self.state:
+            return
+        self.state = state
+        metrics.DATABASE_UP.set(state is State.UP)
+        if not self._outage.done():
+            self._outage.set_result(None)
+        if state is not State.DOWN:
+            self._outage = asyncio.get_running_loop().create_future()
+        if state is State.UP:
+            self.up_since = time.monotonic()
+            self._writable.set()
+            log.info(state.value)
+        else:
+            self._writable.clear()
+            log.error(state.value, extra={"cause": cause})
 
-def database(url: str, scratch: Path | None) -> Sqlite | Postgres:
-    if url.startswith("postgresql:"):
-        return Postgres(url)
-    return Sqlite(url, is_scratch=bool(scratch and Path(url.removeprefix("sqlite:///")).parent == scratch))
+    def _wait_until_writable(self) -> None:
+        """Left to itself, DBOS would try ever more rarely, and sleep on for over a minute after a long outage."""
+        if not fail_fast.get():
+            self._writable.wait()
 
+    def _connection(self) -> Any:
+        while True:
+            self._wait_until_writable()
+            try:
+                return self._connect()
+            except self.engine.dialect.loaded_dbapi.OperationalError:
+                if fail_fast.get():
+                    raise unavailable() from None
+                time.sleep(CHECK_EVERY_SECONDS)
 
-async def _launch(url: str, executor: str, threads: int, **engine: Any) -> None:
-    _route_dbos_logs()
-    config = DBOSConfig(
-        name="varsmith",
-        system_database_url=url,
-        application_version=serialization.FORMAT_NAME,
-        executor_id=executor,
-        serializer=serialization.Format(),
-        log_level="WARNING",
-        max_executor_threads=threads,
-        use_listen_notify=False,
-        # A statement's parameters hold grids, and errors would quote them.
-        db_engine_kwargs={"hide_parameters": True, **engine},
-    )
-    DBOS(config=config)
-    # Within the running loop, so that recovered jobs run on it too.
-    DBOS.launch()
-    for version in await DBOS.list_application_versions_async():
-        with suppress(ValueError):
-            if int(version["version_name"].removeprefix(serialization.FORMAT_PREFIX)) > serialization.FORMAT:
-                raise SettingsError(f"--database: a newer Varsmith wrote it, in the format {version['version_name']}")
+    def _handle_error(self, context: Any) -> None:
+        if context.is_pre_ping or not (self._is_outage(context.original_exception) or context.is_disconnect):
+            return
+        # DBOS runs a statement again if its connection was lost, but takes most other errors for the job's own.
+        context.is_disconnect = True
+        if fail_fast.get():
+            raise unavailable(self.state)
+
+    def _on_large_value(self) -> None:
+        """A connection keeps buffers as large as the largest value that it has carried, so it is closed.
+
+        A value that was read has left its connection among the idle ones. One that is written has yet to take one.
+        """
+        self.engine.dispose()
+        self._thread.has_large_value = True
+
+    def _close_if_enlarged(self, _: Any, record: Any) -> None:
+        if vars(self._thread).pop("has_large_value", False):
+            record.invalidate()
+
+    def _launch(self) -> None:
+        _route_dbos_logs()
+        config = DBOSConfig(
+            name="varsmith",
+            system_database_engine=self.engine,
+            application_version=serialization.FORMAT_NAME,
+            executor_id=self.coordinator_id,
+            serializer=serialization.Format(self._on_large_value),
+            log_level="WARNING",
+            max_executor_threads=self._job_threads,
+            use_listen_notify=False,
+        )
+        DBOS(config=config)
+        # Within the running loop, so that resumed jobs run on it too.
+        DBOS.launch()
+        for (name,) in self.execute(f"SELECT version_name FROM {self.SCHEMA}application_versions"):
+            with suppress(ValueError):
+                if int(name.removeprefix(serialization.FORMAT_PREFIX)) > serialization.FORMAT:
+                    raise SettingsError(f"--database: a newer Varsmith wrote it, in the format {name}")
 
 
 def _route_dbos_logs() -> None:
-    """Send its lines to our log, except those that report a cancelled job as an error."""
+    """Send its lines to our log, except those that report a job's cancellation or handover as an error."""
 
     def is_unexpected(record: logging.LogRecord) -> bool:
         error = record.exc_info[1] if record.exc_info else None
         is_cancel = isinstance(
             error, dbos_errors.DBOSAwaitedWorkflowCancelledError | dbos_errors.DBOSNonExistentWorkflowError
         )
-        return not is_cancel and "recorded outcome" not in str(record.msg)
+        return not (is_cancel or any(words in str(record.msg) for words in ("recorded outcome", "task cancelled")))
 
     logger = logging.getLogger("dbos")
     logger.handlers = [logging.NullHandler()]

@@ -3,17 +3,20 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from contextlib import suppress
 from typing import Any
 
 import grpc
 from dbos import DBOS, StepOptions, StepReservation
 from dbos import error as dbos_errors
+from sqlalchemy.exc import SQLAlchemyError
 
 from varsmith.client.errors import ServiceError
 from varsmith.coordinator import metrics, plans, specs
 from varsmith.coordinator.event_log import EventLog
 from varsmith.coordinator.pool import Assignment, Pool, run_concurrently
+from varsmith.coordinator.requests import Request
 from varsmith.coordinator.task_queue import QueueEntry
 from varsmith.serving import status
 from varsmith.v1.job_pb2 import Job, JobError, JobSpec
@@ -21,6 +24,9 @@ from varsmith.v1.result_pb2 import Bound, JobResult, Progress
 from varsmith.v1.solver_service_pb2 import RunTaskRequest, TaskResult
 
 log = logging.getLogger(__name__)
+
+# A task's result is kept until its job ends: parsed, which triples it, and again in the job's own result.
+_RESULT_COPIES = 6
 
 
 def _step(name: str) -> StepOptions:
@@ -31,10 +37,18 @@ def _step(name: str) -> StepOptions:
 class Execution:
     """One attempt at a job, on this coordinator."""
 
-    def __init__(self, job: Job, spec: JobSpec, pool: Pool, entry: QueueEntry, on_event: Callable[[], None]) -> None:
-        self._job, self._spec, self._pool, self._entry = job, spec, pool, entry
-        self.events = EventLog(job, on_event)
-        self._searches, self._all_searches = 0, specs.searches(spec)
+    def __init__(
+        self,
+        job: Job,
+        request: Request[JobSpec],
+        pool: Pool,
+        entry: QueueEntry,
+        events: EventLog,
+        on_first_result: Callable[[], Awaitable[None]] | None,
+    ) -> None:
+        self._job, self._spec, self._grids = job, request.message, request.grids
+        self._pool, self._entry, self.events, self._on_first_result = pool, entry, events, on_first_result
+        self._searches, self._all_searches = 0, specs.searches(self._spec)
         # When a worker took the first task, as a Unix time.
         self._started: float | None = None
         self._cancelled: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -43,8 +57,7 @@ class Execution:
         """Stop now. DBOS would stop the steps too, but only at its next look at the database."""
         self._cancelled.cancel()
 
-    async def run(self) -> JobResult | None:
-        """None for a job that fails; its error is then in its event log."""
+    async def run(self) -> JobResult | JobError:
         # Step names are stored with unfinished jobs, so they must not change.
         writing = asyncio.create_task(DBOS.reserve_step().run_async(_step("journal"), self.events.write))
         solving = asyncio.create_task(self._solve())
@@ -62,8 +75,7 @@ class Execution:
             writing.cancel()
             solving.cancel()
             await asyncio.gather(writing, solving, return_exceptions=True)
-        count_end(self._job, _outcome_label(outcome))
-        return outcome if isinstance(outcome, JobResult) else None
+        return outcome
 
     async def _solve(self) -> JobResult | JobError:
         try:
@@ -72,6 +84,8 @@ class Execution:
             result = await plans.solve(self._spec, prepared, self._run_tasks)
         except ServiceError as error:
             return status.to_job_error(error)
+        except SQLAlchemyError:
+            raise  # It is not the job's fault, and the job is resumed.
         except Exception as error:
             log.exception("job failed")
             return status.to_job_error(status.internal(error))
@@ -81,22 +95,27 @@ class Execution:
         return result
 
     async def _run_tasks(self, requests: Iterable[RunTaskRequest]) -> list[TaskResult]:
-        return await run_concurrently(requests, self._begin)
+        return await run_concurrently(requests, self._grids, self._begin)
 
-    def _begin(self, task: Assignment) -> Coroutine[Any, Any, TaskResult]:
+    def _begin(self, request: RunTaskRequest, task: Assignment) -> Coroutine[Any, Any, TaskResult]:
         """Steps are numbered here, in the plan's order, whichever of them ends first."""
-        task.request.job_id = self._job.id
+        request.job_id, request.priority = self._job.id, self._job.priority
         if self._started and not self._spec.WhichOneof("mode") and (limit := specs.time_limit(self._spec)):
             task.deadline = self._started + limit
         run = self._searches
-        if task.request.HasField("search"):
+        if task.kind == "search":
             self._searches += 1
             task.on_progress = lambda progress: None if progress.finished else self._report(progress, run, task.worker)
         return self._checkpointed(DBOS.reserve_step(), task, run)
 
     async def _checkpointed(self, step: StepReservation, task: Assignment, run: int) -> TaskResult:
-        started, outcome = await step.run_async(_step(str(task.request.WhichOneof("task"))), self._run_task, task)
+        started, outcome = await step.run_async(_step(task.kind), self._run_task, task)
         self._started = self._started or started
+        if task.started and (on_first_result := self._on_first_result):
+            with suppress(ServiceError):  # Then at the next result.
+                await on_first_result()
+                self._on_first_result = None
+        self._pool.queue.charge(self._entry, _RESULT_COPIES * outcome.ByteSize())
         if isinstance(outcome, JobError):
             raise status.from_job_error(outcome)
         if outcome.HasField("search"):
@@ -113,7 +132,7 @@ class Execution:
             result = await self._pool.run(self._entry, task)
         except ServiceError as error:
             # An answer is worth having without its bound.
-            if task.request.HasField("bound") and error.code != grpc.StatusCode.INVALID_ARGUMENT:
+            if task.kind == "bound" and error.code != grpc.StatusCode.INVALID_ARGUMENT:
                 return task.started, TaskResult(bound=Bound(detail=error.message))
             return task.started, status.to_job_error(error)
         if result.HasField("search"):
@@ -132,7 +151,7 @@ def count_end(job: Job, outcome: str) -> None:
     log.info("job ended", extra={"job_id": job.id, "outcome": outcome, "seconds": round(seconds, 3)})
 
 
-def _outcome_label(outcome: JobResult | JobError) -> str:
+def outcome_label(outcome: JobResult | JobError) -> str:
     if isinstance(outcome, JobError):
         return "invalid" if status.from_job_error(outcome).code == grpc.StatusCode.INVALID_ARGUMENT else "failed"
     return "infeasible" if outcome.HasField("dispatch") and not outcome.dispatch.feasible else "succeeded"

@@ -1,13 +1,14 @@
-"""Submitting, watching, cancelling, deleting and expiring jobs."""
+"""Submitting, running, cancelling, deleting and expiring jobs."""
 
 import asyncio
 import hashlib
 import logging
 import time
 import uuid
-from collections.abc import AsyncGenerator, AsyncIterator
-from contextlib import suppress
-from weakref import WeakValueDictionary
+from collections import Counter
+from contextlib import ExitStack, nullcontext
+from functools import partial
+from typing import Any
 
 import grpc
 from dbos import DBOS, DBOSContextSetAuth, SetWorkflowAttributes, SetWorkflowID
@@ -15,175 +16,192 @@ from dbos import error as dbos_errors
 from sqlalchemy.exc import SQLAlchemyError
 
 from varsmith.client.errors import ServiceError
-from varsmith.coordinator import event_log, specs, store
-from varsmith.coordinator.execution import Execution, count_end
+from varsmith.coordinator import metrics, specs, store, wire
+from varsmith.coordinator.database import fail_fast, unavailable
+from varsmith.coordinator.event_log import EventLog
+from varsmith.coordinator.execution import Execution, count_end, outcome_label
 from varsmith.coordinator.pool import Pool
+from varsmith.coordinator.recovery import Recovery
+from varsmith.coordinator.requests import Request, Requests
+from varsmith.coordinator.serialization import SerialisedSpec
 from varsmith.coordinator.task_queue import QueueEntry
-from varsmith.serving import logs, status
-from varsmith.v1.job_pb2 import JOB_STATE_CANCELLED, Job, JobEvent, JobSpec
+from varsmith.coordinator.watching import Watchers
+from varsmith.serving import audit, logs, status
+from varsmith.v1.job_pb2 import Job, JobError, JobSpec
 from varsmith.v1.result_pb2 import JobResult
 
 log = logging.getLogger(__name__)
 
-# A job that runs here wakes its watchers; one that runs on another replica is polled.
-_POLL_LOCAL_SECONDS, _POLL_REMOTE_SECONDS = 5.0, 0.25
+# Storing a request takes several times its size for a moment, so those above this are stored one at a time.
+_LARGE_BYTES = 4 * 2**20
 
 
 class Jobs:
     """Make it before DBOS is launched, which must know the workflow."""
 
-    def __init__(self, pool: Pool) -> None:
-        self._pool = pool
+    def __init__(self, stored: store.Store, pool: Pool, requests: Requests) -> None:
+        self.store, self._pool, self._requests = stored, pool, requests
         self._submitting: dict[str, asyncio.Task[store.Record]] = {}
-        self._admitted: dict[str, QueueEntry] = {}
+        self._storing_large = asyncio.Lock()
+        # From a job's admission until its workflow begins.
+        self._admitted: dict[str, tuple[Request[JobSpec], QueueEntry]] = {}
+        # A job that was taken away and given back has two workflows, until the first one notices.
+        self._workflows: Counter[str] = Counter()
         self._executions: dict[str, Execution] = {}
-        self._changed: WeakValueDictionary[str, asyncio.Event] = WeakValueDictionary()
+        self.watchers = Watchers(stored, self._local_events)
+        self.recovery = Recovery(stored, pool.queue, self._is_running)
 
-        async def workflow(job: Job, spec: JobSpec) -> JobResult | None:
-            return await self._execute(job, spec)
+        async def workflow(job: Job, spec: SerialisedSpec) -> JobResult | None:
+            return await self._run_workflow(job, spec)
 
         self._workflow = DBOS.workflow(name="job")(workflow)
 
-    async def submit(self, caller: str, spec: JobSpec, request_id: str) -> store.Record:
+    async def submit(self, request: Request[JobSpec], request_id: str) -> store.Record:
         """The job's id follows from caller and request id, so that the database itself refuses a second one."""
-        job_id = hashlib.sha256(f"{caller}\0{request_id or uuid.uuid4()}".encode()).hexdigest()[:20]
+        job_id = hashlib.sha256(f"{request.caller}\0{request_id or uuid.uuid4()}".encode()).hexdigest()[:20]
+        job = specs.new_job(job_id, request_id, request.message)
+        job.priority = self._pool.queue.quotas.priority(request.caller, request.message.priority, job.priority)
         while earlier := self._submitting.get(job_id):
-            await asyncio.wait([earlier])
-        starting = asyncio.create_task(self._start(caller, specs.new_job(job_id, request_id, spec), spec))
-        self._submitting[job_id] = starting
-        starting.add_done_callback(lambda _: self._submitting.pop(job_id))
-        # A caller that hangs up must not leave a job stored but never started.
-        return await asyncio.shield(starting)
-
-    async def watch(self, caller: str, record: store.Record, after: int) -> AsyncGenerator[JobEvent, None]:
-        """Events are read from the store as the watcher takes them, so a slow one holds up nothing."""
-        job_id, sequence = record.job.id, 1
-        if after < sequence:
-            yield JobEvent(sequence=sequence, job=record.submitted)
-        # The last events are numbered by counting the stored ones, so the count starts from the first.
-        async for event in self._stored_events(job_id):
-            if (sequence := sequence + 1) > after:
-                yield _numbered(event, sequence)
-        ended = await store.get(caller, job_id, with_result=True)
-        for event in [*([JobEvent(result=ended.result)] if ended.result is not None else []), JobEvent(job=ended.job)]:
-            if (sequence := sequence + 1) > after:
-                yield _numbered(event, sequence)
-        if ended.job.HasField("error"):
-            raise status.from_job_error(ended.job.error)
+            if not await self.store.database.has_ended_in_time(earlier):
+                raise unavailable()
+        starting = self._submitting[job_id] = asyncio.create_task(self._start(job, request))
+        starting.add_done_callback(lambda _: self._submitting.pop(job_id).exception())
+        # It goes on even if the caller hangs up, since the job may be stored already.
+        return await self.store.database.wait_for(starting)
 
     async def cancel(self, caller: str, job_id: str) -> Job:
-        if (record := await store.get(caller, job_id)).has_ended:
+        if (record := await self.store.get(caller, job_id)).has_ended:
             return record.job
-        await DBOS.cancel_workflow_async(job_id)
-        if execution := self._executions.get(job_id):
-            execution.cancel()
-        self._notify(job_id)
-        job = (await store.get(caller, job_id)).job
-        if job.state == JOB_STATE_CANCELLED:
-            count_end(job, "cancelled")
-        return job
+        # Even if the caller hangs up, what is stored is counted and audited.
+        await asyncio.shield(self._cancel(record.job))
+        return (await self.store.get(caller, job_id)).job
 
     async def delete(self, caller: str, job_id: str) -> None:
-        if not (await store.get(caller, job_id)).has_ended:
+        if not (await self.store.get(caller, job_id)).has_ended:
             message = f"job {job_id} has not ended; cancel it first"
             raise ServiceError(grpc.StatusCode.FAILED_PRECONDITION, "JOB_NOT_ENDED", message)
-        await DBOS.delete_workflow_async(job_id)
-        log.info("job deleted", extra={"job_id": job_id})
+        await asyncio.shield(self._delete(job_id))
 
     async def expire(self, retention_seconds: float) -> None:
-        while True:
-            with suppress(SQLAlchemyError):
-                if deleted := await store.delete_ended_before(time.time() - retention_seconds):
-                    log.info("jobs expired", extra={"jobs": deleted})
-            await asyncio.sleep(min(max(retention_seconds / 2, 0.5), 60))
+        if deleted := await self.store.delete_ended_before(time.time() - retention_seconds):
+            log.info("jobs expired", extra={"jobs": deleted})
 
-    async def _start(self, caller: str, job: Job, spec: JobSpec) -> store.Record:
-        wire = spec.SerializeToString(deterministic=True)
-        digest = hashlib.sha256(wire).hexdigest()
-        record = await store.find(caller, job.id) if job.request_id else None
+    async def _cancel(self, job: Job) -> None:
+        if await self.store.end(job.id):
+            audit.record("job cancelled", job_id=job.id)
+            count_end(job, "cancelled")
+            if execution := self._executions.get(job.id):
+                execution.cancel()
+        self.watchers.notify(job.id)
+
+    async def _delete(self, job_id: str) -> None:
+        await self.store.delete([job_id])
+        audit.record("job deleted", job_id=job_id)
+
+    async def _start(self, job: Job, request: Request[JobSpec]) -> store.Record:
+        fail_fast.set(True)
+        spec = SerialisedSpec(await request.grids.serialise(request.message))
+        digest = await _digest(spec.parts)
+        record = await self.store.find(request.caller, job.id) if job.request_id else None
         if record is None:
             try:
-                await self._store_and_run(caller, job, spec, digest, len(wire))
+                await self._store_and_run(job, request, spec, digest)
                 return store.Record(job, job, digest, None)
             except dbos_errors.DBOSWorkflowIDInUseError:  # Another replica was quicker.
-                record = await store.get(caller, job.id)
+                record = await self.store.get(request.caller, job.id)
         if record.digest != digest:
             message = f"request_id {job.request_id!r} belongs to job {job.id}, which has another spec"
             raise ServiceError(grpc.StatusCode.ALREADY_EXISTS, "REQUEST_ID_REUSED", message)
+        audit.record("job sent again", job_id=job.id)
         return record
 
-    async def _store_and_run(self, caller: str, job: Job, spec: JobSpec, digest: str, size: int) -> None:
-        self._admitted[job.id] = self._pool.queue.admit(job.priority, size)
+    async def _store_and_run(self, job: Job, request: Request[JobSpec], spec: SerialisedSpec, digest: str) -> None:
+        size = wire.size(spec.parts)
+        self.store.database.require_room(size)
+        entry = self._pool.queue.admit(request.caller, job.priority, request.memory)
+        self._admitted[job.id] = request, entry
+        request.end_upload()
         try:
-            with (
-                SetWorkflowID(job.id, workflow_id_reuse_policy="reject"),
-                SetWorkflowAttributes(store.attributes(job, digest)),
-                DBOSContextSetAuth(caller, None),
-            ):
-                await DBOS.start_workflow_async(self._workflow, job, spec)
+            async with self._storing_large if size > _LARGE_BYTES else nullcontext():
+                with (
+                    SetWorkflowID(job.id, workflow_id_reuse_policy="reject"),
+                    SetWorkflowAttributes(store.attributes(job, digest, request.memory)),
+                    DBOSContextSetAuth(request.caller, None),
+                ):
+                    await DBOS.start_workflow_async(self._workflow, job, spec)
         except BaseException:
-            if entry := self._admitted.pop(job.id, None):
+            if self._admitted.pop(job.id, None):
                 self._pool.queue.close(entry)
             raise
-        log.info("job accepted", extra={"job_id": job.id, "caller": caller, "bytes": size})
+        audit.record("job accepted", job_id=job.id, priority=metrics.PRIORITIES[job.priority], bytes=size)
 
-    async def _execute(self, job: Job, spec: JobSpec) -> JobResult | None:
+    async def _run_workflow(self, job: Job, spec: SerialisedSpec) -> JobResult | None:
+        """To DBOS, CancelledError ends this attempt and stores nothing. `Recovery` sees to a job that is unfinished."""
         logs.job_id.set(job.id)
-        entry = self._admitted.pop(job.id, None) or self._pool.queue.open(job.priority, spec.ByteSize())
-        execution = self._executions[job.id] = Execution(job, spec, self._pool, entry, lambda: self._notify(job.id))
-
-        def close(_: object) -> None:
-            self._pool.queue.close(entry)
-            if self._executions.get(job.id) is execution:
-                del self._executions[job.id]
-            self._notify(job.id)
-
-        try:
-            result = await execution.run()
-        except BaseException:
-            close(None)
-            raise
-        # DBOS stores the result after this returns, and before its task is done.
+        fail_fast.set(False)
         task = asyncio.current_task()
         assert task is not None
-        task.add_done_callback(close)
-        return result
-
-    async def _stored_events(self, job_id: str) -> AsyncIterator[JobEvent]:
-        """Until the job has ended."""
-        offset = 0
-        while True:
-            changed = self._changed.setdefault(job_id, asyncio.Event())
+        with ExitStack() as cleanup:
             try:
-                async for event in event_log.read(job_id, offset):
-                    offset += 1
-                    yield event
-                return
-            except dbos_errors.DBOSNonExistentWorkflowError:
-                raise store.not_found(job_id) from None
-            except dbos_errors.DBOSStreamTimeoutError:
-                pass
-            while await self._wait_for_change(job_id, changed):
-                changed = self._changed.setdefault(job_id, asyncio.Event())
-                execution = self._executions.get(job_id)
-                if (recent := execution.events.recent(offset) if execution else None) is None:
-                    break
-                for event in recent:
-                    offset += 1
-                    yield event
+                self._workflows[job.id] += 1
+                cleanup.callback(self._workflow_ended, job.id)
+                outcome = await self._execute(job, spec, cleanup)
+            except (dbos_errors.DBOSBaseException, ServiceError):  # Cancelled, taken over, or not yet resumable.
+                raise asyncio.CancelledError from None
+            except (SQLAlchemyError, dbos_errors.DBOSQueryTimeoutError):
+                log.exception("job interrupted")
+                raise asyncio.CancelledError from None
+            # DBOS stores the result after this returns, and before its task is done.
+            task.add_done_callback(partial(_finish, job, outcome, cleanup.pop_all()))
+        return outcome if isinstance(outcome, JobResult) else None
 
-    async def _wait_for_change(self, job_id: str, changed: asyncio.Event) -> bool:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_POLL_LOCAL_SECONDS if job_id in self._executions else _POLL_REMOTE_SECONDS):
-                await changed.wait()
-        return changed.is_set()
+    async def _execute(self, job: Job, spec: SerialisedSpec, cleanup: ExitStack) -> JobResult | JobError:
+        is_resumed = job.id not in self._admitted
+        request, entry = await self._admit_again(job, spec) if is_resumed else self._admitted.pop(job.id)
+        cleanup.callback(self._pool.queue.close, entry)
+        events = EventLog(job, self.store, partial(self.watchers.notify, job.id), is_resumed=is_resumed)
+        on_first_result = partial(self.recovery.made_progress, job.id) if is_resumed else None
+        execution = self._executions[job.id] = Execution(job, request, self._pool, entry, events, on_first_result)
+        return await execution.run()
 
-    def _notify(self, job_id: str) -> None:
-        if changed := self._changed.pop(job_id, None):
-            changed.set()
+    async def _admit_again(self, job: Job, spec: SerialisedSpec) -> tuple[Request[JobSpec], QueueEntry]:
+        try:
+            request = await self._requests.parse(JobSpec, DBOS.authenticated_user or "", b"".join(spec.parts))
+        except ServiceError as refusal:  # It was accepted under other limits.
+            if await self.store.end(job.id, status.to_job_error(refusal)):
+                count_end(job, "invalid")
+            raise
+        if not await self.recovery.may_start(job, request.memory):
+            await self.recovery.hand_back(job.id)
+            raise asyncio.CancelledError
+        return request, self._pool.queue.open(request.caller, job.priority, request.memory)
+
+    def _is_running(self, job_id: str) -> bool:
+        return job_id in self._workflows or job_id in self._submitting
+
+    def _local_events(self, job_id: str) -> EventLog | None:
+        return self._executions[job_id].events if job_id in self._executions else None
+
+    def _workflow_ended(self, job_id: str) -> None:
+        self._workflows[job_id] -= 1
+        if not self._workflows[job_id]:
+            del self._workflows[job_id]
+            self._executions.pop(job_id, None)
+        self.watchers.notify(job_id)
 
 
-def _numbered(event: JobEvent, sequence: int) -> JobEvent:
-    copy = JobEvent(sequence=sequence)
-    copy.MergeFrom(event)
-    return copy
+def _finish(job: Job, outcome: JobResult | JobError, cleanup: ExitStack, workflow: "asyncio.Task[Any]") -> None:
+    """If a cancel or another replica came first, DBOS gives that outcome, which has been counted."""
+    with cleanup:
+        own = outcome if isinstance(outcome, JobResult) else None
+        if not workflow.cancelled() and not workflow.exception() and workflow.result() is own:
+            count_end(job, outcome_label(outcome))
+
+
+async def _digest(parts: wire.Parts) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        for start in range(0, len(part), _LARGE_BYTES):
+            digest.update(part[start : start + _LARGE_BYTES])
+            await asyncio.sleep(0)
+    return digest.hexdigest()

@@ -3,18 +3,23 @@
 import asyncio
 import functools
 import logging
+import re
 import time
 from collections import Counter
 from collections.abc import Callable, Coroutine, Iterable
-from dataclasses import dataclass
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
 from typing import Any
 
 import grpc
 
 from varsmith.client.errors import ServiceError
-from varsmith.coordinator import metrics
-from varsmith.coordinator.task_queue import FreeWorker, QueueEntry, TaskQueue
+from varsmith.coordinator import metrics, wire
+from varsmith.coordinator.quotas import Quotas
+from varsmith.coordinator.requests import MB, Grids
+from varsmith.coordinator.task_queue import EVICT_AFTER_SECONDS, FreeWorker, QueueEntry, TaskQueue
 from varsmith.coordinator.worker_channels import WorkerChannels
+from varsmith.serving import housekeeping
 from varsmith.serving.coordinator_settings import CoordinatorSettings
 from varsmith.serving.server import ACCEPTED_KEY
 from varsmith.v1.optimize_service_pb2 import ListAlgorithmsResponse
@@ -23,19 +28,26 @@ from varsmith.v1.solver_service_pb2 import RunTaskRequest, TaskResult
 
 log = logging.getLogger(__name__)
 
-# Tasks of one job that wait at a time. Each holds a copy of the grid.
-_MAX_WAITING_TASKS = 8
-# After this many a task keeps its worker, so that a study ends however busy the service is.
-_MAX_EVICTIONS = 3
+# Tasks of one job that wait at a time. Each holds a copy of the problem, so a large one takes several places.
+_WAITING_PLACES, _BYTES_A_PLACE = 8, MB
+# Sending a task takes two copies of its grid, so few large ones are sent at once.
+_LARGE_TASK_BYTES, _LARGE_TASKS_AT_ONCE = 8 * MB, 2
+# What gRPC says of a connection that broke under a call, as against one that it could not make.
+_BROKEN_CONNECTION = re.compile(
+    "socket closed|connection reset|broken pipe|recvmsg|sendmsg|stream removed", re.IGNORECASE
+)
 _PROBE_EVERY_SECONDS = 5.0
 _NO_WORKER_SECONDS = 10.0
 
 
-@dataclass
+@dataclass(repr=False)
 class Assignment:
-    """A task, with the callbacks for its start and its progress."""
+    """A task, with the callbacks for its start and its progress. DBOS prints it at a cancel."""
 
-    request: RunTaskRequest
+    # Its field in RunTaskRequest.
+    kind: str
+    time_limit_seconds: float | None
+    request: wire.Parts = field(default_factory=list)
     on_start: Callable[[], None] = lambda: None
     on_progress: Callable[[Progress], None] = lambda _: None
     # A Unix time. The task's own limit is cut to what remains when it starts.
@@ -54,22 +66,28 @@ class _InterruptedError(Exception):
 
 class Pool:
     def __init__(self, settings: CoordinatorSettings) -> None:
-        self.queue = TaskQueue(settings.max_queued_jobs, settings.max_queued_mb)
+        self.queue = TaskQueue(Quotas(settings))
+        self._large_tasks = asyncio.Semaphore(_LARGE_TASKS_AT_ONCE)
         self._settings = settings
         self._channels = [WorkerChannels(address, settings) for address in settings.worker_addresses]
 
     def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
         """These must run for as long as the pool is used."""
-        return [self._monitor(), *map(self._dispatch, self._channels)]
+        return [
+            housekeeping.repeat(self._probe, _PROBE_EVERY_SECONDS),
+            housekeeping.repeat(self._preempt, EVICT_AFTER_SECONDS / 4),
+            *(housekeeping.repeat(functools.partial(self._dispatch, each), 1.0) for each in self._channels),
+        ]
 
     async def run(self, entry: QueueEntry, task: Assignment) -> TaskResult:
         causes: Counter[str] = Counter()
         wait_seconds = metrics.QUEUE_WAIT.labels(metrics.PRIORITIES[entry.priority])
-        kind, since = task.request.WhichOneof("task"), time.time()
+        kind, since = task.kind, time.monotonic()
         while True:
-            free = await self.queue.wait(entry, again=bool(causes))
+            free = await self.queue.wait(entry, since, again=bool(causes))
+            attempt = _Attempt(task, free, self._settings.worker_timeout_seconds)
             try:
-                return await self._attempt(entry, task, free, may_evict=causes["evicted"] < _MAX_EVICTIONS)
+                return await self._run_attempt(attempt, entry, causes["evicted"])
             except _InterruptedError as again:
                 causes[again.cause] += 1
                 if again.cause != "refused":
@@ -77,17 +95,19 @@ class Pool:
                     log.warning("task interrupted", extra={"task": kind, "cause": again.cause, "worker": task.worker})
             finally:
                 entry.running -= 1
-                if task.started >= since:
-                    wait_seconds.observe(task.started - since)
-                    since = time.time()
+                if not free.accepted.done():
+                    free.accepted.set_result(False)
+                if attempt.accepted_at:
+                    wait_seconds.observe(attempt.accepted_at - since)
+                    since = time.monotonic()
             if (lost := causes["lost"] + causes["silent"]) >= self._settings.task_attempts:
                 message = f"{lost} workers in turn died or hung in this job's {kind} task; they may lack memory"
                 raise ServiceError(grpc.StatusCode.ABORTED, "WORKERS_LOST", message)
 
-    async def require_workers(self) -> None:
+    async def require_workers(self, is_needed: Callable[[], bool] = lambda: True) -> None:
         """A call that is no job should not wait for workers that are not there."""
         deadline = time.monotonic() + _NO_WORKER_SECONDS
-        while not any(channels.reachable for channels in self._channels):
+        while is_needed() and not any(channels.reachable for channels in self._channels):
             if time.monotonic() > deadline:
                 raise ServiceError(grpc.StatusCode.UNAVAILABLE, "NO_WORKERS", "the coordinator reaches no worker")
             await self._probe_again()
@@ -98,10 +118,13 @@ class Pool:
             await self._probe_again()
         return known[0]
 
-    async def _attempt(self, entry: QueueEntry, task: Assignment, free: FreeWorker, may_evict: bool) -> TaskResult:
-        attempt = _Attempt(task, free, self._settings.worker_timeout_seconds)
-        with self.queue.evictable(entry, attempt.evict if may_evict else None):
-            return await attempt.run()
+    async def _run_attempt(self, attempt: "_Attempt", entry: QueueEntry, evictions: int) -> TaskResult:
+        with ExitStack() as sending:
+            if attempt.is_large:
+                await self._large_tasks.acquire()
+                sending.callback(self._large_tasks.release)
+            with self.queue.evictable(entry, evictions, attempt.evict):
+                return await attempt.run(on_sent=sending.close)
 
     async def _dispatch(self, channels: WorkerChannels) -> None:
         refusals = 0
@@ -116,10 +139,10 @@ class Pool:
                 if refusals:
                     await asyncio.sleep(min(0.002 * refusals**2, 1.0))
 
-    async def _monitor(self) -> None:
-        while True:
-            await self._probe()
-            await asyncio.sleep(_PROBE_EVERY_SECONDS)
+    async def _preempt(self) -> None:
+        for channels in self._channels:
+            if self.queue.needs_another_replicas_worker() and channels.reachable and await channels.preempt():
+                await asyncio.sleep(EVICT_AFTER_SECONDS)
 
     async def _probe(self) -> None:
         await asyncio.gather(*(channels.probe() for channels in self._channels))
@@ -135,48 +158,56 @@ class _Attempt:
 
     def __init__(self, task: Assignment, free: FreeWorker, silence_seconds: float) -> None:
         self._task, self._free, self._silence_seconds = task, free, silence_seconds
-        self._timeout = asyncio.timeout(silence_seconds)
+        self._timeout = asyncio.timeout(None)
         self._evicted = False
+        self.is_large = wire.size(task.request) > _LARGE_TASK_BYTES
+        self.accepted_at: float | None = None
 
     def evict(self) -> None:
         self._evicted = True
         if not self._timeout.expired():
             self._timeout.reschedule(0)
 
-    async def run(self) -> TaskResult:
+    async def run(self, on_sent: Callable[[], None]) -> TaskResult:
         call = self._free.channels.run_task(self._request())
         try:
             async with self._timeout:
+                self._expect_a_message()
                 worker = dict(tuple(await call.initial_metadata())).get(ACCEPTED_KEY, "")
+                on_sent()
                 self._free.accepted.set_result(bool(worker))
                 if worker:
+                    self.accepted_at = time.monotonic()
                     self._task.worker, self._task.started = worker, time.time()
                     self._task.on_start()
                 with metrics.RUNNING_TASKS.track_inprogress():
                     return await self._read(call)
         except TimeoutError:
-            raise _InterruptedError(
-                "evicted" if self._evicted else "silent" if self._was_accepted() else "refused"
-            ) from None
+            cause = "evicted" if self._evicted else "silent" if self.accepted_at else "refused"
+            raise _InterruptedError(cause) from None
         except grpc.RpcError as failure:
             raise self._classify(failure) from None
         finally:
             call.cancel()
-            if not self._free.accepted.done():
-                self._free.accepted.set_result(False)
 
-    def _request(self) -> RunTaskRequest:
-        request, deadline = self._task.request, self._task.deadline
-        body = getattr(request, str(request.WhichOneof("task")))
-        if deadline is not None and "time_limit_seconds" in body.DESCRIPTOR.fields_by_name:
-            body.time_limit_seconds = max(0.0, min(body.time_limit_seconds, deadline - time.time()))
-        return request
+    def _request(self) -> wire.Parts:
+        task = self._task
+        if task.deadline is None or task.time_limit_seconds is None:
+            return task.request
+        # In protobuf's wire format, a later value takes the place of an earlier one.
+        remaining = RunTaskRequest()
+        seconds = max(0.0, min(task.time_limit_seconds, task.deadline - time.time()))
+        getattr(remaining, task.kind).time_limit_seconds = seconds
+        return [*task.request, remaining.SerializeToString()]
+
+    def _expect_a_message(self) -> None:
+        if not (self._evicted or self._timeout.expired()):
+            self._timeout.reschedule(asyncio.get_running_loop().time() + self._silence_seconds)
 
     async def _read(self, call: Any) -> TaskResult:
         result = None
         async for response in call:
-            if not (self._evicted or self._timeout.expired()):
-                self._timeout.reschedule(asyncio.get_running_loop().time() + self._silence_seconds)
+            self._expect_a_message()
             if response.HasField("progress"):
                 self._task.on_progress(response.progress)
             elif response.HasField("result"):
@@ -185,38 +216,56 @@ class _Attempt:
             raise _InterruptedError("lost")
         return result
 
-    def _was_accepted(self) -> bool:
-        return self._free.accepted.done() and self._free.accepted.result()
-
     def _classify(self, failure: Any) -> Exception:
         error = ServiceError.from_rpc(failure)
-        if not self._was_accepted():
-            return error if error.code == grpc.StatusCode.INVALID_ARGUMENT else _InterruptedError("refused")
-        if error.reason == "WORKER_STOPPING":
-            return _InterruptedError("drained")
         is_from_worker = any(key == "grpc-status-details-bin" for key, _ in failure.trailing_metadata() or ())
+        if not self.accepted_at:
+            # Receiving or parsing a task can kill a worker before it has answered.
+            if not is_from_worker and _BROKEN_CONNECTION.search(error.message):
+                return _InterruptedError("lost")
+            return error if error.code == grpc.StatusCode.INVALID_ARGUMENT else _InterruptedError("refused")
+        if cause := {"WORKER_STOPPING": "drained", "WORKER_PREEMPTED": "evicted"}.get(error.reason):
+            return _InterruptedError(cause)
         return error if is_from_worker else _InterruptedError("lost")
 
 
 async def run_concurrently(
-    requests: Iterable[RunTaskRequest], start: Callable[[Assignment], Coroutine[Any, Any, TaskResult]]
+    requests: Iterable[RunTaskRequest],
+    grids: Grids,
+    start: Callable[[RunTaskRequest, Assignment], Coroutine[Any, Any, TaskResult]],
 ) -> list[TaskResult]:
-    """Run all tasks, drawing each only shortly before its turn. The first failure ends the others."""
-    room = asyncio.Semaphore(_MAX_WAITING_TASKS)
+    """Run all tasks, drawing each only shortly before its turn. The first failure ends the others.
 
-    def begin(request: RunTaskRequest, group: asyncio.TaskGroup) -> "asyncio.Task[TaskResult]":
+    `start` may add to a request, which is serialised before its coroutine runs.
+    """
+    room = asyncio.Semaphore(_WAITING_PLACES)
+
+    async def begin(request: RunTaskRequest, group: asyncio.TaskGroup) -> "asyncio.Task[TaskResult]":
+        places = min(1 + request.ByteSize() // _BYTES_A_PLACE, _WAITING_PLACES)
+        for _ in range(places):
+            await room.acquire()
+
         # Once, at the first start or, for a task whose result was stored, at its end.
-        make_room = functools.cache(room.release)
-        running = group.create_task(start(Assignment(request, on_start=make_room)))
+        @functools.cache
+        def make_room() -> None:
+            for _ in range(places):
+                room.release()
+
+        kind = str(request.WhichOneof("task"))
+        fields = {each.name: value for each, value in getattr(request, kind).ListFields()}
+        task = Assignment(kind, fields.get("time_limit_seconds"), on_start=make_room)
+        with ExitStack() as unless_started:
+            coroutine = unless_started.enter_context(closing(start(request, task)))
+            task.request = await grids.serialise(request)
+            running = group.create_task(coroutine)
+            unless_started.pop_all()
         running.add_done_callback(lambda _: make_room())
+        running.add_done_callback(lambda _: task.request.clear())
         return running
 
-    started = []
     try:
         async with asyncio.TaskGroup() as group:
-            for request in requests:
-                await room.acquire()
-                started.append(begin(request, group))
+            started = [await begin(request, group) for request in requests]
     except BaseExceptionGroup as failures:
         raise failures.exceptions[0] from None
     return [task.result() for task in started]

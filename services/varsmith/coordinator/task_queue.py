@@ -6,29 +6,53 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 import grpc
 
 from varsmith.client.errors import ServiceError
 from varsmith.coordinator import metrics
+from varsmith.coordinator.memory import Collector
+from varsmith.coordinator.quotas import Capacity, Quotas
+from varsmith.coordinator.requests import MB
 from varsmith.coordinator.worker_channels import WorkerChannels
-from varsmith.v1.job_pb2 import PRIORITY_LOW, Priority
+from varsmith.v1.job_pb2 import PRIORITY_HIGH, Priority
 
 # A free worker is kept for a more urgent job whose next task is about to come: briefly while its last one seems to
 # run, since the result may be on its way, and longer while that result is being stored.
 _RESERVE_SECONDS, _RESERVE_BETWEEN_TASKS_SECONDS = 0.1, 1.0
-# A task that has waited this long takes the worker of a low-priority one, which starts again later.
-_EVICT_AFTER_SECONDS = 2.0
+# A task that has waited this long takes the worker of a less urgent one, which starts again later.
+EVICT_AFTER_SECONDS = 2.0
+# After this many a task yields only to high priority, so that a study ends however many dispatches there are.
+_MAX_EVICTIONS = 3
+
+
+@dataclass(frozen=True)
+class _WaitingTask:
+    since: float
+    turn: "asyncio.Future[FreeWorker]"
+
+
+@dataclass(eq=False)
+class _RunningTask:
+    priority: Priority
+    evictions: int
+    evict: Callable[[], None]
+
+    def yields_to(self, priority: Priority) -> bool:
+        return priority > self.priority and (priority == PRIORITY_HIGH or self.evictions < _MAX_EVICTIONS)
 
 
 @dataclass(eq=False)
 class QueueEntry:
     """One unfinished job or call, with its waiting and running tasks."""
 
+    caller: str
     priority: Priority
-    size: int
+    # In bytes.
+    memory: int = 0
     opened: float = field(default_factory=time.monotonic)
-    waiting: deque["asyncio.Future[FreeWorker]"] = field(default_factory=deque)
+    waiting: deque[_WaitingTask] = field(default_factory=deque)
     running: int = 0
 
 
@@ -41,65 +65,87 @@ class FreeWorker:
 
 
 class TaskQueue:
-    def __init__(self, max_jobs: int, max_mb: int) -> None:
-        self._max_jobs, self._max_mb = max_jobs, max_mb
+    def __init__(self, quotas: Quotas) -> None:
+        self.quotas = quotas
         self._entries: set[QueueEntry] = set()
-        self._evictable: list[Callable[[], None]] = []
+        self._running: list[_RunningTask] = []
         self._changed = asyncio.Event()
+        self._collector = Collector()
+        for priority, name in metrics.PRIORITIES.items():
+            metrics.OLDEST_WAIT.labels(name).set_function(partial(self._longest_wait, priority))
 
     def __len__(self) -> int:
         return len(self._entries)
 
-    def admit(self, priority: Priority, size: int) -> QueueEntry:
+    def admit(self, caller: str, priority: Priority, memory: int) -> QueueEntry:
         """Each priority has its own capacity, so that studies cannot keep a dispatch out."""
-        peers = [entry.size for entry in self._entries if entry.priority == priority]
-        if len(peers) >= self._max_jobs or (peers and sum(peers) + size > self._max_mb * 2**20):
-            limit = f"{self._max_jobs:,} jobs or {self._max_mb:,} MB"
-            message = f"the queue for {metrics.PRIORITIES[priority]} priority is full ({limit}); try again later"
+        name, peers = metrics.PRIORITIES[priority], self._of_priority(priority)
+        if not _fits(peers, memory, self.quotas.whole_queue):
+            message = f"the queue for {name} priority is full ({self.quotas.whole_queue}); try again later"
             raise ServiceError(grpc.StatusCode.RESOURCE_EXHAUSTED, "QUEUE_FULL", message)
-        return self.open(priority, size)
+        quota = self.quotas.capacity(caller, priority)
+        if not _fits([entry for entry in peers if entry.caller == caller], memory, quota):
+            message = f"your quota for {name} priority is used up ({quota}); try again when one of your jobs has ended"
+            raise ServiceError(grpc.StatusCode.RESOURCE_EXHAUSTED, "QUOTA_EXCEEDED", message)
+        return self.open(caller, priority, memory)
 
-    def open(self, priority: Priority, size: int) -> QueueEntry:
-        """For a job that was accepted before."""
-        entry = QueueEntry(priority, size)
+    def has_memory(self, priority: Priority, memory: int) -> bool:
+        """For a job that was accepted before, which no count of jobs and no quota holds back."""
+        return _has_memory(self._of_priority(priority), memory, self.quotas.whole_queue)
+
+    def open(self, caller: str, priority: Priority, memory: int) -> QueueEntry:
+        entry = QueueEntry(caller, priority)
         self._entries.add(entry)
+        self.charge(entry, memory)
         metrics.UNFINISHED.labels(metrics.PRIORITIES[priority]).inc()
         return entry
 
+    def charge(self, entry: QueueEntry, memory: int) -> None:
+        entry.memory += memory
+        metrics.QUEUED_BYTES.labels(metrics.PRIORITIES[entry.priority]).inc(memory)
+
     def close(self, entry: QueueEntry) -> None:
         self._entries.remove(entry)
+        self._collector.released(entry.memory)
+        self.charge(entry, -entry.memory)
         metrics.UNFINISHED.labels(metrics.PRIORITIES[entry.priority]).dec()
         self._notify()
 
-    async def wait(self, entry: QueueEntry, *, again: bool) -> FreeWorker:
+    async def wait(self, entry: QueueEntry, since: float, *, again: bool) -> FreeWorker:
         """A task's wait for its turn. The caller must settle `FreeWorker.accepted`."""
-        turn: asyncio.Future[FreeWorker] = asyncio.get_running_loop().create_future()
-        (entry.waiting.appendleft if again else entry.waiting.append)(turn)
+        task = _WaitingTask(since, asyncio.get_running_loop().create_future())
+        (entry.waiting.appendleft if again else entry.waiting.append)(task)
         self._notify()
         try:
             with metrics.QUEUE_DEPTH.labels(metrics.PRIORITIES[entry.priority]).track_inprogress():
-                while not (await asyncio.wait([turn], timeout=_EVICT_AFTER_SECONDS))[0]:
-                    if entry.priority > PRIORITY_LOW and self._evictable:
-                        self._evictable.pop()()
+                while not (await asyncio.wait([task.turn], timeout=EVICT_AFTER_SECONDS))[0]:
+                    if victim := self._victim(entry.priority):
+                        self._running.remove(victim)
+                        victim.evict()
         except asyncio.CancelledError:
-            if turn.done():
+            if task.turn.done():
                 entry.running -= 1
-                turn.result().accepted.set_result(True)
+                task.turn.result().accepted.set_result(True)
             else:
-                entry.waiting.remove(turn)
+                entry.waiting.remove(task)
             raise
-        return turn.result()
+        return task.turn.result()
 
     @contextmanager
-    def evictable(self, entry: QueueEntry, evict: Callable[[], None] | None) -> Iterator[None]:
-        """While a task runs. The one that started last, and so has least to lose, is evicted first."""
-        if evict and entry.priority == PRIORITY_LOW:
-            self._evictable.append(evict)
+    def evictable(self, entry: QueueEntry, evictions: int, evict: Callable[[], None]) -> Iterator[None]:
+        """While a task runs."""
+        self._running.append(task := _RunningTask(entry.priority, evictions, evict))
         try:
             yield
         finally:
-            if evict in self._evictable:
-                self._evictable.remove(evict)
+            with suppress(ValueError):
+                self._running.remove(task)
+
+    def needs_another_replicas_worker(self) -> bool:
+        """Whether a high-priority job has waited without a worker, and no task of this coordinator can yield one."""
+        due = time.monotonic() - EVICT_AFTER_SECONDS
+        idle = [entry for entry in self._of_priority(PRIORITY_HIGH) if entry.waiting and not entry.running]
+        return any(entry.waiting[0].since < due for entry in idle) and not self._victim(PRIORITY_HIGH)
 
     async def until_a_task_waits(self) -> None:
         while not any(entry.waiting for entry in self._entries):
@@ -117,13 +163,35 @@ class TaskQueue:
             ]
             if time.monotonic() >= began + max(holds, default=0):
                 first.running += 1
-                first.waiting.popleft().set_result(free)
+                first.waiting.popleft().turn.set_result(free)
                 return True
             with suppress(TimeoutError):
                 async with asyncio.timeout(_RESERVE_SECONDS):
                     await self._changed.wait()
         return False
 
+    def _victim(self, priority: Priority) -> _RunningTask | None:
+        """The least urgent; of those the one that started last, and so has least to lose."""
+        candidates = [task for task in reversed(self._running) if task.yields_to(priority)]
+        return min(candidates, key=lambda task: task.priority, default=None)
+
+    def _of_priority(self, priority: Priority) -> list[QueueEntry]:
+        # Over a copy, because the metrics' thread asks too.
+        return [entry for entry in self._entries.copy() if entry.priority == priority]
+
+    def _longest_wait(self, priority: Priority) -> float:
+        waits = [task.since for entry in self._of_priority(priority) for task in entry.waiting.copy()]
+        return time.monotonic() - min(waits) if waits else 0.0
+
     def _notify(self) -> None:
         self._changed.set()
         self._changed = asyncio.Event()
+
+
+def _fits(entries: list[QueueEntry], memory: int, capacity: Capacity) -> bool:
+    return len(entries) < capacity.jobs and _has_memory(entries, memory, capacity)
+
+
+def _has_memory(entries: list[QueueEntry], memory: int, capacity: Capacity) -> bool:
+    """A job that is alone always fits."""
+    return not entries or sum(entry.memory for entry in entries) + memory <= capacity.megabytes * MB

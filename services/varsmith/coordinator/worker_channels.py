@@ -10,13 +10,14 @@ from weakref import WeakSet
 import grpc
 
 from varsmith.client.errors import ServiceError
+from varsmith.coordinator.wire import Parts
 from varsmith.serving.coordinator_settings import CoordinatorSettings
 from varsmith.serving.health import FREE_SLOT
 from varsmith.serving.security import checked_pem, worker_token
 from varsmith.serving.settings import SettingsError
 from varsmith.serving.status import LONG_STATUS_KEY
 from varsmith.v1.optimize_service_pb2 import ListAlgorithmsResponse
-from varsmith.v1.solver_service_pb2 import DescribeRequest, RunTaskRequest
+from varsmith.v1.solver_service_pb2 import DescribeRequest, PreemptRequest, RunTaskResponse
 from varsmith.v1.solver_service_pb2_grpc import SolverServiceStub
 
 log = logging.getLogger(__name__)
@@ -39,6 +40,9 @@ _OPTIONS = (
 )
 _PROBE_SECONDS = 10.0
 _STUCK_SECONDS = 8.0
+# Each try reaches the next worker behind the address, and one that is slow to answer is not worth waiting for.
+_PREEMPT_TRIES, _PREEMPT_SECONDS = 4, 2.0
+_RUN_TASK = "/varsmith.v1.SolverService/RunTask"
 
 
 class WorkerChannels:
@@ -57,10 +61,21 @@ class WorkerChannels:
         while (state := self._idle_workers.get_state(try_to_connect=True)) != grpc.ChannelConnectivity.READY:
             await self._idle_workers.wait_for_state_change(state)
 
-    def run_task(self, request: RunTaskRequest) -> Any:
-        call = SolverServiceStub(self._idle_workers).RunTask(request, metadata=self._metadata)
+    def run_task(self, request: Parts) -> Any:
+        """The parts are joined only for as long as they are being sent."""
+        method = self._idle_workers.unary_stream(_RUN_TASK, b"".join, RunTaskResponse.FromString)
+        call = method(request, metadata=self._metadata)
         self._calls.add(call)
         return call
+
+    async def preempt(self) -> bool:
+        """Ask workers in turn to end a task for one of high priority."""
+        with suppress(grpc.RpcError):
+            for _ in range(_PREEMPT_TRIES):
+                preempt = SolverServiceStub(self._any_worker).Preempt
+                if (await preempt(PreemptRequest(), metadata=self._metadata, timeout=_PREEMPT_SECONDS)).preempted:
+                    return True
+        return False
 
     async def probe(self) -> None:
         """Learn whether a worker answers, and say once why not."""

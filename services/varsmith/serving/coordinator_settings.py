@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from varsmith.serving.database_url import database_url
 from varsmith.serving.settings import (
     ServerSettings,
     WorkerTokenSettings,
@@ -14,6 +15,7 @@ from varsmith.serving.settings import (
     count,
     is_loopback,
     readable_file,
+    secret_file,
     setting,
 )
 
@@ -26,34 +28,26 @@ def _addresses(text: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(entry.removeprefix("dns:///") for entry in entries))
 
 
-def _database(text: str) -> str:
-    """A URL is never quoted back, because it may hold a password."""
-    scheme, divider, rest = text.partition("://")
-    if not divider:
-        return f"sqlite:///{text}"
-    if scheme in ("postgres", "postgresql", "postgresql+psycopg"):
-        return f"postgresql://{rest}"
-    if scheme == "sqlite" and rest.startswith("/") and rest not in ("/", "/:memory:"):
-        return text
-    raise ValueError("give a file, sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE")
-
-
 @dataclass(frozen=True)
 class FrontSettings(ServerSettings):
     """What concerns callers and their jobs."""
 
     listen: str = setting("127.0.0.1:50051", address, "HOST:PORT", "where callers reach the service")
     database: str = setting(
-        "sqlite:///varsmith-jobs.sqlite", _database, "URL", "where jobs are kept; replicas share a postgresql:// one"
+        "sqlite:///varsmith-jobs.sqlite", database_url, "URL", "where jobs are kept; replicas share a postgresql:// one"
     )
     tokens: str | None = setting(None, str, "NAME:TOKEN,...", "admit only callers with one of these bearer tokens")
-    tokens_file: Path | None = setting(None, readable_file, "FILE", "the same, one a line; changes apply at once")
+    tokens_file: Path | None = setting(None, secret_file, "FILE", "the same, one a line; changes apply at once")
+    quotas_file: Path | None = setting(
+        None, readable_file, "FILE", "lines of CALLER HIGHEST-PRIORITY JOBS MB, with * for any other caller"
+    )
     retention_days: float = setting(7.0, amount, "DAYS", "how long a job is kept after its end")
     max_message_mb: int = setting(128, count, "MB", "the largest request")
+    max_elements: int = setting(2_000_000, count, "N", "the most buses, branches and other list entries in a request")
     max_runs: int = setting(2_000, count, "N", "the most searches in one job")
     max_evaluations: int = setting(10_000_000, count, "N", "the most evaluations in one search")
     max_queued_jobs: int = setting(1_000, count, "N", "the most unfinished jobs of each priority")
-    max_queued_mb: int = setting(512, count, "MB", "the most that the unfinished jobs of each priority may take up")
+    max_queued_mb: int = setting(512, count, "MB", "the memory for the unfinished jobs of each priority")
     task_attempts: int = setting(3, count, "N", "a task that has lost this many workers fails its job")
     worker_timeout_seconds: float = setting(60.0, amount, "SECONDS", "a worker that is silent for this long is lost")
 
@@ -72,7 +66,7 @@ class CoordinatorSettings(FrontSettings, WorkerTokenSettings):
     )
     worker_ca: Path | None = setting(None, readable_file, "FILE", "reach workers by TLS, trusting this CA")
     worker_cert: Path | None = setting(None, readable_file, "FILE", "the certificate to show to workers")
-    worker_key: Path | None = setting(None, readable_file, "FILE", "the key of --worker-cert")
+    worker_key: Path | None = setting(None, secret_file, "FILE", "the key of --worker-cert")
     worker_server_name: str | None = setting(None, str, "NAME", "the name in workers' certificates, if not their host")
 
     def faults(self) -> list[str]:

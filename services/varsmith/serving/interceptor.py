@@ -1,17 +1,19 @@
-"""What happens around every call: the token is checked, errors become statuses, and it is counted."""
+"""What happens around every call: the token is checked, errors become statuses, and it is counted and audited."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from typing import Any
+from contextlib import AbstractAsyncContextManager
+from typing import Any, Protocol
+from urllib.parse import unquote
 
 import grpc
 from google.protobuf.message import DecodeError
 from prometheus_client import Counter, Histogram
 
 from varsmith.client.errors import ServiceError
-from varsmith.serving import status
+from varsmith.serving import audit, status
 from varsmith.serving.security import Authenticator
 
 log = logging.getLogger(__name__)
@@ -27,11 +29,18 @@ RPC_SECONDS = Histogram(
 Behaviour = Callable[[Any, Any], Awaitable[Any]]
 
 
+class RequestReader(Protocol):
+    """Reads a call's request in gRPC's place, and so decides when and how that takes memory."""
+
+    def read(self, method: str, caller: str, context: Any) -> AbstractAsyncContextManager[Any]: ...
+
+
 class Interceptor(grpc.aio.ServerInterceptor):
     """Handlers raise ServiceError, and stream with `context.write`."""
 
-    def __init__(self, authenticator: Authenticator) -> None:
-        self._authenticator = authenticator
+    def __init__(self, authenticator: Authenticator, reader: RequestReader | None) -> None:
+        """A server with a `reader` faces callers, and audits every refusal; a worker audits only unknown tokens."""
+        self._authenticator, self._reader = authenticator, reader
 
     async def intercept_service(self, continuation: Any, details: Any) -> Any:
         handler = await continuation(details)
@@ -39,50 +48,61 @@ class Interceptor(grpc.aio.ServerInterceptor):
         if handler is None or not details.method.startswith("/varsmith."):
             return handler
         method = details.method.rpartition("/")[2]
-        try:
-            self._authenticator.token_holder(details.invocation_metadata)
-        except ServiceError as error:
-            log.warning("caller refused", extra={"method": method})
-            # As a stream, so that the unauthenticated caller's message is never read.
-            return grpc.stream_stream_rpc_method_handler(_observed(method, _refusing(error)))
-        wrap = grpc.unary_stream_rpc_method_handler if handler.unary_stream else grpc.unary_unary_rpc_method_handler
-        return wrap(_observed(method, _decoding(handler)), None, handler.response_serializer)
+        # As a stream, so that gRPC reads no message before its caller is known.
+        wrap = grpc.stream_stream_rpc_method_handler if handler.unary_stream else grpc.stream_unary_rpc_method_handler
 
+        async def serve(_: Any, context: Any) -> Any:
+            return await self._observe(method, handler, context)
 
-def _refusing(error: ServiceError) -> Behaviour:
-    async def refuse(request: Any, context: Any) -> None:
-        raise error
+        return wrap(serve, None, handler.response_serializer)
 
-    return refuse
-
-
-def _decoding(handler: Any) -> Behaviour:
-    async def decode(data: bytes, context: Any) -> Any:
-        try:
-            request = handler.request_deserializer(data)
-        except DecodeError:
-            raise ServiceError.invalid("INVALID_REQUEST", "request", "is not a message of this method") from None
-        return await (handler.unary_stream or handler.unary_unary)(request, context)
-
-    return decode
-
-
-def _observed(method: str, behaviour: Behaviour) -> Behaviour:
-    async def observe(request: Any, context: Any) -> Any:
+    async def _observe(self, method: str, handler: Any, context: Any) -> Any:
         began, code = time.monotonic(), grpc.StatusCode.OK
         try:
-            return await behaviour(request, context)
+            return await self._serve(method, handler, context)
         except (asyncio.CancelledError, grpc.aio.InternalError):
             code = grpc.StatusCode.CANCELLED
             raise asyncio.CancelledError from None
         except Exception as error:
-            if not isinstance(error, ServiceError):
-                log.exception("call failed", extra={"method": method})
-            refusal = error if isinstance(error, ServiceError) else status.internal(error)
+            refusal = self._logged(error, method)
             code = refusal.code
             await status.abort(context, refusal)
         finally:
             RPCS.labels(method, code.name).inc()
             RPC_SECONDS.labels(method).observe(time.monotonic() - began)
 
-    return observe
+    async def _serve(self, method: str, handler: Any, context: Any) -> Any:
+        peer = unquote(context.peer() or "")
+        audit.current_call.set(audit.Call(method, None, peer))
+        caller = self._authenticator.caller(context)
+        audit.current_call.set(audit.Call(method, caller, peer))
+        behaviour: Behaviour = handler.unary_stream or handler.unary_unary
+        if self._reader is None:
+            return await behaviour(decode(handler.request_deserializer, await receive(context)), context)
+        async with self._reader.read(method, caller, context) as request:
+            return await behaviour(request, context)
+
+    def _logged(self, error: Exception, method: str) -> ServiceError:
+        if not isinstance(error, ServiceError):
+            log.exception("call failed", extra={"method": method})
+            return status.internal(error)
+        is_audited = self._reader is not None or error.code == grpc.StatusCode.UNAUTHENTICATED
+        if is_audited and not isinstance(error, status.JobFailedError):
+            audit.record("caller refused", level=logging.WARNING, reason=error.reason)
+        return error
+
+
+async def receive(context: Any) -> bytes:
+    data = await context.read()
+    if data is grpc.aio.EOF:
+        # gRPC has ended the call with RESOURCE_EXHAUSTED if the message was too large, and does not say which it was.
+        message = "the request is missing, was cut off, or is larger than --max-message-mb"
+        raise ServiceError(grpc.StatusCode.RESOURCE_EXHAUSTED, "REQUEST_NOT_RECEIVED", message)
+    return data
+
+
+def decode(parse: Callable[[bytes], Any], data: bytes) -> Any:
+    try:
+        return parse(data)
+    except DecodeError:
+        raise status.malformed() from None

@@ -1,5 +1,6 @@
 """The HTTP side of a server: /metrics for Prometheus, /healthz and /readyz for probes that cannot speak TLS."""
 
+import errno
 import socket
 import threading
 from collections.abc import Callable, Iterable
@@ -29,6 +30,9 @@ class _Server(ThreadingMixIn, WSGIServer):
         super().__init__((host, port), _QuietHandler)
 
     def server_bind(self) -> None:
+        if self.address_family == socket.AF_INET6:
+            # So that [::] serves IPv4 too, whatever the system's default.
+            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, False)
         # HTTPServer would look its own name up in DNS, which can take seconds.
         TCPServer.server_bind(self)
         self.server_name, self.server_port = self.socket.getsockname()[:2]
@@ -61,9 +65,14 @@ def serve(listen: str, first_auto_port: int, is_ready: Callable[[], bool]) -> st
 
 def _bind(listen: str, first_auto_port: int) -> _Server:
     automatic = [("127.0.0.1", first_auto_port + offset) for offset in range(_AUTO_PORTS)]
-    for host, port in automatic if listen == "auto" else [host_and_port(listen)]:
+    choices = automatic if listen == "auto" else [host_and_port(listen)]
+    if listen.startswith("[::]:"):  # As for gRPC, it means every address, also on a machine without IPv6.
+        choices.append(("0.0.0.0", choices[0][1]))
+    for host, port in choices:
         try:
             return _Server(host, port)
         except OSError as error:
             cause = error.strerror
+            if error.errno == errno.EADDRINUSE and listen != "auto":
+                break
     raise SettingsError(f"--metrics-listen {listen}: {cause}")

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 ANONYMOUS = "anonymous"
 _TOKEN = re.compile(r"[!-~]+")
-_NAME = re.compile(r"[\w.@-]{1,100}")
+CALLER_NAME = re.compile(r"[\w.@-]{1,100}")
 
 
 class Authenticator:
@@ -28,7 +28,7 @@ class Authenticator:
         self._read_tokens = read_tokens
         self._tokens = read_tokens() if read_tokens else {}
 
-    def token_holder(self, metadata: Iterable[tuple[str, Any]]) -> str | None:
+    def _token_holder(self, metadata: Iterable[tuple[str, Any]]) -> str | None:
         """None where this server has no tokens."""
         if self._read_tokens is None:
             return None
@@ -46,7 +46,7 @@ class Authenticator:
         return holders[0]
 
     def caller(self, context: Any) -> str:
-        if holder := self.token_holder(context.invocation_metadata()):
+        if holder := self._token_holder(context.invocation_metadata()):
             return f"token:{holder}"
         certificate = context.auth_context()
         if "x509_pem_cert" not in certificate:
@@ -58,11 +58,11 @@ class Authenticator:
 def caller_tokens(text: str | None, file: Path | None) -> dict[str, str]:
     """Each token's caller, from entries NAME:TOKEN that commas or lines divide. A line may be a # comment."""
     tokens: dict[str, str] = {}
-    for source, content in (("VARSMITH_TOKENS", text or ""), (str(file), _read(file) if file else "")):
+    for source, content in (("VARSMITH_TOKENS", text or ""), (str(file), read_text(file) if file else "")):
         for number, line in enumerate(content.splitlines(), 1):
             for entry in () if line.lstrip().startswith("#") else filter(str.strip, line.split(",")):
                 name, _, token = (part.strip() for part in entry.partition(":"))
-                if not (_NAME.fullmatch(name) and _TOKEN.fullmatch(token)):
+                if not (CALLER_NAME.fullmatch(name) and _TOKEN.fullmatch(token)):
                     raise SettingsError(f"{source}, line {number}: write NAME:TOKEN, in ASCII without spaces")
                 if tokens.setdefault(token, name) != name:
                     raise SettingsError(f"{source}, line {number}: two callers have the same token")
@@ -70,7 +70,7 @@ def caller_tokens(text: str | None, file: Path | None) -> dict[str, str]:
 
 
 def worker_token(settings: WorkerTokenSettings) -> str | None:
-    token = _read(settings.worker_token_file).strip() if settings.worker_token_file else settings.worker_token
+    token = read_text(settings.worker_token_file).strip() if settings.worker_token_file else settings.worker_token
     if token is not None and not _TOKEN.fullmatch(token):
         raise SettingsError("the worker token must be one word of ASCII")
     return token
@@ -119,10 +119,10 @@ def checked_pem(cert: Path | None, key: Path | None, ca: Path | None) -> tuple[b
 
 
 def _contents(*files: Path | None) -> tuple[bytes | None, ...]:
-    return tuple(_read(file).encode() if file else None for file in files)
+    return tuple(read_text(file).encode() if file else None for file in files)
 
 
-def _read(file: Path) -> str:
+def read_text(file: Path) -> str:
     try:
         data = file.read_bytes()
         return data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig", errors="replace")

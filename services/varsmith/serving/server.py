@@ -10,9 +10,9 @@ import grpc
 from grpc_health.v1 import health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from varsmith.serving import monitoring, process
+from varsmith.serving import certificates, monitoring, process
 from varsmith.serving.health import Health
-from varsmith.serving.interceptor import Interceptor
+from varsmith.serving.interceptor import Interceptor, RequestReader
 from varsmith.serving.security import Authenticator, server_credentials
 from varsmith.serving.settings import ServerSettings, SettingsError
 
@@ -41,17 +41,19 @@ class Server:
         authenticator: Authenticator,
         health: Health,
         options: Sequence[tuple[str, Any]],
+        reader: RequestReader | None = None,
     ) -> None:
         """Takes its port at once, so that a clash shows before anything else is done."""
         self._settings = settings
         self._health = health
-        self.grpc = grpc.aio.server(interceptors=[Interceptor(authenticator)], options=[*_OPTIONS, *options])
+        self.grpc = grpc.aio.server(interceptors=[Interceptor(authenticator, reader)], options=[*_OPTIONS, *options])
         health_pb2_grpc.add_HealthServicer_to_server(health, self.grpc)
         reflection.enable_server_reflection([service, _HEALTH, reflection.SERVICE_NAME], self.grpc)
         self._address = f"{settings.listen.rpartition(':')[0]}:{self._bind()}"
         self._terminated = asyncio.Event()
 
     async def start(self, first_metrics_port: int) -> None:
+        certificates.export_expiry(self._settings)
         metrics = monitoring.serve(self._settings.metrics_listen, first_metrics_port, lambda: self._health.ready)
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._on_signal)

@@ -86,6 +86,14 @@ def readable_file(text: str) -> Path:
     return Path(text)
 
 
+def secret_file(text: str) -> Path:
+    """Its name is not quoted back, in case the secret itself was given."""
+    try:
+        return readable_file(text)
+    except ValueError as error:
+        raise ValueError(str(error).replace(text, "the file", 1)) from None
+
+
 def _metrics_address(text: str) -> str:
     return text if text in ("auto", "off") else address(text)
 
@@ -107,7 +115,7 @@ class ServerSettings:
         "auto takes the first free loopback port from 9464 for a coordinator, from 9465 for a worker",
     )
     tls_cert: Path | None = setting(None, readable_file, "FILE", "serve TLS with this PEM certificate chain")
-    tls_key: Path | None = setting(None, readable_file, "FILE", "the key of --tls-cert")
+    tls_key: Path | None = setting(None, secret_file, "FILE", "the key of --tls-cert")
     tls_client_ca: Path | None = setting(None, readable_file, "FILE", "admit only certificates that this CA signed")
     insecure: bool = setting(False, switch, "", "allow traffic beyond loopback without TLS and authentication")
     drain_seconds: float = setting(25.0, amount, "SECONDS", "how long work may go on after SIGTERM")
@@ -139,7 +147,7 @@ class ServerSettings:
 @dataclass(frozen=True)
 class WorkerTokenSettings(ServerSettings):
     worker_token: str | None = setting(None, str, "TOKEN", "the secret between coordinators and workers")
-    worker_token_file: Path | None = setting(None, readable_file, "FILE", "a file that holds that secret")
+    worker_token_file: Path | None = setting(None, secret_file, "FILE", "a file that holds that secret")
 
     def has_tokens(self) -> bool:
         return bool(self.worker_token or self.worker_token_file)
@@ -148,7 +156,12 @@ class WorkerTokenSettings(ServerSettings):
 def parse(kind: type[S], command: str, description: str, arguments: Sequence[str] | None = None) -> S:
     """Read flags, then variables, then defaults. Exits with 2, naming every fault."""
     parser = _parser(kind, command, description)
-    flags = vars(parser.parse_args(arguments))
+    known, unknown = parser.parse_known_args(arguments)
+    if unknown:
+        # Without their values: that of a mistyped --database or --tokens is a secret.
+        shown = [word.partition("=")[0] if word.startswith("--") else "..." for word in unknown]
+        parser.error(f"unrecognized arguments: {' '.join(shown)}")
+    flags = vars(known)
     values, faults = {}, []
     for field in dataclasses.fields(kind):
         source, text = _flag(field.name), flags[field.name]

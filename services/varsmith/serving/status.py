@@ -17,10 +17,18 @@ _MESSAGE_BYTES = 700
 _CODES = {code.value[0]: code for code in grpc.StatusCode}
 
 
+class JobFailedError(ServiceError):
+    """A stored job's error. It ends the job's stream, and is no refusal of the call."""
+
+
 def invalid(faults: Iterable[Fault], reason: str = "INVALID_REQUEST") -> ServiceError:
     faults = list(faults)
     message = "; ".join(f"{fault.field}: {fault.description}" for fault in faults)
     return ServiceError(grpc.StatusCode.INVALID_ARGUMENT, reason, message, faults)
+
+
+def malformed() -> ServiceError:
+    return ServiceError.invalid("INVALID_REQUEST", "request", "is not a message of this method")
 
 
 def internal(error: BaseException) -> ServiceError:
@@ -32,7 +40,7 @@ def to_job_error(error: ServiceError) -> JobError:
 
 
 def from_job_error(error: JobError) -> ServiceError:
-    return ServiceError(_CODES[error.code], error.reason, error.message, error.faults)
+    return JobFailedError(_CODES[error.code], error.reason, error.message, error.faults)
 
 
 async def abort(context: Any, error: ServiceError) -> NoReturn:

@@ -26,10 +26,16 @@ from varsmith.serving.health import FREE_SLOT, Health
 from varsmith.serving.security import Authenticator, worker_token
 from varsmith.serving.server import ACCEPTED_KEY, Server
 from varsmith.serving.settings import WorkerTokenSettings
-from varsmith.v1.job_pb2 import Fault
+from varsmith.v1.job_pb2 import PRIORITY_HIGH, Fault
 from varsmith.v1.optimize_service_pb2 import ListAlgorithmsResponse
 from varsmith.v1.result_pb2 import Progress
-from varsmith.v1.solver_service_pb2 import DescribeResponse, RunTaskRequest, RunTaskResponse, TaskResult
+from varsmith.v1.solver_service_pb2 import (
+    DescribeResponse,
+    PreemptResponse,
+    RunTaskRequest,
+    RunTaskResponse,
+    TaskResult,
+)
 from varsmith.v1.solver_service_pb2_grpc import SolverServiceServicer, add_SolverServiceServicer_to_server
 
 log = logging.getLogger(__name__)
@@ -49,6 +55,9 @@ _HEARTBEAT_SECONDS = 1.0
 # A thread cannot be killed. A worker whose task ignores a cancel for this long exits, to be started afresh.
 _STUCK_SECONDS = 60.0
 _UNSENT_PROGRESS = 64
+# A slot that Preempt has freed takes only high priority for this long, and again after each such task: time for a
+# coordinator to store that task's result and send its job's next.
+_RESERVE_SECONDS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +82,15 @@ class _Task:
         self._cancelled = threading.Event()
         self._unsent: deque[Progress] = deque(maxlen=_UNSENT_PROGRESS)
         self._changed = asyncio.Event()
-        self._abandoned = False
+        self._interruption: ServiceError | None = None
+        self.priority, self.started = request.priority, time.monotonic()
         self.outcome = self._loop.run_in_executor(threads, self._run, engine, request)
         self.outcome.add_done_callback(lambda _: self._changed.set())
 
     async def stream(self, context: Any) -> None:
         while self._unsent or not self.outcome.done():
-            if self._abandoned:
-                raise ServiceError(grpc.StatusCode.UNAVAILABLE, "WORKER_STOPPING", "this worker is shutting down")
+            if self._interruption:
+                raise self._interruption
             if self._unsent:
                 await context.write(RunTaskResponse(progress=self._unsent.popleft()))
                 continue
@@ -95,9 +105,9 @@ class _Task:
             raise result
         await context.write(RunTaskResponse(result=result))
 
-    def abandon(self) -> None:
-        """Hand the task back, for another worker to run."""
-        self._abandoned = True
+    def hand_back(self, reason: str, message: str) -> None:
+        """End the call, so that the coordinator starts the task again."""
+        self._interruption = ServiceError(grpc.StatusCode.UNAVAILABLE, reason, message)
         self._changed.set()
 
     def cancel(self) -> None:
@@ -161,6 +171,7 @@ class SolverService(SolverServiceServicer):
         self._engine: Engine | None = None
         self._busy = 0
         self._streaming: set[_Task] = set()
+        self._reserved_until = 0.0
 
     def open(self, engine: Engine) -> None:
         self._engine = engine
@@ -177,13 +188,14 @@ class SolverService(SolverServiceServicer):
                     while self._streaming:
                         await asyncio.sleep(0.02)
             for task in self._streaming:
-                task.abandon()
+                task.hand_back("WORKER_STOPPING", "this worker is shutting down")
 
     async def RunTask(self, request: RunTaskRequest, context: Any) -> None:
         if not request.WhichOneof("task"):
             raise ServiceError.invalid("INVALID_REQUEST", "task", "is missing, or newer than this worker")
         engine = self._warm_engine()
-        if self._busy >= self._slots or not self.health.ready:
+        is_reserved = time.monotonic() < self._reserved_until
+        if self._busy >= self._slots or not self.health.ready or (is_reserved and request.priority != PRIORITY_HIGH):
             raise ServiceError(grpc.StatusCode.UNAVAILABLE, "WORKER_BUSY", "this worker has no free slot")
         self._occupy(+1)
         try:
@@ -194,12 +206,23 @@ class SolverService(SolverServiceServicer):
         task = _Task(engine, request, self._threads)
         # The slot is free when the thread is, which after a cancel is later than the end of the call.
         task.outcome.add_done_callback(lambda _: self._occupy(-1))
+        if is_reserved:
+            task.outcome.add_done_callback(self._reserve)
         self._streaming.add(task)
         try:
             await task.stream(context)
         finally:
             self._streaming.discard(task)
             task.cancel()
+
+    async def Preempt(self, request: Any, context: Any) -> PreemptResponse:
+        candidates = [task for task in self._streaming if 0 < task.priority < PRIORITY_HIGH]
+        if len(self._streaming) < self._slots or not candidates:
+            return PreemptResponse(preempted=False)
+        task = min(candidates, key=lambda task: (task.priority, -task.started))
+        task.hand_back("WORKER_PREEMPTED", "a task of high priority needs this worker")
+        task.outcome.add_done_callback(self._reserve)
+        return PreemptResponse(preempted=True)
 
     async def Describe(self, request: Any, context: Any) -> DescribeResponse:
         return DescribeResponse(catalogue=self._warm_engine().catalogue, version=self._version, slots=self._slots)
@@ -212,6 +235,9 @@ class SolverService(SolverServiceServicer):
         if self._engine is None:
             raise ServiceError(grpc.StatusCode.UNAVAILABLE, "WORKER_WARMING", "this worker is still warming up")
         return self._engine
+
+    def _reserve(self, _: object) -> None:
+        self._reserved_until = time.monotonic() + _RESERVE_SECONDS
 
     def _occupy(self, change: int) -> None:
         self._busy += change
