@@ -15,6 +15,12 @@ from varsmith.engine.results.state import assess_network, with_state
 from varsmith.formats import GridFile, read
 
 logging.getLogger("pandapower").setLevel(logging.ERROR)
+_OPEN_LOAD_FLOW = {
+    "newtonRaphsonConvEpsPerEq": "1e-9",
+    "slackBusPMaxMismatch": "1e-6",
+    "useLoadModel": "true",
+    "voltagePerReactivePowerControl": "true",
+}
 
 
 @dataclass
@@ -78,15 +84,17 @@ def loaded_iidm(file, suffix):
     return pypowsybl.network.load_from_string(f"grid{suffix}", file.content.decode())
 
 
-def run_ac(iidm, **options):
-    """With the file's slack, not distributed, and no reactive limits."""
+def run_ac(iidm, *, distributed_slack=False, regulators=False, **options):
+    """With no reactive limits, and with the file's load models and the slopes of its compensators."""
     from pypowsybl import loadflow
 
     parameters = loadflow.Parameters(
-        distributed_slack=False,
+        distributed_slack=distributed_slack,
+        transformer_voltage_control_on=regulators,
+        shunt_compensator_voltage_control_on=regulators,
         use_reactive_limits=False,
         write_slack_bus=False,
-        provider_parameters={"newtonRaphsonConvEpsPerEq": "1e-9"} | options,
+        provider_parameters=_OPEN_LOAD_FLOW | options,
     )
     assert loadflow.run_ac(iidm, parameters)[0].status == loadflow.ComponentStatus.CONVERGED
     halves = iidm.get_boundary_lines().query("paired")

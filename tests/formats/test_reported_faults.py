@@ -279,7 +279,7 @@ def test_pp2532_a_net_saved_by_an_older_pandapower_loads_and_takes_an_answer():
     assert answer.branches[1].tap_changer.position == 2
 
 
-@pytest.mark.parametrize("version", [30, 34, 36])
+@pytest.mark.parametrize("version", [29, 36])
 def test_powsybl1620_a_raw_version_that_cannot_be_read_is_named_with_those_that_can(version):
     message = refusal(text_file(edited(PSSE, "100.0, 33,", f"100.0, {version},")))
-    assert f"version {version}; versions 32, 33 and 35 can be read" in message
+    assert f"version {version}; versions 30 to 35 can be read" in message

@@ -10,7 +10,7 @@ from varsmith.formats.confirming import confirm
 from varsmith.formats.files import Codec, Exported, Format, GridFile, Imported, Remarks, UnreadableError
 from varsmith.formats.matpower import m_file, mat_file
 from varsmith.formats.pandapower import json_file
-from varsmith.formats.powsybl import cdf, cgmes, psse, ucte, xiidm
+from varsmith.formats.powsybl import cdf, cgmes, iidm, psse, ucte
 from varsmith.formats.stored_solution import check_stored_solution
 
 # In the order in which they are tried: those with the surest signs first.
@@ -18,12 +18,15 @@ _CODECS = {
     codec.format: codec
     for codec in (
         mat_file.CODEC,
-        xiidm.CODEC,
+        iidm.BIIDM,
+        iidm.XIIDM,
+        iidm.JIIDM,
+        psse.RAWX,
         cgmes.CODEC,
         json_file.CODEC,
         cdf.CODEC,
         ucte.CODEC,
-        psse.CODEC,
+        psse.RAW,
         m_file.CODEC,
     )
 }

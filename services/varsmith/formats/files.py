@@ -21,6 +21,9 @@ class Format(Enum):
     XIIDM = "XIIDM"
     UCTE = "UCTE-DEF"
     IEEE_CDF = "IEEE CDF"
+    PSSE_RAWX = "PSS/E RAWX"
+    JIIDM = "JIIDM"
+    BIIDM = "BIIDM"
 
 
 @dataclass(frozen=True)

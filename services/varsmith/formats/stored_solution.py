@@ -189,3 +189,15 @@ def _power_flow_difference(grid: Grid, voltage: Complexes, is_stored: Bools) -> 
             if differences[-1].max() <= _SAME_VOLTAGE_PU:
                 break
     return min(differences, key=np.max, default=None)
+
+
+def stored_mismatch_mva(network: Network) -> dict[str, complex]:
+    """By PQ bus, however small, for a reader that must choose between models. Empty without a stored solution."""
+    if check_stored_solution(network).state is StoredState.ABSENT:
+        return {}
+    grid = build_grid(network)
+    y = admittance_matrix(grid)
+    mismatch = unscheduled_power(grid, _stored_voltages(grid, y)[0], y) * grid.base_mva
+    mismatch[grid.pv_groups.node] = np.nan
+    nodes = zip(network.buses, grid.node_of_bus.tolist(), strict=True)
+    return {bus.id: complex(mismatch[node]) for bus, node in nodes if node >= 0 and np.isfinite(mismatch[node])}

@@ -21,8 +21,11 @@ _FORMATS = {
     ".mat": network_pb2.NETWORK_FORMAT_MATPOWER_MAT,
     ".json": network_pb2.NETWORK_FORMAT_PANDAPOWER,
     ".raw": network_pb2.NETWORK_FORMAT_PSSE,
+    ".rawx": network_pb2.NETWORK_FORMAT_PSSE_RAWX,
     ".zip": network_pb2.NETWORK_FORMAT_CGMES,
     ".xiidm": network_pb2.NETWORK_FORMAT_XIIDM,
+    ".jiidm": network_pb2.NETWORK_FORMAT_JIIDM,
+    ".biidm": network_pb2.NETWORK_FORMAT_BIIDM,
     ".uct": network_pb2.NETWORK_FORMAT_UCTE,
 }
 

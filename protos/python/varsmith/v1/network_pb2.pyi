@@ -18,6 +18,9 @@ class NetworkFormat(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     NETWORK_FORMAT_XIIDM: _ClassVar[NetworkFormat]
     NETWORK_FORMAT_UCTE: _ClassVar[NetworkFormat]
     NETWORK_FORMAT_IEEE_CDF: _ClassVar[NetworkFormat]
+    NETWORK_FORMAT_PSSE_RAWX: _ClassVar[NetworkFormat]
+    NETWORK_FORMAT_JIIDM: _ClassVar[NetworkFormat]
+    NETWORK_FORMAT_BIIDM: _ClassVar[NetworkFormat]
 
 class GeneratorKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -41,6 +44,9 @@ NETWORK_FORMAT_CGMES: NetworkFormat
 NETWORK_FORMAT_XIIDM: NetworkFormat
 NETWORK_FORMAT_UCTE: NetworkFormat
 NETWORK_FORMAT_IEEE_CDF: NetworkFormat
+NETWORK_FORMAT_PSSE_RAWX: NetworkFormat
+NETWORK_FORMAT_JIIDM: NetworkFormat
+NETWORK_FORMAT_BIIDM: NetworkFormat
 GENERATOR_KIND_UNSPECIFIED: GeneratorKind
 GENERATOR_KIND_EXTERNAL_GRID: GeneratorKind
 GENERATOR_KIND_STATIC_VAR_COMPENSATOR: GeneratorKind

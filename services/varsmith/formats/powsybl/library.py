@@ -13,25 +13,27 @@ from varsmith.formats.files import UnreadableError
 
 # A pypowsybl Network, and a row of one of its tables.
 Iidm = Any
-Record = dict[str, Any]
-
+Row = dict[str, Any]
+# The reason of a notice which says that pypowsybl's default power flow of the file will differ from ours.
+DIFFERS = "DIFFERS_FROM_PYPOWSYBL"
+INSTALL_THE_EXTRA = "install the extra varsmith[formats] where the workers run; in a clone: pip install '.[formats]'"
 
 _LOG = logging.getLogger("powsybl")
-# What the library logs around the causes of a failure.
+# What pypowsybl logs around the causes of a failure.
 _NO_CAUSE = re.compile(r"Validation (warnings|errors)|Location of boundaries|Data extension|extra dependencies")
 
 
 class _Warnings(logging.Handler):
-    """What the library logs during one call, where it names the elements that its errors do not."""
+    """What pypowsybl logs during one call, where it names the elements that its errors do not."""
 
     def __init__(self) -> None:
         super().__init__()
         self._thread = threading.get_ident()
         self.messages: list[str] = []
 
-    def emit(self, record: logging.LogRecord) -> None:
-        message = str(record.msg).partition("\n")[0][:200]
-        if record.thread == self._thread and record.levelno == logging.WARNING and not _NO_CAUSE.search(message):
+    def emit(self, row: logging.LogRecord) -> None:
+        message = str(row.msg).partition("\n")[0][:200]
+        if row.thread == self._thread and row.levelno == logging.WARNING and not _NO_CAUSE.search(message):
             self.messages.append(message)
 
 
@@ -43,8 +45,8 @@ def pypowsybl() -> Any:
     try:
         import pypowsybl
     except ImportError as error:
-        cure = "install the extra varsmith[formats] where the workers run; in a clone: pip install '.[formats]'"
-        raise MissingExtraError(f"PSS/E, CGMES, XIIDM, UCTE and IEEE CDF files need pypowsybl; {cure}") from error
+        formats = "PSS/E, CGMES, IIDM, UCTE and IEEE CDF"
+        raise MissingExtraError(f"{formats} files need pypowsybl; {INSTALL_THE_EXTRA}") from error
     return pypowsybl
 
 
@@ -66,9 +68,9 @@ def load_text(suffix: str, text: str) -> Iidm:
         return library.network.load_from_string(f"case{suffix}", text.replace("\0", " "))
 
 
-def load_zip(content: bytes) -> Iidm:
+def load_zip(content: bytes, parameters: dict[str, str] | None = None) -> Iidm:
     with calling("read it") as library:
-        return library.network.load_from_binary_buffer(io.BytesIO(content))
+        return library.network.load_from_binary_buffer(io.BytesIO(content), parameters)
 
 
 def run_power_flow(iidm: Iidm) -> list[Any]:
@@ -83,6 +85,8 @@ def run_power_flow(iidm: Iidm) -> list[Any]:
         provider_parameters={
             "newtonRaphsonConvEpsPerEq": "1e-9",
             "writeReferenceTerminals": "false",
+            "useLoadModel": "true",
+            "voltagePerReactivePowerControl": "true",
         },
     )
     try:

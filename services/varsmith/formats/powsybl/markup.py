@@ -1,4 +1,4 @@
-"""XML made safe for the library: no document type, so no entity that swells or names a file, and bounded depth."""
+"""XML made safe for pypowsybl: no document type, so no entity that swells or names a file, and bounded depth."""
 
 import re
 from xml.parsers import expat

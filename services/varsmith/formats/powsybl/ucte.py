@@ -4,9 +4,10 @@ import re
 from dataclasses import replace
 
 from varsmith.engine.network.elements import Network
+from varsmith.formats.confirming import SETPOINT_DERIVED
 from varsmith.formats.files import Codec, Format, GridFile, Remarks, head, without_blank_lines
 from varsmith.formats.powsybl.library import Iidm, calling, load_text
-from varsmith.formats.powsybl.reading import to_network
+from varsmith.formats.powsybl.reading import read_and_balance
 from varsmith.formats.powsybl.updating import put_answer
 
 
@@ -15,8 +16,11 @@ def recognise(content: bytes) -> bool:
 
 
 def read(file: GridFile, remarks: Remarks) -> Network:
-    """The library locks a tap that has no voltage target, but each one that ##R lists can be moved."""
-    network = to_network(_load(file), file.stem, remarks)
+    """pypowsybl locks a tap that has no voltage target, but each one that ##R lists can be moved."""
+    network = read_and_balance(_load(file), file.stem, remarks)
+    if regulated := [branch.id for branch in network.branches if branch.regulator]:
+        message = "UCTE-DEF gives these regulators no deadband, and their targets only to 0.1 kV"
+        remarks.add(SETPOINT_DERIVED, message, *regulated)
     branches = (
         replace(branch, tap_changer=replace(branch.tap_changer, locked=False)) if branch.tap_changer else branch
         for branch in network.branches

@@ -1,42 +1,49 @@
-"""PSS/E's RAW files. The library builds the network; what it leaves out or rounds is taken from the records."""
+"""PSS/E's RAW and RAWX files.
+
+`raw` and `rawx` cut a file into `records`. `preparing` spells those for pypowsybl, which builds the network, and
+`refining` corrects that by PSS/E's own rules. `patching` puts an answer into the records.
+"""
 
 import re
+from collections.abc import Callable
+from functools import partial
 
 from varsmith.engine.network.elements import Network
 from varsmith.formats.files import Codec, Format, GridFile, Remarks, head
 from varsmith.formats.powsybl.library import load_text
 from varsmith.formats.powsybl.psse.patching import with_answer
-from varsmith.formats.powsybl.psse.preparing import for_library, rigid_swing_units
-from varsmith.formats.powsybl.psse.records import Raw
-from varsmith.formats.powsybl.psse.refining import DIFFERS, refined
-from varsmith.formats.powsybl.psse.swing import with_swing_voltage
-from varsmith.formats.powsybl.reading import to_network
+from varsmith.formats.powsybl.psse.preparing import for_pypowsybl
+from varsmith.formats.powsybl.psse.raw import Raw
+from varsmith.formats.powsybl.psse.rawx import Rawx
+from varsmith.formats.powsybl.psse.records import Case
+from varsmith.formats.powsybl.psse.refining import refined
+from varsmith.formats.powsybl.reading import read_with_swing_buses
 from varsmith.text import decode
 
 # The change code and the MVA base, after any column headings.
-_FIRST_RECORD = re.compile(r"\s*(?:@!.*\n\s*)*[01](?:[ \t]*,[ \t]*|[ \t]+)\d+\.?\d*(?:[eE][-+]?\d+)?[\s,/]")
+_RAW_START = re.compile(r"\s*(?:@!.*\n\s*)*[01](?:[ \t]*,[ \t]*|[ \t]+)\d+\.?\d*(?:[eE][-+]?\d+)?[\s,/]")
+_RAWX_START = re.compile(r'\s*\{.*?"network"\s*:\s*\{\s*"\w+"\s*:\s*\{\s*"(?:fields|data)"', re.DOTALL)
 
 
-def recognise(content: bytes) -> bool:
-    return bool(_FIRST_RECORD.match(head(content)))
+def _read(parse: Callable[[str], Case], file: GridFile, remarks: Remarks) -> Network:
+    return _network(parse(decode(file.content)), file.stem, remarks)
 
 
-def read(file: GridFile, remarks: Remarks) -> Network:
-    return _network(Raw(decode(file.content)), file.stem, remarks)
+def _patch(parse: Callable[[str], Case], original: GridFile, network: Network, remarks: Remarks) -> bytes:
+    case = parse(decode(original.content))
+    return with_answer(case, _network(case, "", Remarks()), network).encode()
 
 
-def patch(original: GridFile, network: Network, remarks: Remarks) -> bytes:
-    raw = Raw(decode(original.content))
-    return with_answer(raw, _network(raw, "", Remarks()), network).encode()
+def _network(case: Case, name: str, remarks: Remarks) -> Network:
+    return refined(read_with_swing_buses(load_text(".raw", for_pypowsybl(case)), name, remarks), case, remarks)
 
 
-def _network(raw: Raw, name: str, remarks: Remarks) -> Network:
-    iidm = load_text(".raw", for_library(raw, remarks))
-    network = refined(to_network(iidm, name, remarks, names_its_slacks=True), raw, remarks)
-    rigid = rigid_swing_units(raw)
-    if rigid:
-        remarks.add("NO_LIMIT", "A swing unit with QT = QB is taken to have no MVAr limits", *sorted(rigid))
-    return network if remarks.concerning(DIFFERS) else with_swing_voltage(network, iidm, rigid, remarks)
+def _codec(format: Format, suffix: str, start: re.Pattern[str], parse: Callable[[str], Case]) -> Codec:
+    def recognise(content: bytes) -> bool:
+        return bool(start.match(head(content)))
+
+    return Codec(format, suffix, recognise, partial(_read, parse), partial(_patch, parse))
 
 
-CODEC = Codec(Format.PSSE, ".raw", recognise, read, patch)
+RAW = _codec(Format.PSSE, ".raw", _RAW_START, Raw)
+RAWX = _codec(Format.PSSE_RAWX, ".rawx", _RAWX_START, Rawx)

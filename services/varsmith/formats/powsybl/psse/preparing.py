@@ -1,127 +1,98 @@
-"""A RAW file in the one spelling that the library reads surely, and in terms that it does not leave out."""
+"""A case as the one text that pypowsybl reads surely: version 35, with every field spelled out.
+
+pypowsybl builds the buses, the topology of substations and the branches' impedances from it. What it would skip,
+round or refuse is withheld here, and `refining` takes it from the records.
+"""
 
 from collections.abc import Iterator
 
 from varsmith.formats import limits
-from varsmith.formats.files import Remarks, UnreadableError
-from varsmith.formats.powsybl.psse.records import Line, Raw, Record
+from varsmith.formats.files import UnreadableError
+from varsmith.formats.powsybl.psse.fields import LATEST, TEXT_FIELDS, layout, sections
+from varsmith.formats.powsybl.psse.generators import Plants
+from varsmith.formats.powsybl.psse.raw import quoted
+from varsmith.formats.powsybl.psse.records import NAMED_SECTIONS, Case, Line, Record
+from varsmith.formats.powsybl.psse.shunts import blocks
 
-SWING, ISOLATED = 3, 4
-_CONNECTED = ("load", "fixed shunt", "generator", "branch", "switching device", "transformer", "switched shunt")
-# The library skips these, or fails on them. The network gets what they mean from the records, or a notice.
-_WITHHELD = ("system", "switching device", "impedance correction", "multi-terminal dc", "gne", "induction machine")
+_AT_BUSES = ("load", "fixed shunt", "generator", "branch", "switching device", "transformer", "switched shunt", "facts")
+_DC_LINKS = ("two-terminal dc", "vsc dc")
+_PASSED_ON = {"bus", "substation", *_AT_BUSES, *_DC_LINKS} - {"switching device"}
+# Values in place of the file's, by kind of line.
+_WITHHELD: dict[str, dict[str, float]] = {
+    "load": {"IP": 0, "IQ": 0, "YP": 0, "YQ": 0},
+    "generator": {"PT": 1e10, "PB": -1e10, "RMPCT": 100},
+    "winding": {"COD": 0, "CONT": 0, "NODE": 0, "NTP": 1},
+    "switched shunt": {"MODSW": 0, "SWREG": 0, "NREG": 0},
+}
 
 
-def for_library(raw: Raw, remarks: Remarks) -> str:
-    if faults := list(_faults(raw)):
+def for_pypowsybl(case: Case) -> str:
+    if faults := list(_faults(case)):
         raise UnreadableError(*faults)
-    _limit_steps(raw)
-    _remark_on_the_rest(raw, remarks)
-    rigid = rigid_swing_units(raw)
-    lines = [f"0,{raw.header.number('SBASE', 100)},{raw.version},0,0,60.0", "", ""]
-    for section, records in raw.sections.items():
-        for record in () if section in _WITHHELD else records:
-            lines += _spelled(section, record, rigid)
+    _limit_steps(case)
+    plants = Plants(case)
+    lines = [f"0,{case.header.number('SBASE')},{LATEST},0,0,60.0", "", ""]
+    for section in sections(LATEST):
+        for record in case[section] if section in _PASSED_ON else ():
+            lines += _substation(record) if section == "substation" else _spelled(section, record, case, plants)
         if section == "branch":
-            lines += map(_as_branch, raw["switching device"])
-        if section != "induction machine" or raw.version > 32:
-            lines.append("0 /")
-    lines += [_joined(line) + " /" * (line.fields == ["0"]) for line in raw.substation_lines if line.fields != ["Q"]]
-    return "\n".join([*lines, *["0 /"] * (raw.version == 35 and not raw.substation_lines), "Q", ""])
+            for record in case["switching device"]:
+                lines += _spelled("branch", record, case, plants)
+        lines.append("0 /")
+    return "\n".join([*lines, "Q", ""])
 
 
-def rigid_swing_units(raw: Raw) -> set[str]:
-    """A swing bus holds its voltage whatever its limits, but the library switches a regulator off where QT = QB."""
-    swing_buses = {record.first.bus() for record in raw["bus"] if record.first.number("IDE") == SWING}
-    at_swing = (record for record in raw["generator"] if record.first.bus() in swing_buses)
-    return {record.id for record in at_swing if record.first.number("QT", 9999) == record.first.number("QB", -9999)}
-
-
-def voltage_dependent_demand(load: Line) -> tuple[complex, complex]:
-    """The parts that vary with V and with V². YQ is positive for a capacitive load."""
-    return complex(load.number("IP"), load.number("IQ")), complex(load.number("YP"), -load.number("YQ"))
-
-
-def demand(load: Line) -> complex:
-    """At 1 p.u., less any distributed generation."""
-    generation = complex(load.number("DGENP"), load.number("DGENQ")) * (load.number("DGENM") == 1)
-    return complex(load.number("PL"), load.number("QL")) + sum(voltage_dependent_demand(load)) - generation
-
-
-def _faults(raw: Raw) -> Iterator[str]:
-    """The library would leave out, in silence, whatever stands at a bus that it does not know."""
-    known = {record.first.bus() for record in raw["bus"]}
-    for record in raw["bus"]:
+def _faults(case: Case) -> Iterator[str]:
+    """pypowsybl would leave out, in silence, whatever stands at a bus that it does not know."""
+    for record in case["bus"]:
         if "#" in record.id:
             yield record.first.fault(f"bus {record.first.bus()} is there twice")
-    for section in _CONNECTED:
-        for record in raw[section]:
-            for bus in {record.first.bus(end) for end in "IJK"} - known - {0}:
-                yield record.first.fault(f"{record.id} stands at bus {bus}, which is not among the buses")
+    for section in (*_AT_BUSES, *_DC_LINKS):
+        for record in case[section]:
+            for line in record.lines[1:] if section in _DC_LINKS else record.lines[:1]:
+                optional = {line.bus(end) for end in "JK"} - {0} if section != "branch" else {line.bus("J")}
+                for bus in ({line.bus()} | optional) - case.buses.keys():
+                    yield line.fault(f"{record.id} stands at bus {bus}, which is not among the buses")
 
 
-def shunt_blocks(line: Line, version: int) -> Iterator[tuple[int, float]]:
-    """The number of steps and the MVAr of each, for the blocks in service."""
-    numbers, width = line.rest(), 3 if version == 35 else 2
-    for *status, count, mvar in zip(*(numbers[offset::width] for offset in range(width)), strict=False):
-        if count > 0 and mvar and all(status):
-            yield int(count), mvar
-
-
-def _limit_steps(raw: Raw) -> None:
-    for record in raw["switched shunt"]:
-        steps = sum(count for count, _ in shunt_blocks(record.first, raw.version))
-        limits.at_most(steps, limits.MAX_STEPS, f"shunt steps on {record.id}")
-    for record in raw["transformer"]:
+def _limit_steps(case: Case) -> None:
+    for record in case["switched shunt"]:
+        limits.at_most(sum(count for count, _ in blocks(record.first)), limits.MAX_STEPS, f"shunt steps on {record.id}")
+    for record in case["transformer"]:
         for winding, line in record.windings.items():
             limits.at_most(line.number("NTP"), limits.MAX_STEPS, f"tap positions on {winding}")
 
 
-def _remark_on_the_rest(raw: Raw, remarks: Remarks) -> None:
-    left_out = [
-        *(f"DC grid {r.first.text('NAME')}" for r in raw["multi-terminal dc"] if r.first.number("MDC")),
-        *(
-            f"FACTS device {r.first.text('NAME')}"
-            for r in raw["facts"]
-            if r.first.bus("J") and r.first.number("MODE", 1)
-        ),
-        *(f"induction machine at bus {r.first.bus()}" for r in raw["induction machine"] if r.first.number("STAT", 1)),
-        *(f"GNE devices from line {r.first.place + 1}" for r in raw["gne"][:1]),
-    ]
-    if left_out:
-        remarks.add("NOT_MODELLED", "These are in service but left out, with the power that they carry", *left_out)
-
-
-def _spelled(section: str, record: Record, rigid: set[str]) -> Iterator[str]:
+def _spelled(section: str, record: Record, case: Case, plants: Plants) -> Iterator[str]:
     first = record.first
-    values: dict[str, object] = {"ID": f"'{record.circuit}'", "J": first.bus("J")} if record.id else {}
-    if section == "load":
-        total = demand(first)
-        values |= {"PL": total.real, "QL": total.imag, "IP": 0, "IQ": 0, "YP": 0, "YQ": 0}
-    if record.id in rigid:
-        values |= {"QT": 1e10, "QB": -1e10}
-    yield _joined(first, values)
+    values: dict[str, str | float] = {"NAME" if section in NAMED_SECTIONS else "ID": record.circuit}
+    values |= {end: first.bus(end) for end in "IJK"}
+    if section == "generator":
+        values |= plants.for_pypowsybl(first)
+    elif section == "bus":
+        values["IDE"] = first.bus("IDE")  # PSS/E saves a generator bus at its MVAr limit as -2
+    elif first.kind == "branch" and not first.text("NAME"):  # as pypowsybl names a line of the older versions
+        values["NAME"] = "_".join([*(case.buses[first.bus(end)].text("NAME") for end in "IJ"), record.circuit])
+    elif first.kind == "switching device":
+        values["STAT"] = int(first.number("STAT") != 0)  # 2 is stuck closed
+    yield _joined(section, first, values)
     for line in record.lines[1:]:
-        # With a ratio control's range the library would move the ratio to a step of its own.
-        yield _joined(line, {"NTP": 1} if abs(line.number("COD")) in (1, 2) else {})
+        yield _joined(line.kind, line)
 
 
-def _as_branch(device: Record) -> str:
-    line = device.first
-    ends = f"{line.bus()},{line.bus('J')},'{device.circuit}'"
-    return (
-        f"{ends},0,{line.number('X', 1e-4)},0,' ',{line.number('RATE1')},{'0,' * 15}{int(line.number('STAT', 1) == 1)}"
-    )
+def _substation(record: Record) -> Iterator[str]:
+    yield _joined("substation", record.first)
+    for kind in ("node", "substation switch", "terminal"):
+        for line in (line for line in record.lines if line.kind == kind):
+            rest = [*line.rest[:-1], *map(quoted, line.rest[-1:])] if kind == "terminal" else []
+            yield ",".join([_joined(kind, line), *rest])
+        yield "0 /"
 
 
-def _joined(line: Line, values: dict[str, object] | None = None) -> str:
-    fields = [_requoted(field) if field.startswith(("'", '"')) else field for field in line.fields]
-    for name, value in (values or {}).items():
-        if line.columns.get(name, len(fields)) < len(fields):
-            fields[line.columns[name]] = str(value)
+def _joined(kind: str, line: Line, values: dict[str, str | float] | None = None) -> str:
+    replaced = _WITHHELD.get(kind, {}) | (values or {})
+    fields = []
+    for name, default in layout(kind, LATEST).items():
+        text = str(replaced[name]) if name in replaced else line.text(name) or default
+        fields.append(quoted(text) if name in TEXT_FIELDS else repr(float(text)).removesuffix(".0"))
     return ",".join(fields)
-
-
-def _requoted(field: str) -> str:
-    text = field.strip("'\"").strip().replace("'", "`")
-    return f"'{text or ' '}'"

@@ -77,7 +77,8 @@ def test_pypowsybl_agrees_on_the_file_and_on_the_answer_written_into_it(create, 
     answer = with_controls_moved(imported.network)
 
     assert imported.format is Format[format]
-    assert_agrees(imported.network, run_ac(loaded_iidm(original, SUFFIXES[format])))
+    is_shared = bool(noticed(imported.notices, "IMBALANCE_SHARED"))
+    assert_agrees(imported.network, run_ac(loaded_iidm(original, SUFFIXES[format]), distributed_slack=is_shared))
     assert_agrees(answer, run_ac(loaded_iidm(write(answer, original).file, SUFFIXES[format])))
 
 
@@ -108,8 +109,10 @@ def test_what_is_assumed_is_said_by_element():
     slacks = {unit.id for unit in imported.network.generators if unit.slack}
 
     assert noticed(imported.notices, "LOSS_NOT_COUNTED") == set(iidm.get_boundary_lines().index)
-    assert noticed(imported.notices, "NOT_MODELLED") == set(iidm.get_loads().query("name == 'NL-Load_3'").index)
-    assert slacks and slacks < noticed(imported.notices, "SLACK_CHOSEN")
+    assert noticed(imported.notices, "DIFFERS_FROM_PYPOWSYBL") == set(
+        iidm.get_loads().query("name == 'NL-Load_3'").index
+    )
+    assert slacks and slacks <= noticed(imported.notices, "SLACK_CHOSEN")
 
 
 def test_an_ideal_transformer_is_solved():
@@ -117,7 +120,7 @@ def test_an_ideal_transformer_is_solved():
     iidm.update_2_windings_transformers(id="NHV2_NLOAD", r=0, x=0)
     imported = read(iidm_file(iidm))
 
-    assert_agrees(imported.network, run_ac(iidm), tolerance_pu=1e-5)
+    assert_agrees(imported.network, run_ac(iidm, distributed_slack=True), tolerance_pu=1e-5)
     assert noticed(imported.notices, "APPROXIMATED") == {"NHV2_NLOAD"}
 
 

@@ -15,7 +15,6 @@ from tests.formats.peers import (
     noticed,
     refusal,
     run_ac,
-    solved,
     text_file,
     with_controls_moved,
 )
@@ -44,14 +43,24 @@ def version_35():
     return iidm_file(pypowsybl.network.create_four_substations_node_breaker_network(), "PSS/E").content.decode()
 
 
-@pytest.mark.parametrize("text", [lambda: PSSE, version_35], ids=["33", "35 with substations, HVDC and a STATCOM"])
-def test_pypowsybl_agrees_on_the_file_and_on_the_answer_written_into_it(text):
-    original = text_file(text())
+def test_pypowsybl_agrees_on_the_file_and_on_the_answer_written_into_it():
+    original = text_file(PSSE)
     network = network_of(original)
     answer = with_controls_moved(network)
 
     assert_agrees(network, peer(original))
     assert_agrees(answer, peer(write(answer, original).file))
+
+
+def test_a_case_with_substations_hvdc_and_a_statcom_is_the_grid_that_was_exported():
+    """pypowsybl's own import gives one converter 122.7 MVAr for the 120 that it exported, so it agrees less closely."""
+    original = text_file(version_35())
+    network = network_of(original)
+    answer = with_controls_moved(network)
+
+    assert by_id(network.generators)["VscConverter-3-HVDC1"].q_mvar == pytest.approx(120)
+    assert_agrees(network, peer(original), tolerance_pu=1e-3)
+    assert_agrees(answer, peer(write(answer, original).file), tolerance_pu=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -149,16 +158,13 @@ def test_loads_vary_with_the_voltage():
     assert noticed(imported.notices, "DIFFERS_FROM_PYPOWSYBL") == {"B47-L1"}
 
 
-def test_a_swing_unit_without_a_range_starts_as_in_pypowsybl_if_the_case_was_solved():
-    q_mvar = round(solved(network_of(text_file(PSSE))).generators[0].q_mvar)
-    original = text_file(edited(PSSE, "51.0, 0.0, 120.0, -80.0", f"51.0, {q_mvar}, 0.0, 0.0"))
+def test_a_swing_generator_without_a_range_holds_its_setpoint():
+    original = text_file(edited(PSSE, "51.0, 0.0, 120.0, -80.0", "51.0, 90.0, 0.0, 0.0"))
     network = network_of(original)
     answer = with_controls_moved(network)
-    assert_agrees(network, peer(original))
-    assert_agrees(answer, peer(write(answer, original).file))
 
-    unsolved = read_edited("51.0, 0.0, 120.0, -80.0", "51.0, 90.0, 0.0, 0.0").network.generators[0]
-    assert (unsolved.setpoint_pu, unsolved.max_q_mvar) == (pytest.approx(1.02), None)
+    assert (network.generators[0].setpoint_pu, network.generators[0].max_q_mvar) == (pytest.approx(1.02), None)
+    assert_agrees(answer, peer(write(answer, original).file))
 
 
 def test_plants_share_a_remote_bus_by_their_percentages():

@@ -1,0 +1,91 @@
+"""PowSyBl's own format, IIDM, in its three encodings: XML (XIIDM), JSON (JIIDM) and binary (BIIDM).
+
+An answer is written in the original's encoding and version, so that the tool that wrote the file can read it.
+"""
+
+import io
+import json
+import re
+import zipfile
+from collections.abc import Callable
+from functools import partial
+
+from varsmith.engine.errors import MissingExtraError
+from varsmith.engine.network.elements import Network
+from varsmith.formats import archives, limits
+from varsmith.formats.files import Codec, Format, GridFile, Remarks, UnreadableError, head
+from varsmith.formats.powsybl import markup
+from varsmith.formats.powsybl.library import INSTALL_THE_EXTRA, Iidm, calling, load_text, load_zip
+from varsmith.formats.powsybl.reading import read_and_balance
+from varsmith.formats.powsybl.updating import put_answer
+from varsmith.text import decode
+
+_XML_VERSION = re.compile(r"""xmlns(?::\w+)?=["']http://www\.[\w.]+/schema/iidm/(?:equipment/)?(\d+)_(\d+)["']""")
+_JSON_START = re.compile(r'\s*\{\s*"version"\s*:\s*"(\d+)\.(\d+)"')
+_BINARY_START = re.compile(rb"Binary IIDM..(\d+)\.(\d+)", re.DOTALL)
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"
+
+# The network, and the version of its schema, such as "1.14". Empty: unknown.
+_Loader = Callable[[bytes], tuple[Iidm, str]]
+
+
+def _is_json(content: bytes) -> bool:
+    text = head(content)
+    return bool(_JSON_START.match(text)) and '"caseDate"' in text
+
+
+def _load_xml(content: bytes) -> tuple[Iidm, str]:
+    text = markup.checked(content)
+    return load_text(".xiidm", text), ".".join(found.groups()) if (found := _XML_VERSION.search(text)) else ""
+
+
+def _load_json(content: bytes) -> tuple[Iidm, str]:
+    text = decode(content)
+    try:
+        json.loads(text)  # pypowsybl's own message names neither line nor cause
+    except (ValueError, RecursionError) as error:
+        raise UnreadableError(f"is not valid JSON: {error}") from error
+    return load_text(".jiidm", text), ".".join(found.groups()) if (found := _JSON_START.match(text)) else ""
+
+
+def _load_binary(content: bytes) -> tuple[Iidm, str]:
+    if not (found := _BINARY_START.match(_decompressed(content))):
+        raise UnreadableError("is compressed with Zstandard but is no BIIDM file; unpack it first")
+    return load_zip(archives.pack([GridFile("case.biidm", content)])), b".".join(found.groups()).decode()
+
+
+def _decompressed(content: bytes) -> bytes:
+    """BIIDM is a Zstandard stream, which pypowsybl would unpack without bound."""
+    try:
+        import zstandard
+    except ImportError as error:
+        raise MissingExtraError(f"BIIDM files need zstandard; {INSTALL_THE_EXTRA}") from error
+    most = min(limits.MAX_BYTES, max(2**24, len(content) * limits.MAX_COMPRESSION))
+    try:
+        plain = zstandard.ZstdDecompressor().stream_reader(io.BytesIO(content), read_across_frames=True).read(most + 1)
+    except zstandard.ZstdError as error:
+        raise UnreadableError(f"is a damaged BIIDM file: {error}") from error
+    limits.at_most(len(plain), most, "bytes once unpacked")
+    return plain
+
+
+def _read(load: _Loader, file: GridFile, remarks: Remarks) -> Network:
+    return read_and_balance(load(file.content)[0], file.stem, remarks)
+
+
+def _patch(load: _Loader, format: Format, original: GridFile, network: Network, remarks: Remarks) -> bytes:
+    iidm, version = load(original.content)
+    put_answer(iidm, network, remarks)
+    with calling("write it"):
+        zipped = iidm.save_to_binary_buffer(format.name, {"iidm.export.xml.version": version} if version else {})
+    with zipfile.ZipFile(zipped) as archive:
+        return archive.read(archive.namelist()[0])
+
+
+def _codec(format: Format, recognise: Callable[[bytes], bool], load: _Loader) -> Codec:
+    return Codec(format, f".{format.name.lower()}", recognise, partial(_read, load), partial(_patch, load, format))
+
+
+XIIDM = _codec(Format.XIIDM, lambda content: bool(_XML_VERSION.search(head(content))), _load_xml)
+JIIDM = _codec(Format.JIIDM, _is_json, _load_json)
+BIIDM = _codec(Format.BIIDM, lambda content: content.startswith(_ZSTANDARD), _load_binary)
