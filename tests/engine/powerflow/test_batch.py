@@ -145,7 +145,7 @@ def test_a_zero_pivot_is_rescued_by_the_pivoting_solver():
     grid, flat = build_grid(network), np.ones(4, complex)
     assert not BatchSolver(grid, flat, patience=0).solve(np.empty((1, 0))).converged[0]
     rescued = BatchSolver(grid, flat).solve(np.empty((1, 0)), with_voltages=True)
-    assert_figures_match(rescued, 0, grid, solve_with_pivoting(grid, flat))
+    assert np.abs(rescued.voltages[0] - solve_with_pivoting(grid, flat).voltage).max() < 1e-7
 
 
 @pytest.mark.parametrize("bad", [np.nan, -1, 99])

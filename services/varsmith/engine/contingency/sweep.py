@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from varsmith.engine.arrays import Floats
 from varsmith.engine.network.contingency import Contingency
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.batch import Batch, BatchSolver
-from varsmith.engine.powerflow.equations import ReactiveLimits, Solution
+from varsmith.engine.powerflow.equations import ReactiveLimits, as_start
 from varsmith.engine.powerflow.lanes import WIDTH
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.run_control import RunControl
@@ -28,24 +29,31 @@ class ContingencySweep:
     def __init__(self, problem: Problem, contingencies: Sequence[Contingency]) -> None:
         self._problem, self._contingencies = problem, contingencies
         self._monitor = problem.limits.monitor(problem.contingency_bounds)
-        self._guess = Solution(problem.first_guess, np.zeros(len(problem.grid.pv_groups.node), np.int8))
-        self._solver = self._solver_for(contingencies, self._guess, patience=0)
+        self._start = problem.start or as_start(problem.grid, problem.first_guess)
+        self._solver = self._solver_for(contingencies, patience=0)
+
+    def base_case(self, settings: Floats) -> Batch:
+        """Each contingency starts from its voltages and PV-PQ states, and shares a change from its dispatch."""
+        self._solver.start_from(self._start)
+        base = self._solver.solve(settings, self._problem.mode, with_voltages=True)
+        return (
+            base if base.converged[0] else self._solver_for(()).solve(settings, self._problem.mode, with_voltages=True)
+        )
 
     def sweep(
         self,
         settings: Floats,
         run_control: RunControl,
-        limits: ReactiveLimits = ReactiveLimits.SATURATE,
+        limits: ReactiveLimits | None = None,
         *,
         with_voltages: bool = False,
         with_values: bool = False,
     ) -> Iterator[tuple[Sequence[Contingency], Batch]]:
-        """Each contingency starts from the base case at these settings. At the deadline the chunks end early."""
-        self._solver.start_from(self._guess)
-        base = self._solver.solve(settings, with_voltages=True).solution(0)
-        base = base or self._solver_for((), self._guess).solve(settings, with_voltages=True).solution(0)
-        self._solver.start_from(base or self._guess)
-        wanted = {"with_voltages": with_voltages, "with_values": with_values}
+        """With the problem's own `limits` unless others are given. At the deadline the chunks end early."""
+        limits = self._problem.contingency_mode if limits is None else limits
+        base = self.base_case(settings)
+        self._solver.start_from(base.solution(0) or self._start)
+        wanted: dict[str, Any] = {"base_cases": base, "with_voltages": with_voltages, "with_values": with_values}
         size = chunk_size(self._problem.grid)
         for first in range(0, len(self._contingencies), size):
             if run_control.time_is_up():
@@ -54,10 +62,10 @@ class ContingencySweep:
             numbers = np.arange(first, first + len(contingencies))
             batch = self._solver.solve(np.tile(settings, (len(contingencies), 1)), limits, numbers, **wanted)
             # The pivoting solver has the last word. It is slow, so the deadline is checked before each turn.
-            for k in np.flatnonzero(~batch.converged).tolist() if base else ():
+            for k in np.flatnonzero(~batch.converged).tolist() if base.converged[0] else ():
                 if run_control.time_is_up():
                     return
-                alone = self._solver_for([contingencies[k]], base or self._guess)
+                alone = self._solver_for([contingencies[k]])
                 again = alone.solve(settings, limits, np.zeros(1, np.int64), **wanted)
                 for field in fields(Batch):
                     getattr(batch, field.name)[k : k + 1] = getattr(again, field.name)
@@ -67,13 +75,11 @@ class ContingencySweep:
                 batch.values[~batch.converged] = np.nan
             yield contingencies, batch
 
-    def _solver_for(
-        self, contingencies: Sequence[Contingency], start: Solution, patience: float = np.inf
-    ) -> BatchSolver:
+    def _solver_for(self, contingencies: Sequence[Contingency], patience: float = np.inf) -> BatchSolver:
         problem = self._problem
         return BatchSolver(
             problem.contingency_grid,
-            start.voltage,
+            self._start,
             problem.controls,
             contingencies,
             monitor=self._monitor,

@@ -57,14 +57,16 @@ def node_bands(buses: tuple[Bus, ...], node_of_bus: Ints) -> tuple[Floats, Float
 
 
 def slack_limits(generators: Generators, size: int) -> tuple[Floats, Floats]:
-    """By node: what its slack generators can make, beside what its other generators are scheduled to."""
+    """By node: what its slack generators can make, beside what the others are scheduled to and can share."""
     has_slack = np.bincount(generators.node, generators.is_slack, size) > 0
+    down, up = np.where(generators.participation > 0, generators.room, 0)
 
-    def total(limit: Floats, none: float) -> Floats:
-        each = np.where(generators.is_running, np.where(generators.is_slack, limit, generators.power.real), 0)
+    def total(limit: Floats, others: Floats, none: float) -> Floats:
+        each = np.where(generators.is_running, np.where(generators.is_slack, limit, others), 0)
         return np.where(has_slack, np.bincount(generators.node, each, size), none)
 
-    return total(generators.min_p, -np.inf), total(generators.max_p, np.inf)
+    p = generators.power.real
+    return total(generators.min_p, p - down, -np.inf), total(generators.max_p, p + up, np.inf)
 
 
 def _nodes(network: Network, topology: Topology, node_of_bus: Ints, generators: Generators) -> Nodes:

@@ -18,7 +18,7 @@ NONE = -1
 @dataclass(frozen=True)
 class Nodes:
     row: Ints  # its first bus
-    island: Ints
+    island: Ints  # counted from 0
     min_vm: Floats
     max_vm: Floats
     min_p: Floats  # of all its generation; finite at a slack alone
@@ -64,11 +64,17 @@ class Generators:
     is_running: Bools  # false once a contingency has tripped it
     pv_group: Ints  # NONE where it does not regulate
     share: Floats  # of its AVR's reactive power
+    participation: Floats  # its part of a change in its island's MW balance; all 0 unless the balance is shared
+
+    @property
+    def room(self) -> tuple[Floats, Floats]:
+        """How far its MW can fall and rise. One that is scheduled beyond a limit goes no further."""
+        return np.maximum(self.power.real - self.min_p, 0), np.maximum(self.max_p - self.power.real, 0)
 
 
 @dataclass(frozen=True)
 class Avrs:
-    """The automatic voltage AVRs (AVRs): one for each node whose voltage generators hold."""
+    """The automatic voltage regulators (AVRs): one for each node whose voltage generators hold."""
 
     node: Ints
     setpoint: Floats
@@ -118,10 +124,18 @@ class Grid:
         return self.network.buses[self.nodes.row[node]].id
 
     def generator_id(self, among: Bools) -> str:
-        """Generators that act together are named by the first of them that runs."""
-        return self.network.generators[self.generators.row[np.argmax(among & self.generators.is_running)]].id
+        """Generators that act together are named by the first of them that runs, or else by the first."""
+        return self.network.generators[self.generators.row[np.argmax(among * (1 + self.generators.is_running))]].id
 
-    def per_node(self, node: Ints, values: Complexes) -> Complexes:
+    @cached_property
+    def island_count(self) -> int:
+        return int(self.nodes.island.max()) + 1
+
+    @cached_property
+    def shares_balance(self) -> bool:
+        return bool(self.generators.participation.any())
+
+    def per_node(self, node: Ints, values: Complexes | Floats) -> Complexes:
         total = np.zeros(len(self.nodes), complex)
         np.add.at(total, node, values)
         return total

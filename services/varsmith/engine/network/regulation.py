@@ -59,6 +59,7 @@ def find_regulation(network: Network, topology: Topology) -> Regulation:
         is_running=np.ones(len(running), bool),
         pv_group=np.array([pv_group_at[node_of[gen.bus]] if gen.regulates else NONE for gen in running]),
         share=np.array([share.get(gen.id, 0.0) for gen in running]),
+        participation=np.zeros(len(running)),
     )
     avrs = Avrs(
         node=np.array(list(members)),

@@ -59,7 +59,9 @@ def find_topology(network: Network) -> Topology:
     node = np.full(len(network.buses), DEAD)
     node[energised] = numbers
     node_of = {bus.id: number for bus, number in zip(network.buses, node.tolist(), strict=True)}
-    return Topology(node_of, island[energised][first], _dead_islands(network, node_of))
+    return Topology(
+        node_of, np.unique(island[energised][first], return_inverse=True)[1], _dead_islands(network, node_of)
+    )
 
 
 def _dead_islands(network: Network, node_of: dict[str, int]) -> tuple[Notice, ...]:

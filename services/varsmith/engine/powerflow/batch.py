@@ -12,20 +12,32 @@ from varsmith.engine.network.contingency import Contingency, grid_after
 from varsmith.engine.network.control import Control, ControlKind, grid_at
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow import kernel
-from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, is_holding, unscheduled_power
+from varsmith.engine.powerflow.distributed_slack import dispatched
+from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, as_start, asked_of_avrs, unscheduled_power
 from varsmith.engine.powerflow.factors import index
 from varsmith.engine.powerflow.lanes import lane_array
-from varsmith.engine.powerflow.layout import KernelGrid, Layout, by_rank, lay_out, shared_node_data, table_column
+from varsmith.engine.powerflow.layout import (
+    KernelGrid,
+    Layout,
+    by_rank,
+    lay_out,
+    plan_sharing,
+    ranked_nodes,
+    table_column,
+)
 from varsmith.engine.powerflow.measurements import Bounds, Monitor, Quantity
 from varsmith.engine.powerflow.measures import plan_monitor
 from varsmith.engine.powerflow.pivoting import solve_with_pivoting
+from varsmith.engine.powerflow.pv_pq import NEVER, Switching, switching_rules
 from varsmith.engine.powerflow.ranges import farthest_outside
 from varsmith.engine.powerflow.state import new_state
 from varsmith.engine.powerflow.tally import TALLY
 from varsmith.engine.powerflow.variations import plan_devices, plan_edits
 
 BASE_CASE = -1
-TOLERANCE_PU = 1e-8
+TOLERANCE_PU = 1e-8  # of power; it leaves voltages a hundred times within any limit's tolerance
+_NO_ROWS = np.empty((0, 0))
+_NO_BASE_CASES = kernel.BaseCases(_NO_ROWS, _NO_ROWS, _NO_ROWS, _NO_ROWS.astype(np.int8), _NO_ROWS, False)
 
 
 @dataclass(frozen=True)
@@ -41,10 +53,13 @@ class Batch:
     min_eigenvalue: Floats  # NaN unless it is monitored or asked for
     voltages: Complexes  # (candidates, nodes); no rows unless asked for
     q_limit_states: NDArray[np.int8]  # (candidates, PV groups), likewise
+    shared: Floats  # (candidates, islands), likewise; no columns unless the balance is shared
     values: Floats  # (candidates, monitored rows), likewise
 
     def solution(self, candidate: int) -> Solution | None:
-        return Solution(self.voltages[candidate], self.q_limit_states[candidate]) if self.converged[candidate] else None
+        if not self.converged[candidate]:
+            return None
+        return Solution(self.voltages[candidate], self.q_limit_states[candidate], self.shared[candidate])
 
 
 class BatchSolver:
@@ -58,7 +73,7 @@ class BatchSolver:
     def __init__(
         self,
         grid: Grid,
-        start: Complexes,
+        start: Complexes | Solution,
         controls: Sequence[Control] = (),
         contingencies: Sequence[Contingency] = (),
         *,
@@ -66,25 +81,31 @@ class BatchSolver:
         layout: Layout | None = None,
         tolerance: float = TOLERANCE_PU,
         patience: float = np.inf,
+        switches_early: bool = True,
     ) -> None:
+        """Enforced limits are tested while Newton still converges, unless `switches_early` is false, as for a start
+        that is far off. A candidate that then diverges is solved again, with tests at convergence alone."""
         self._grid, self._controls, self._contingencies = grid, controls, contingencies
         self._layout = layout or lay_out(grid, monitor)
         self._tolerance = tolerance
         self._patience, self._failed_rescues = patience, 0
         self._workspace = _workspace(self._layout, grid, controls, contingencies, monitor, tolerance)
         self._monitors_eigenvalue = Quantity.EIGENVALUE in monitor.sums.quantity
-        self._entry: Callable[..., int] | None = None
-        self._may_saturate = _switchable_groups(grid, self._workspace.repairs[:, 0])
+        self._entry: Callable[..., None] | None = None
+        self._rules = switching_rules(grid, np.isin(np.arange(len(grid.pv_groups.node)), self._workspace.repairs[:, 0]))
+        self._late_switching = self._rules[ReactiveLimits.ENFORCE]._replace(last_early=NEVER)
+        if not switches_early:
+            self._rules[ReactiveLimits.ENFORCE] = self._late_switching
         last_step = np.array([len(c.steps.values) - 1 if c.steps else np.inf for c in controls], float)
         self._steps = np.array([np.where(np.isfinite(last_step), 0, -np.inf), last_step])
-        self.start_from(Solution(start, np.zeros(len(grid.pv_groups.node), np.int8)))
+        self.start_from(as_start(grid, start))
 
     def start_from(self, solution: Solution, settings: Floats | None = None) -> None:
         """Where every candidate begins from now on: the solution at these settings, or else at the present ones.
 
-        The nearer it is, the fewer iterations they take.
+        The nearer it is, the fewer iterations they take. Its PV groups that are at a reactive limit begin there.
         """
-        self._start_voltage = solution.voltage
+        self._start_solution = solution
         self._start = self._kernel_start(self._grid, solution)
         if self._controls and not self._contingencies:  # a contingency changes the Jacobian too much
             J = self._workspace.state.J
@@ -97,11 +118,16 @@ class BatchSolver:
         limits: ReactiveLimits = ReactiveLimits.IGNORE,
         contingencies: Ints | None = None,
         *,
+        base_cases: Batch | None = None,
         with_eigenvalue: bool = False,
         with_voltages: bool = False,
         with_values: bool = False,
     ) -> Batch:
-        """`settings` has a row for each candidate, and `contingencies` an index into this solver's, or BASE_CASE."""
+        """`settings` has a row for each candidate, and `contingencies` an index into this solver's, or BASE_CASE.
+
+        `base_cases`, solved with voltages, has a row for each candidate or one for all. A candidate then begins at its
+        base case and measures VM_CHANGE from there. It shares from that dispatch, and its `shared` counts from there.
+        """
         settings = self._checked(settings)
         count = len(settings)
         if contingencies is not None and np.shape(contingencies) != (count,):
@@ -116,24 +142,27 @@ class BatchSolver:
         kept = count if with_voltages else 0
         voltages = np.empty((kept, len(self._layout.rank)), complex)
         q_limit_states = np.empty((kept, len(self._start.q_limit_state)), np.int8)
+        shared = np.zeros((kept, self._grid.island_count * self._grid.shares_balance))
         values = np.empty((count if with_values else 0, len(self._workspace.values)))
-        outputs: list[np.ndarray] = [voltages, q_limit_states, values]
+        outputs: list[np.ndarray] = [voltages, q_limit_states, shared, values]
         with_eigenvalue |= self._monitors_eigenvalue
-        figures = self._run(self._start, settings, edits, limits, with_eigenvalue, *outputs)
+        rule, base = self._rules[limits], self._base_cases(base_cases, count, limits)
+        figures = self._run(self._start, base, settings, edits, rule, with_eigenvalue, *outputs)
 
-        def retry(start: kernel.Start, which: Ints, limits: ReactiveLimits) -> None:
+        def retry(start: kernel.Start, which: Ints, rule: Switching) -> None:
+            own = _rows_of(base, which)._replace(is_start=start is self._start)
             found = [output[which[: len(output)]] for output in outputs]
-            figures[:, which] = self._run(start, settings[which], edits[which], limits, with_eigenvalue, *found)
+            figures[:, which] = self._run(start, own, settings[which], edits[which], rule, with_eigenvalue, *found)
             for output, rows in zip(outputs, found, strict=True):
                 output[which[: len(output)]] = rows
 
         if np.count_nonzero(figures[kernel.CONVERGED]) < count:
-            if limits is ReactiveLimits.REPAIR:  # What cannot be repaired may still be judged as it stands.
-                limits = ReactiveLimits.IGNORE
-                retry(self._start, np.flatnonzero(figures[kernel.CONVERGED] == 0), limits)
+            if rule.last_early != NEVER:  # What cannot be repaired may still be judged as it stands.
+                rule = self._rules[ReactiveLimits.IGNORE] if limits is ReactiveLimits.REPAIR else self._late_switching
+                retry(self._start, np.flatnonzero(figures[kernel.CONVERGED] == 0), rule)
             for k in np.flatnonzero(figures[kernel.CONVERGED] == 0):
-                if start := self._rescue(settings[k], edits[k], limits):
-                    retry(start, np.array([k]), limits)
+                if start := self._rescue(_rows_of(base, np.array([k])), settings[k], edits[k], rule):
+                    retry(start, np.array([k]), rule._replace(last_release=NEVER))
         converged = figures[kernel.CONVERGED] > 0
         TALLY.add(count, count - int(np.count_nonzero(converged)))
         return Batch(
@@ -146,6 +175,7 @@ class BatchSolver:
             min_eigenvalue=figures[kernel.EIGENVALUE],
             voltages=voltages,
             q_limit_states=q_limit_states,
+            shared=shared,
             values=values,
         )
 
@@ -158,54 +188,72 @@ class BatchSolver:
             raise ValueError("a setting is NaN, or is not one of its control's steps")
         return rows
 
+    def _base_cases(self, batch: Batch | None, count: int, limits: ReactiveLimits) -> kernel.BaseCases:
+        """The solver's start stands in for one that diverged."""
+        if batch is None:
+            return _NO_BASE_CASES
+        start, solved = self._start_solution, batch.converged[:, None]
+        if batch.voltages.shape not in ((1, len(start.voltage)), (count, len(start.voltage))):
+            raise ValueError("each candidate needs the voltages of its base case")
+        states = np.where(solved, batch.q_limit_states, start.q_limit_state)
+        if limits is not ReactiveLimits.ENFORCE:  # No other mode would switch a PQ bus back.
+            states[:] = 0
+        shared = np.where(solved, batch.shared, np.zeros(self._grid.island_count * self._grid.shares_balance))
+        voltages = np.where(solved, batch.voltages, start.voltage)
+        return kernel.BaseCases(voltages.real.copy(), voltages.imag.copy(), np.abs(voltages), states, shared, True)
+
     def _run(
         self,
         start: kernel.Start,
+        base: kernel.BaseCases,
         settings: Floats,
         edits: Ints,
-        limits: ReactiveLimits,
+        rule: Switching,
         with_eigenvalue: bool,
         *outputs: np.ndarray,
     ) -> Floats:
         figures = np.empty((kernel.FIGURES, len(settings)))
-        how = (int(limits), self._may_saturate[limits], self._tolerance, with_eigenvalue)
-        arguments = (self._workspace, start, settings, edits, *how, figures, *outputs)
+        how = (rule, rule is self._rules[ReactiveLimits.REPAIR], self._tolerance, with_eigenvalue)
+        arguments = (self._workspace, start, base, settings, edits, *how, figures, *outputs)
         # Their types stay the same. numba would look at every array in every call, for the time of ten power flows.
         self._entry = self._entry or kernel.solve_candidates.compile(tuple(map(typeof, arguments)))
         self._entry(*arguments)
         return figures
 
-    def _rescue(self, settings: Floats, edit: int, limits: ReactiveLimits) -> kernel.Start | None:
+    def _rescue(self, base: kernel.BaseCases, settings: Floats, edit: int, rule: Switching) -> kernel.Start | None:
         """The pivoting solver's answer, as a start from which the kernel has only to measure."""
         if self._failed_rescues >= self._patience:
             return None
-        grid = grid_at(self._grid, self._controls, settings)
+        grid, start = grid_at(self._grid, self._controls, settings), self._start_solution
+        if len(base.vm):
+            start = Solution(base.e[0] + 1j * base.f[0], base.q_limit_state[0], base.shared[0])
+            grid = dispatched(grid, start)
         if edit < len(self._contingencies):
             grid = grid_after(grid, self._contingencies[edit])
-        solution = solve_with_pivoting(grid, self._start_voltage, self._may_saturate[limits])
+        may_saturate, switches_back = rule.may_saturate if len(rule.may_saturate) else None, rule.last_release != NEVER
+        solution = solve_with_pivoting(
+            grid, start if switches_back else start.voltage, may_saturate, switches_back=switches_back
+        )
         self._failed_rescues = 0 if solution else self._failed_rescues + 1
         return self._kernel_start(grid, solution) if solution else None
 
     def _kernel_start(self, grid: Grid, solution: Solution) -> kernel.Start:
         voltage = np.ones(self._layout.size, complex)
         voltage[self._layout.rank] = solution.voltage
-        pv_groups, q_total = grid.pv_groups, np.zeros(len(grid.avrs.node))
+        q_total = np.zeros(len(grid.avrs.node))
         if grid.avrs.is_remote.any():
-            holding = is_holding(grid, solution.q_limit_state)
-            q_gen = unscheduled_power(grid, solution.voltage).imag[pv_groups.node]
-            shares = np.bincount(pv_groups.avr, pv_groups.share * holding, len(q_total))
-            np.divide(np.bincount(pv_groups.avr, q_gen * holding, len(q_total)), shares, out=q_total, where=shares > 0)
+            q_gen = unscheduled_power(grid, solution.voltage).imag[grid.pv_groups.node]
+            q_total = np.nan_to_num(asked_of_avrs(grid, solution.q_limit_state, q_gen))
         vm, no_factors = by_rank(self._layout, solution.vm, 1.0), np.empty(0, self._workspace.state.J.dtype)
         return kernel.Start(voltage, vm, solution.q_limit_state.astype(float), q_total, np.empty((0, 0)), no_factors)
 
 
-def _switchable_groups(grid: Grid, repairable: NDArray[np.uint32]) -> dict[ReactiveLimits, Bools]:
-    every = np.arange(len(grid.pv_groups.node))
-    return {
-        ReactiveLimits.IGNORE: every < 0,
-        ReactiveLimits.SATURATE: ~grid.nodes.is_slack[grid.pv_groups.node],
-        ReactiveLimits.REPAIR: np.isin(every, repairable),
-    }
+def _rows_of(base: kernel.BaseCases, which: Ints) -> kernel.BaseCases:
+    if len(base.vm) < 2:
+        return base
+    return kernel.BaseCases(
+        base.e[which], base.f[which], base.vm[which], base.q_limit_state[which], base.shared[which], True
+    )
 
 
 def _repairs(grid: Grid, controls: Sequence[Control]) -> Ints:
@@ -233,10 +281,12 @@ def _workspace(
     rows, base = table_column(layout, grid, Bounds(*(bound[planned.source] for bound in monitor.bounds)))
     table = lane_array(len(base))
     table[:] = base[:, None]
-    nodes = shared_node_data(layout, grid, tolerance)
+    nodes, sharing = ranked_nodes(layout, grid, tolerance), plan_sharing(layout, grid)
     return kernel.Workspace(
-        model=KernelGrid(table, rows, layout.admittance, nodes, layout.pv_groups, layout.remotes, layout.meters),
-        state=new_state(layout, grid),
+        model=KernelGrid(
+            table, rows, layout.admittance, nodes, layout.pv_groups, layout.remotes, layout.meters, sharing
+        ),
+        state=new_state(layout, grid, sharing, Quantity.VM_CHANGE in monitor.sums.quantity),
         plan=layout.elimination,
         base=base,
         devices=plan_devices(layout, rows, grid, controls),

@@ -5,7 +5,7 @@ magnitude, meet these two real equations. A slack fixes its angle and balances P
 the Q that holds its AVR's node at the setpoint, unless it sits at a reactive limit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -17,6 +17,7 @@ from varsmith.engine.network.grid import Grid
 
 TIGHT_TOLERANCE_PU = 1e-10  # for a single power flow: about the best that double precision allows
 SWITCHING_MARGIN_PU = 1e-8  # beyond a reactive limit by less, a PV bus stays one: that much is rounding
+RELEASE_MARGIN_PU = 1e-9  # likewise, for a PQ bus whose voltage has passed its setpoint
 
 
 class ReactiveLimits(IntEnum):
@@ -25,16 +26,24 @@ class ReactiveLimits(IntEnum):
     IGNORE = 0  # It holds its voltage all the same: the plain power flow, which defines feasibility.
     SATURATE = 1  # It switches from PV to PQ and does not switch back. A slack never switches.
     REPAIR = 2  # Likewise, if its setpoint is a control; that then becomes the voltage reached.
+    ENFORCE = 3  # As on a real grid: any group switches to PQ, a slack's too, and back once it can hold its setpoint.
 
 
 @dataclass(frozen=True)
 class Solution:
     voltage: Complexes  # by node
     q_limit_state: NDArray[np.int8]  # by PV group: +1 at its upper limit, −1 at its lower, 0 holding its voltage
+    # By island: the change of generation that was shared, in p.u. Empty on a grid that shares no balance.
+    shared: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def vm(self) -> Floats:
         return np.abs(self.voltage)
+
+
+def as_start(grid: Grid, start: Complexes | Solution) -> Solution:
+    """Bare voltages start with every PV group holding its setpoint."""
+    return start if isinstance(start, Solution) else Solution(start, np.zeros(len(grid.pv_groups.node), np.int8))
 
 
 def admittance_matrix(grid: Grid) -> sparse.csr_array:
@@ -53,7 +62,7 @@ def demand(grid: Grid, vm: Floats) -> Complexes:
 def unscheduled_power(grid: Grid, voltage: Complexes, y: sparse.csr_array | None = None) -> Complexes:
     """By node, the generation that these voltages need beyond the schedule.
 
-    In a solution it is the slack's balance and the PV groups' reactive power, and zero elsewhere.
+    In a solution it is the slack's balance, any shared MW and the PV groups' reactive power, and zero elsewhere.
     """
     y = admittance_matrix(grid) if y is None else y
     return voltage * np.conj(y @ voltage) + demand(grid, np.abs(voltage)) - grid.generation
@@ -88,6 +97,15 @@ def branch_loading(grid: Grid, voltage: Complexes) -> Floats:
 def is_holding(grid: Grid, q_limit_state: NDArray[np.int8]) -> Bools:
     """By PV group."""
     return grid.pv_groups.is_running & (q_limit_state == 0)
+
+
+def asked_of_avrs(grid: Grid, q_limit_state: NDArray[np.int8], q_gen: Floats) -> Floats:
+    """By AVR: the reactive power of which each group that holds makes its share. NaN where none holds."""
+    groups, holding, count = grid.pv_groups, is_holding(grid, q_limit_state), len(grid.avrs.node)
+    shares = np.bincount(groups.avr, groups.share * holding, count)
+    return np.divide(
+        np.bincount(groups.avr, q_gen * holding, count), shares, out=np.full(count, np.nan), where=shares > 0
+    )
 
 
 def node_tolerances(grid: Grid, tolerance: float = TIGHT_TOLERANCE_PU) -> Floats:

@@ -30,8 +30,9 @@ def network_row(m: KernelGrid, s: State, plan: Elimination, i: int) -> None:
         a, b = ei * re + fi * im, fi * re - ei * im
         P, Q = P + a, Q + b
         store_block(J, m.Y.block[k], p_row * b, p_row * a, -q_row * a, q_row * b)
-    share = m.nodes.zip[i]
-    p_slope, q_slope = vm * (share[0] + 2 * share[2] * vm), vm * (share[1] + 2 * share[3] * vm)
+    row = m.rows.zip + m.nodes.zip_at[i]
+    p_slope = vm * (like(J, load(m.table, row)) + 2 * like(J, load(m.table, row + 2)) * vm)
+    q_slope = vm * (like(J, load(m.table, row + 1)) + 2 * like(J, load(m.table, row + 3)) * vm)
     a, b, c, d = load_block(J, plan.diagonal[i])
     a, d = a - p_row * Q + (1 - p_row), d + q_row * (Q + q_slope) + (1 - q_row)
     store_block(J, plan.diagonal[i], a, b + p_row * (P + p_slope), c + q_row * P, d)

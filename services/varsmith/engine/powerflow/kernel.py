@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
+from varsmith.engine.arrays import Complexes, Floats, Ints
 from varsmith.engine.powerflow import measures
-from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.factors import Elimination, Index
 from varsmith.engine.powerflow.jacobian import linearise
 from varsmith.engine.powerflow.lanes import WIDTH, compiled, inlined, like, load, store, where
 from varsmith.engine.powerflow.layout import KernelGrid
 from varsmith.engine.powerflow.newton import injections, mismatch, newton
+from varsmith.engine.powerflow.pv_pq import Switching
+from varsmith.engine.powerflow.sharing import dispatch_base_case
 from varsmith.engine.powerflow.state import State
 from varsmith.engine.powerflow.variations import Devices, Edits
 
@@ -30,6 +31,17 @@ class Start(NamedTuple):
     q_total: Floats  # by AVR
     settings: Floats  # (1, controls): those at which it is a solution
     factors: Any  # of its Jacobian, for a first step: NaN until they are first needed, empty if they are not to be used
+
+
+class BaseCases(NamedTuple):
+    """The candidates' states before their contingencies: a row for each, one for all, or none."""
+
+    e: Floats  # by node
+    f: Floats
+    vm: Floats
+    q_limit_state: Any
+    shared: Floats  # by island
+    is_start: bool  # the candidates begin there, and not at the Start
 
 
 class Workspace(NamedTuple):
@@ -101,6 +113,36 @@ def begin(s: State, start: Start) -> None:
         store(s.q_limit_state, k, start.q_limit_state[k])
     for k in range(len(s.q_total)):
         store(s.q_total, k, start.q_total[k])
+    for n in range(len(s.shared)):
+        store(s.shared, n, 0)
+    for i in range(len(s.base_vm)):
+        store(s.base_vm, i, np.nan)
+
+
+@inlined
+def spread(source: Floats, node: int, first: int, target: Any, i: int) -> None:
+    """A column of the base cases, from row `first` on, as lanes."""
+    last = len(source) - 1
+    store(target, i, source[last, node])
+    for lane in range(min(last - first, WIDTH)):
+        target[i, lane] = source[first + lane, node]
+
+
+@compiled
+def begin_from_base_cases(w: Workspace, base: BaseCases, first: int) -> None:
+    s, islands = w.state, w.model.sharing.island
+    for node in range(len(w.rank) if base.is_start else 0):
+        spread(base.e, node, first, s.e, w.rank[node])
+        spread(base.f, node, first, s.f, w.rank[node])
+        spread(base.vm, node, first, s.vm, w.rank[node])
+    for node in range(len(w.rank) if len(s.base_vm) else 0):
+        spread(base.vm, node, first, s.base_vm, w.rank[node])
+    for lane in range(WIDTH):
+        row = min(first + lane, len(base.vm) - 1)
+        for k in range(len(s.q_limit_state) if base.is_start else 0):
+            s.q_limit_state[k, lane] = base.q_limit_state[row, k]
+        for n in range(len(islands)):
+            s.shared[n, lane] = base.shared[row, islands[n]]
 
 
 @compiled
@@ -118,14 +160,16 @@ def factorise_start(w: Workspace, start: Start, base_case: Ints) -> None:
 
 @compiled
 def solve_lanes(
-    w: Workspace, start: Start, mode: int, may_saturate: Bools, tolerance: float, with_eigenvalue: bool, values: Any
+    w: Workspace, start: Start, rule: Switching, repairs: bool, tolerance: float, with_eigenvalue: bool, values: Any
 ) -> None:
     m, s = w.model, w.state
-    begin(s, start)
-    converged = newton(m, s, w.plan, start.factors, mode, may_saturate, tolerance)
+    for k in range(len(s.q_limit_state)):
+        store(s.q_limit_state, k, where(load(m.table, m.rows.running + k) > 0, load(s.q_limit_state, k), 0))
+    dispatch_base_case(m, s)
+    converged = newton(m, s, w.plan, start.factors, rule, tolerance)
     loss, eigenvalue = measures.loss(m, s), like(s.e, np.nan)
     if with_eigenvalue:
-        eigenvalue = measures.min_eigenvalue(m, s, w.plan, w.mode_shape, converged, mode == ReactiveLimits.REPAIR)
+        eigenvalue = measures.min_eigenvalue(m, s, w.plan, w.mode_shape, converged, repairs)
     total, worst, cost = measures.monitored(m, s, w.monitor, loss, eigenvalue, values)
     store(w.figures, LOSS, loss)
     store(w.figures, COST, cost)
@@ -146,55 +190,58 @@ def repair(w: Workspace, settings: Floats, lane: int) -> None:
 
 
 @compiled
-def copy_solution(w: Workspace, voltage: Complexes, q_limit_state: Any, lane: int) -> None:
+def copy_solution(w: Workspace, voltage: Complexes, q_limit_state: Any, shared: Floats, lane: int) -> None:
     for node in range(len(voltage)):
         voltage[node] = complex(w.state.e[w.rank[node], lane], w.state.f[w.rank[node], lane])
     for pv_group in range(len(q_limit_state)):
         q_limit_state[pv_group] = w.state.q_limit_state[pv_group, lane]
+    for n in range(len(w.model.sharing.island)):
+        shared[w.model.sharing.island[n]] = w.state.shared[n, lane]
 
 
-def _compile_entry() -> Any:
-    # numba's cache notices changes to this file alone, but a closure's values are part of its key.
-    sources = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
-    version = int(sources.hexdigest()[:15], 16)
-
-    @njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
-    def solve_candidates(
-        w: Workspace,
-        start: Start,
-        settings: Floats,
-        contingencies: Ints,
-        mode: int,
-        may_saturate: Bools,
-        tolerance: float,
-        with_eigenvalue: bool,
-        figures: Floats,
-        voltages: Complexes,
-        q_limit_states: Any,
-        values: Floats,
-    ) -> int:
-        """Fills `figures`, and the last three if they have rows. A repair changes `settings`."""
-        if len(settings) and len(start.factors) and np.isnan(start.factors[0]):
-            factorise_start(w, start, contingencies[:1])
-        for first in range(0, len(settings), WIDTH):
-            count = min(WIDTH, len(settings) - first)
-            vary(w, settings[first : first + count], contingencies[first : first + count])
-            solve_lanes(
-                w, start, mode, may_saturate, tolerance, with_eigenvalue, w.values if len(values) else w.values[:0]
-            )
-            restore(w, contingencies[first : first + count])
-            for lane in range(count):
-                for figure in range(FIGURES):
-                    figures[figure, first + lane] = w.figures[figure, lane]
-                if mode == ReactiveLimits.REPAIR and w.figures[CONVERGED, lane]:
-                    repair(w, settings[first + lane], lane)
-                if len(voltages):
-                    copy_solution(w, voltages[first + lane], q_limit_states[first + lane], lane)
-                for row in range(len(w.values) if len(values) else 0):
-                    values[first + lane, row] = w.values[row, lane]
-        return version
-
-    return solve_candidates
+def _solve_candidates(
+    w: Workspace,
+    start: Start,
+    base: BaseCases,
+    settings: Floats,
+    contingencies: Ints,
+    rule: Switching,
+    repairs: bool,
+    tolerance: float,
+    with_eigenvalue: bool,
+    figures: Floats,
+    voltages: Complexes,
+    q_limit_states: Any,
+    shared: Floats,
+    values: Floats,
+) -> None:
+    """Fills `figures`, and the last four if they have rows. A repair changes `settings`."""
+    if len(settings) and len(start.factors) and np.isnan(start.factors[0]):
+        factorise_start(w, start, contingencies[:1])
+    for first in range(0, len(settings), WIDTH):
+        count = min(WIDTH, len(settings) - first)
+        vary(w, settings[first : first + count], contingencies[first : first + count])
+        begin(w.state, start)
+        if len(base.vm):
+            begin_from_base_cases(w, base, first)
+        solve_lanes(w, start, rule, repairs, tolerance, with_eigenvalue, w.values if len(values) else w.values[:0])
+        restore(w, contingencies[first : first + count])
+        for lane in range(count):
+            k = first + lane
+            for figure in range(FIGURES):
+                figures[figure, k] = w.figures[figure, lane]
+            if repairs and w.figures[CONVERGED, lane]:
+                repair(w, settings[k], lane)
+            if len(voltages):
+                copy_solution(w, voltages[k], q_limit_states[k], shared[k], lane)
+            for row in range(len(w.values) if len(values) else 0):
+                values[k, row] = w.values[row, lane]
 
 
-solve_candidates = _compile_entry()
+# numba notices changes to this file alone, and fails on a cache whose types are gone. It names the cache after the
+# function, so a name that holds a digest of all the sources gives each version its own.
+_sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_solve_candidates.__qualname__ += f"_{hashlib.sha256(_sources).hexdigest()[:12]}"
+solve_candidates = njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)(
+    _solve_candidates
+)

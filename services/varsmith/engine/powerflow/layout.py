@@ -30,7 +30,7 @@ class Admittance(NamedTuple):
 
 
 class RankedNodes(NamedTuple):
-    zip: Floats  # (n, 4): the demand's P and Q that go with V, then with V²
+    zip_at: Index  # the first of its four `zip` rows. All nodes of constant demand share the first four, which are 0.
     angle_is_free: Floats  # 0 at a slack
     strictness: Floats  # the weight of its mismatch: 1, unless rounding forbids
     shunt: Index  # the rank of each shunt's node
@@ -62,6 +62,21 @@ class Meters(NamedTuple):
     external: Index  # the meters of external branches
 
 
+class Sharing(NamedTuple):
+    """The generators that share a balance, by island and then by node. An island's first node is its slack."""
+
+    island: Index  # the grid's number for each island that shares
+    island_at: Index  # by rank: its place among those, or their count; empty if none shares
+    first_node: Index
+    node: Index
+    first: Index  # by sharing node: its first participant
+    generator: Index  # by participant
+    factor: Floats
+    p: Floats  # as scheduled
+    min_p: Floats
+    max_p: Floats
+
+
 class Rows(NamedTuple):
     """The first row of each quantity in the table of lanes."""
 
@@ -73,6 +88,8 @@ class Rows(NamedTuple):
     P: int  # by rank: scheduled generation less constant demand
     Q: int
     alive: int
+    zip: int  # the P and Q of a node's demand that go with V, then with V²
+    generator_runs: int  # by generator
     setpoint: int  # by AVR
     share: int  # by PV group
     min_q: int
@@ -94,6 +111,7 @@ class KernelGrid(NamedTuple):
     pv_groups: RankedPvGroups
     remotes: Remotes
     meters: Meters
+    sharing: Sharing
 
 
 @dataclass(frozen=True)
@@ -175,10 +193,40 @@ def by_rank(layout: Layout, values: np.ndarray, elsewhere: float = 0.0) -> Float
     return ranked
 
 
-def shared_node_data(layout: Layout, grid: Grid, tolerance: float) -> RankedNodes:
+def zip_rows(grid: Grid) -> Ints:
+    """By node; see `RankedNodes.zip_at`."""
+    depends_on_voltage = grid.nodes.demand[1:].any(axis=0)
+    return 4 * np.cumsum(depends_on_voltage) * depends_on_voltage
+
+
+def plan_sharing(layout: Layout, grid: Grid) -> Sharing:
+    nodes, generators = grid.nodes, grid.generators
+    members = np.flatnonzero(generators.participation)
+    islands = np.unique(nodes.island[generators.node[members]])
+    shares = np.isin(nodes.island, islands)
+    node = np.union1d(generators.node[members], np.flatnonzero(shares & nodes.is_slack))
+    node = node[np.lexsort((layout.rank[node], ~nodes.is_slack[node], nodes.island[node]))]
+    place = _places(node, len(nodes))[generators.node]
+    members = members[np.argsort(place[members], kind="stable")]
+    island_at = by_rank(layout, np.where(shares, np.searchsorted(islands, nodes.island), len(islands)), len(islands))
+    return Sharing(
+        island=index(islands),
+        island_at=index(island_at.astype(np.int64)[: layout.size * len(islands)]),
+        first_node=index(np.r_[np.searchsorted(nodes.island[node], islands), len(node)]),
+        node=index(layout.rank[node]),
+        first=index(np.searchsorted(place[members], np.arange(len(node) + 1))),
+        generator=index(members),
+        factor=(generators.participation * generators.is_running)[members],
+        p=generators.power.real[members],
+        min_p=generators.min_p[members],
+        max_p=generators.max_p[members],
+    )
+
+
+def ranked_nodes(layout: Layout, grid: Grid, tolerance: float) -> RankedNodes:
     nodes = grid.nodes
     return RankedNodes(
-        zip=by_rank(layout, np.ascontiguousarray(nodes.demand[1:].T).view(float)),
+        zip_at=index(by_rank(layout, zip_rows(grid)).astype(np.int64)),
         angle_is_free=by_rank(layout, ~nodes.is_slack),
         strictness=by_rank(layout, tolerance / node_tolerances(grid, tolerance), 1.0),
         shunt=index(layout.rank[grid.shunts.node]),
@@ -208,6 +256,8 @@ def injection_rows(layout: Layout, grid: Grid) -> dict[str, Floats]:
         "P": by_rank(layout, net.real),
         "Q": by_rank(layout, net.imag),
         "alive": by_rank(layout, nodes.is_alive),
+        "zip": np.r_[np.zeros(4), np.ascontiguousarray(nodes.demand[1:].T[zip_rows(grid) > 0]).view(float).ravel()],
+        "generator_runs": grid.generators.is_running.astype(float),
         "setpoint": grid.avrs.setpoint,
         "share": pv_groups.share,
         "min_q": pv_groups.min_q,

@@ -30,6 +30,7 @@ class Quantity(IntEnum):
     LOADING = 7  # by branch end, for its rating alone: apparent power or current
     LOSS = 8  # of the whole grid, for a linear objective alone
     EIGENVALUE = 9  # the reduced Jacobian's nearest to zero
+    VM_CHANGE = 10  # by node: since the base case at the same settings; 0 there, and at a node that is cut off
 
 
 AT_BRANCH_ENDS = (Quantity.P_FLOW, Quantity.Q_FLOW, Quantity.LOADING)
@@ -82,6 +83,7 @@ class Sums:
             Quantity.LOADING: branch_loading(grid, voltage).ravel(),
             Quantity.LOSS: np.array([flows.real[~grid.branches.is_external].sum()]),
             Quantity.EIGENVALUE: np.array([eigenvalue], float),
+            Quantity.VM_CHANGE: np.zeros(len(vm)),
         }
         first = np.cumsum([0, *map(len, measured.values())])
         terms = self.factor * np.concatenate(list(measured.values()))[first[self.quantity] + self.element]

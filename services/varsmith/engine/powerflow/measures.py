@@ -22,10 +22,9 @@ from varsmith.engine.powerflow.lanes import (
 )
 from varsmith.engine.powerflow.layout import KernelGrid, Layout
 from varsmith.engine.powerflow.measurements import AT_BRANCH_ENDS, Monitor, Quantity
-from varsmith.engine.powerflow.newton import unscheduled
-from varsmith.engine.powerflow.state import State
+from varsmith.engine.powerflow.state import State, unscheduled
 
-MAX_INVERSE_ITERATIONS = 200
+MAX_INVERSE_ITERATIONS = 200  # enough unless the two weakest modes nearly coincide, and then either will do
 EIGENVALUE_TOLERANCE = 1e-6  # on its relative change
 
 
@@ -45,7 +44,7 @@ class MonitorPlan(NamedTuple):
 def plan_monitor(layout: Layout, monitor: Monitor) -> MonitorPlan:
     """Voltages are put in the order of their ranks, in which they lie in memory."""
     sums, element = monitor.sums, monitor.sums.element.copy()
-    at_node = np.isin(sums.quantity, (Quantity.VM, Quantity.P_SLACK))
+    at_node = np.isin(sums.quantity, (Quantity.VM, Quantity.P_SLACK, Quantity.VM_CHANGE))
     element[at_node] = layout.rank[element[at_node]]
     element[np.isin(sums.quantity, AT_BRANCH_ENDS)] = layout.meter_of.ravel()[sums.branch_ends]
     key, is_vm = np.full(sums.count, layout.size), sums.quantity == Quantity.VM
@@ -106,6 +105,9 @@ def measurement(m: KernelGrid, s: State, quantity: int, k: int, loss: Lanes, eig
         return load(s.q_gen, k) - load(m.table, row + k) * vm * vm
     if quantity == Quantity.P_SLACK:
         return unscheduled(m, s, k)[0]
+    if quantity == Quantity.VM_CHANGE:
+        change = (load(s.vm, k) - load(s.base_vm, k)) * load(m.table, m.rows.alive + k)
+        return where(change == change, change, 0)
     if quantity == Quantity.LOSS:
         return loss
     return eigenvalue if quantity == Quantity.EIGENVALUE else at_meter(m, s, quantity, k)

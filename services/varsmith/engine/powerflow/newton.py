@@ -8,19 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from varsmith.engine.powerflow.equations import SWITCHING_MARGIN_PU, ReactiveLimits
 from varsmith.engine.powerflow.factors import Elimination, backward, forward
 from varsmith.engine.powerflow.jacobian import linearise
-from varsmith.engine.powerflow.lanes import Lanes, Mask, any_lane, compiled, inlined, larger, like, load, store, where
+from varsmith.engine.powerflow.lanes import Lanes, Mask, any_lane, compiled, larger, like, load, store, where
 from varsmith.engine.powerflow.layout import KernelGrid
-from varsmith.engine.powerflow.state import State, is_holding
+from varsmith.engine.powerflow.pv_pq import Switching, switch_pv_pq
+from varsmith.engine.powerflow.sharing import add_shared_step, estimate_totals, respond_to_sharing, shared_mismatch
+from varsmith.engine.powerflow.state import State, is_holding, reactive_limits, unscheduled
 
 MAX_ITERATIONS = 12  # since the last PV-PQ switch; Newton needs 3 to 6 where there is a solution
 MAX_STEP = 0.4  # of ΔV/V; a longer step is shortened, as it could turn a magnitude negative
 HOPELESS_MISMATCH = 1e6  # p.u.; it has diverged, and would soon overflow single precision
-# In a repair, limits are tested this early, which saves converging once for each round of switching.
-EARLY_MISMATCH = 0.5
-LAST_RELEASE = 6  # After this iteration a repair switches no PQ bus back to PV, so that none can cycle.
 
 
 @compiled
@@ -37,23 +35,6 @@ def injections(m: KernelGrid, s: State) -> None:
         store(s.Q, i, f * re - e * im)
 
 
-@inlined
-def unscheduled(m: KernelGrid, s: State, i: int) -> tuple[Lanes, Lanes]:
-    """The generation that node i needs beyond its schedule."""
-    vm, share = load(s.vm, i), m.nodes.zip[i]
-    P = load(s.P, i) - load(m.table, m.rows.P + i) + vm * (share[0] + vm * share[2])
-    Q = load(s.Q, i) - load(m.table, m.rows.Q + i) + vm * (share[1] + vm * share[3])
-    return P, Q
-
-
-@inlined
-def reactive_limits(m: KernelGrid, s: State, k: int) -> tuple[Lanes, Lanes]:
-    vm = load(s.vm, m.pv_groups.node[k])
-    low = load(m.table, m.rows.min_q + k) + load(m.table, m.rows.min_b + k) * vm * vm
-    high = load(m.table, m.rows.max_q + k) + load(m.table, m.rows.max_b + k) * vm * vm
-    return low, high
-
-
 @compiled
 def mismatch(m: KernelGrid, s: State) -> Lanes:
     """Fills x and y, and gives the largest mismatch: NaN if any is."""
@@ -63,6 +44,7 @@ def mismatch(m: KernelGrid, s: State) -> Lanes:
         store(s.x, i, -P * alive * m.nodes.angle_is_free[i])
         store(s.y, i, -Q * alive)
         store(s.vm_is_free, i, alive)
+    shared_mismatch(m, s)
     return mismatch_at_pv_groups(m, s)
 
 
@@ -93,6 +75,10 @@ def mismatch_at_pv_groups(m: KernelGrid, s: State) -> Lanes:
     for i in range(len(s.e)):
         size = larger(abs(load(s.x, i)), abs(load(s.y, i))) * m.nodes.strictness[i]
         worst, total = larger(size, worst), total + load(s.x, i) + load(s.y, i)
+    for n in range(len(s.imbalance)):
+        imbalance = like(s.x, load(s.imbalance, n))
+        size = abs(imbalance) * m.nodes.strictness[m.sharing.node[m.sharing.first_node[n]]]
+        worst, total = larger(size, worst), total + imbalance
     return like(s.e, where(total == total, worst, np.nan))
 
 
@@ -108,6 +94,8 @@ def advance(m: KernelGrid, s: State, moving: Mask) -> None:
         step = like(s.e, length * load(s.y, vertex))
         store(s.q_total, avr, load(s.q_total, avr) + where(moving, step, 0))
         store(s.y, vertex, 0)
+    for n in range(len(s.imbalance)):
+        store(s.shared, n, load(s.shared, n) + where(moving, like(s.e, length * load(s.shared_step, n)), 0))
     for i in range(len(s.e)):
         half = where(moving, like(s.e, 0.5 * length * load(s.x, i)), 0)
         growth = 1 + where(moving, like(s.e, length * load(s.y, i)), 0)
@@ -120,57 +108,37 @@ def advance(m: KernelGrid, s: State, moving: Mask) -> None:
 
 
 @compiled
-def switch_pv_pq(m: KernelGrid, s: State, may_saturate: Any, ready: Mask, may_release: bool) -> Mask:
-    """PV to PQ beyond a reactive limit, and back once the voltage passes the setpoint. Gives the lanes changed."""
-    changed = ready & False
-    for k in range(len(m.pv_groups.node)):
-        if may_saturate[k]:
-            q_limit_state, q_gen = load(s.q_limit_state, k), load(s.q_gen, k)
-            low, high = reactive_limits(m, s, k)
-            wanted = where(q_gen > high + SWITCHING_MARGIN_PU, 1, where(q_gen < low - SWITCHING_MARGIN_PU, -1, 0))
-            overshoot = q_limit_state * (
-                load(s.vm, m.pv_groups.held[k]) - load(m.table, m.rows.setpoint + m.pv_groups.avr[k])
-            )
-            released = (overshoot > 0) & may_release & (low < high)
-            wanted = where(ready, where(is_holding(m, s, k), wanted, where(released, 0, q_limit_state)), q_limit_state)
-            changed |= ~(wanted == q_limit_state)
-            store(s.q_limit_state, k, wanted)
-    return changed
-
-
-@compiled
 def predict(m: KernelGrid, s: State, plan: Elimination, factors: Any, tolerance: float) -> None:
     """A first step with factors that all candidates share. It is as good as Newton's own, for no factorisation."""
-    injections(m, s)
     worst = mismatch(m, s)
     forward(plan, factors, s.x, s.y)
     backward(plan, factors, s.x, s.y)
     advance(m, s, worst > tolerance)
+    injections(m, s)
 
 
 @compiled
-def newton(
-    m: KernelGrid, s: State, plan: Elimination, factors: Any, mode: int, may_saturate: Any, tolerance: float
-) -> Mask:
+def newton(m: KernelGrid, s: State, plan: Elimination, factors: Any, rule: Switching, tolerance: float) -> Mask:
     """Gives the lanes that converged. A lane that has ended no longer moves. `factors` are the start's, or empty."""
-    repairs = mode == ReactiveLimits.REPAIR
+    switches, shares = len(rule.may_saturate) > 0, len(s.imbalance) > 0
     allowance = like(s.e, MAX_ITERATIONS)
     moving = allowance > 0
     converged = ~moving
     iteration, before = 0, like(s.e, 0)
+    injections(m, s)
+    estimate_totals(m, s)
     if len(factors):
         predict(m, s, plan, factors, tolerance)
         iteration = 1
     while True:
-        injections(m, s)
         worst = mismatch(m, s)
         # With the old Jacobian a step gains about what the last one did. Keep it if two such steps will do.
         gain = 2 * worst / before
         anew = ~(worst * gain * gain < tolerance)
-        if mode != ReactiveLimits.IGNORE:
-            ready = moving & (worst <= (EARLY_MISMATCH if repairs and iteration > 0 else tolerance))
+        if switches:
+            ready = moving & (worst <= (rule.early_mismatch if 0 < iteration <= rule.last_early else tolerance))
             if any_lane(ready):
-                changed = switch_pv_pq(m, s, may_saturate, ready, repairs and iteration <= LAST_RELEASE)
+                changed = switch_pv_pq(m, s, rule, ready, iteration <= rule.last_release)
                 if any_lane(changed):
                     worst, anew = mismatch_at_pv_groups(m, s), anew | changed
                     allowance = where(changed, iteration + MAX_ITERATIONS, allowance)
@@ -180,8 +148,13 @@ def newton(
             return converged
         if any_lane(anew & moving):
             linearise(m, s, plan, anew, True)
+            if shares:
+                respond_to_sharing(m, s, plan, anew)
         else:
             forward(plan, s.J, s.x, s.y)
         backward(plan, s.J, s.x, s.y)
+        if shares:
+            add_shared_step(m, s)
         advance(m, s, moving)
+        injections(m, s)
         iteration, before = iteration + 1, worst

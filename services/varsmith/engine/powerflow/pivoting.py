@@ -1,5 +1,7 @@
 """Newton-Raphson for one grid with SuperLU's pivoting: slow, and the last word on convergence."""
 
+from itertools import count
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -7,10 +9,14 @@ from scipy.sparse.linalg import splu
 
 from varsmith.engine.arrays import Bools, Complexes, Floats
 from varsmith.engine.network.grid import Grid
+from varsmith.engine.powerflow.distributed_slack import share_out
 from varsmith.engine.powerflow.equations import (
+    RELEASE_MARGIN_PU,
     SWITCHING_MARGIN_PU,
     Solution,
     admittance_matrix,
+    as_start,
+    asked_of_avrs,
     is_holding,
     node_tolerances,
     power_derivatives,
@@ -20,25 +26,39 @@ from varsmith.engine.powerflow.equations import (
 MAX_ITERATIONS = 30  # ample: from a poor start Newton needs about ten
 MAX_SETBACKS = 6  # iterations that do not lower the mismatch; a converging run has one or two
 HOPELESS_MISMATCH_PU = 1e8  # no run returns from there
+MOST_RELEASE_ROUNDS = 30  # Switching that has not settled by then is cycling, and its groups stay at their limits.
 
 
-def solve_with_pivoting(grid: Grid, start: Complexes, may_saturate: Bools | None = None) -> Solution | None:
+def solve_with_pivoting(
+    grid: Grid, start: Complexes | Solution, may_saturate: Bools | None = None, *, switches_back: bool = False
+) -> Solution | None:
     """None if it diverges. PV groups that `may_saturate` switch to PQ at a reactive limit, round by round."""
-    y, pv_groups = admittance_matrix(grid), grid.pv_groups
-    q_limit_state = np.zeros(len(pv_groups.node), np.int8)
-    voltage: Complexes | None = start
-    while voltage is not None and (voltage := _newton(grid, y, voltage, q_limit_state)) is not None:
-        q_gen = unscheduled_power(grid, voltage, y).imag[pv_groups.node]
-        low, high = pv_groups.limits(np.abs(voltage))
-        beyond = (q_gen > high + SWITCHING_MARGIN_PU).astype(np.int8) - (q_gen < low - SWITCHING_MARGIN_PU)
-        if may_saturate is None or not (beyond := beyond * (may_saturate & is_holding(grid, q_limit_state))).any():
-            return Solution(voltage, q_limit_state)
-        q_limit_state = q_limit_state + beyond
-    return None
+    y, start = admittance_matrix(grid), as_start(grid, start)
+    voltage, q_limit_state = start.voltage, start.q_limit_state * grid.pv_groups.is_running
+    for round_number in count():
+        solution = _newton(grid, y, voltage, q_limit_state)
+        if solution is None or may_saturate is None:
+            break
+        wanted = _switched(grid, y, solution, switches_back and round_number < MOST_RELEASE_ROUNDS)
+        voltage, q_limit_state = solution.voltage, np.where(may_saturate, wanted, q_limit_state)
+        if (q_limit_state == solution.q_limit_state).all():
+            break
+    return solution
 
 
-def _newton(grid: Grid, y: sparse.csr_array, voltage: Complexes, q_limit_state: NDArray[np.int8]) -> Complexes | None:
-    """The unknowns are the free angles, the free magnitudes, and each active AVR's reactive power."""
+def _switched(grid: Grid, y: sparse.csr_array, solution: Solution, may_release: bool) -> NDArray[np.int8]:
+    """PV to PQ beyond a reactive limit, and back once the AVR asks for less."""
+    groups, avrs, state, vm = grid.pv_groups, grid.avrs, solution.q_limit_state, solution.vm
+    q_gen, (low, high) = unscheduled_power(grid, solution.voltage, y).imag[groups.node], groups.limits(vm)
+    beyond = (q_gen > high + SWITCHING_MARGIN_PU).astype(np.int8) - (q_gen < low - SWITCHING_MARGIN_PU)
+    asked = groups.share * asked_of_avrs(grid, state, q_gen)[groups.avr]
+    surplus = np.where(np.isnan(asked), (vm[avrs.node] - avrs.setpoint)[groups.avr], q_gen - asked)
+    released = (state * surplus > RELEASE_MARGIN_PU) & (low < high) & may_release
+    return np.where(is_holding(grid, state), beyond, state * ~released)
+
+
+def _newton(grid: Grid, y: sparse.csr_array, voltage: Complexes, q_limit_state: NDArray[np.int8]) -> Solution | None:
+    """The unknowns are the free angles and magnitudes, each active AVR's reactive power, and the islands' totals."""
     nodes, pv_groups, avrs = grid.nodes, grid.pv_groups, grid.avrs
     holding = is_holding(grid, q_limit_state)
     active, column = np.unique(pv_groups.avr[holding], return_inverse=True)
@@ -53,29 +73,53 @@ def _newton(grid: Grid, y: sparse.csr_array, voltage: Complexes, q_limit_state: 
     alive = np.flatnonzero(nodes.is_alive)
     free_va = np.flatnonzero(nodes.is_alive & ~nodes.is_slack)
     free_vm = np.setdiff1d(alive, avrs.node[active])
-    tolerances, least, setbacks = node_tolerances(grid)[np.r_[free_va, alive]], np.inf, 0
+    sharing = np.unique(nodes.island[grid.generators.node[grid.generators.participation > 0]])
+    balanced = np.flatnonzero(nodes.is_alive & (~nodes.is_slack | np.isin(nodes.island, sharing)))
+    shared = np.zeros(grid.island_count * grid.shares_balance)
+    shared[sharing] = np.bincount(nodes.island, unscheduled_power(grid, voltage, y).real * nodes.is_alive)[sharing]
+    tolerances, least, setbacks = node_tolerances(grid)[np.r_[balanced, alive]], np.inf, 0
     for _ in range(MAX_ITERATIONS):
         voltage = vm * np.exp(1j * va)
-        power = unscheduled_power(grid, voltage, y)
-        mismatch = np.r_[power.real[free_va], (power.imag - spread @ q_gen - limit_q - limit_b * vm**2)[alive]]
+        (taken, by_shared), power = _shared_power(grid, shared), unscheduled_power(grid, voltage, y)
+        q_mismatch = power.imag - spread @ q_gen - limit_q - limit_b * vm**2
+        mismatch = np.r_[(power.real - taken)[balanced], q_mismatch[alive]]
         worst = np.abs(mismatch).max(initial=0)
         if (np.abs(mismatch) <= tolerances).all():
-            return voltage
+            return Solution(voltage, q_limit_state, shared)
         least, setbacks = min(least, worst), setbacks + (worst >= least)
         if not worst < HOPELESS_MISMATCH_PU or vm.min() <= 0 or setbacks > MAX_SETBACKS:
             return None
         by_va, by_vm = power_derivatives(grid, voltage, y)
         q_by_vm = (by_vm.imag - sparse.diags_array(2 * limit_b * vm)).tocsr()
         jacobian = [
-            [by_va.real[free_va][:, free_va], by_vm.real[free_va][:, free_vm], None],
-            [by_va.imag[alive][:, free_va], q_by_vm[alive][:, free_vm], -spread[alive]],
+            [
+                by_va.real[balanced][:, free_va],
+                by_vm.real[balanced][:, free_vm],
+                None,
+                -by_shared[balanced][:, sharing],
+            ],
+            [by_va.imag[alive][:, free_va], q_by_vm[alive][:, free_vm], -spread[alive], None],
         ]
         if (step := _solve(sparse.block_array(jacobian, format="csc"), -mismatch)) is None:
             return None
-        va[free_va] += step[: len(free_va)]
-        vm[free_vm] += step[len(free_va) : len(free_va) + len(free_vm)]
-        q_gen += step[len(free_va) + len(free_vm) :]
+        steps = np.split(step, np.cumsum([len(free_va), len(free_vm), len(q_gen)]))
+        va[free_va] += steps[0]
+        vm[free_vm] += steps[1]
+        q_gen += steps[2]
+        shared[sharing] += steps[3]
     return None
+
+
+def _shared_power(grid: Grid, shared: Floats) -> tuple[Floats, sparse.csr_array]:
+    """What each node takes of the islands' totals, a slack's remainder included, and its derivatives by them."""
+    nodes, size = grid.nodes, len(grid.nodes)
+    if not len(shared):
+        return np.zeros(size), sparse.csr_array((size, 0))
+    taken, marginal = (grid.per_node(grid.generators.node, each).real for each in share_out(grid, shared))
+    taken = taken + nodes.is_slack * (shared - np.bincount(nodes.island, taken))[nodes.island]
+    marginal = marginal + nodes.is_slack * (1 - np.bincount(nodes.island, marginal))[nodes.island]
+    taking = np.flatnonzero(marginal)
+    return taken, sparse.csr_array((marginal[taking], (taking, nodes.island[taking])), shape=(size, len(shared)))
 
 
 def _solve(matrix: sparse.csc_array, right: Floats) -> Floats | None:
@@ -95,9 +139,9 @@ def cold_start(grid: Grid, *, spread_surplus: bool = True) -> Complexes:
     y_ft, y_tf = grid.branches.admittance[:, 1], grid.branches.admittance[:, 2]
     shift = np.radians([grid.network.branches[row].shift_deg for row in grid.branches.row])
     stiffness = np.sqrt(np.abs(y_ft * y_tf))
-    count = np.arange(len(start))
+    branch = np.arange(len(start))
     incidence = sparse.csr_array(
-        (np.repeat([1.0, -1.0], len(start)), (np.r_[count, count], np.r_[start, end])), shape=(len(start), len(nodes))
+        (np.repeat([1.0, -1.0], len(start)), (np.r_[branch, branch], np.r_[start, end])), shape=(len(start), len(nodes))
     )
     laplacian = (incidence.T @ sparse.diags_array(stiffness) @ incidence).tocsr()
     injection = (

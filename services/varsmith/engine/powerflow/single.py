@@ -19,13 +19,15 @@ def solve_power_flow(
     grid: Grid,
     limits: ReactiveLimits = ReactiveLimits.IGNORE,
     *,
-    start: Complexes | None = None,
+    start: Complexes | Solution | None = None,
     layout: Layout | None = None,
 ) -> Solution | None:
-    """None if it diverges from every start."""
+    """None if it diverges from every start. A `start` that is a solution gives its PV-PQ states too."""
     layout, implausible = layout or lay_out(grid), []
-    for voltage in _starts(grid, start):
-        solver = BatchSolver(grid, voltage, layout=layout, tolerance=TIGHT_TOLERANCE_PU)
+    if isinstance(start, Solution) and limits is not ReactiveLimits.ENFORCE:  # No other mode would switch them back.
+        start = start.voltage
+    for each in _starts(grid, start):
+        solver = BatchSolver(grid, each, layout=layout, tolerance=TIGHT_TOLERANCE_PU, switches_early=False)
         if solution := solver.solve(np.empty((1, 0)), limits, with_voltages=True).solution(0):
             if solution.vm[~grid.nodes.is_auxiliary].min(initial=1) >= PLAUSIBLE_VM_PU:
                 return solution
@@ -33,7 +35,7 @@ def solve_power_flow(
     return max(implausible, key=lambda solution: solution.vm.min(), default=None)
 
 
-def _starts(grid: Grid, given: Complexes | None) -> Iterator[Complexes]:
+def _starts(grid: Grid, given: Complexes | Solution | None) -> Iterator[Complexes | Solution]:
     if given is not None:
         yield given
     guess = grid.nodes.guess

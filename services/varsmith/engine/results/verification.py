@@ -4,6 +4,7 @@ Of our code it shares only the grouping of buses into nodes and of generators by
 Its case is built directly, since `runpp` needs nominal voltages, which MATPOWER data may lack.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from varsmith.engine.arrays import Complexes, Floats, Ints
 from varsmith.engine.errors import VerificationError
 from varsmith.engine.network.elements import Branch
 from varsmith.engine.network.grid import NONE, Grid
-from varsmith.engine.powerflow.equations import Solution, is_holding, node_tolerances
+from varsmith.engine.powerflow.distributed_slack import dispatched
+from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, is_holding, node_tolerances
+from varsmith.engine.results.consistency import check_reactive_power, check_sharing, switched_too_soon
 
 AGREEMENT_PU = 1e-6  # of voltage: far above either solver's error, and far below a fault in a model
 SURE_MISMATCH_PU = 1e-8  # it leaves voltages well within that
@@ -29,8 +32,47 @@ _OPTIONS = {
 }
 
 
-def confirm(grid: Grid, solution: Solution) -> Complexes:
-    """pandapower's voltages, by node, for the grid of a network. Raises VerificationError unless they are ours."""
+def confirm(grid: Grid, solution: Solution, limits: ReactiveLimits = ReactiveLimits.IGNORE) -> Complexes:
+    """pandapower's voltages, by node, for the grid of a network. Raises VerificationError unless they are ours,
+    any shared MW follow the factors, and the PV-PQ states are those that these `limits` lead to."""
+    after = dispatched(grid, solution)
+    if not (flow := _power_flow(after, solution)):
+        raise VerificationError("pandapower's power flow does not converge at these settings, though ours does")
+    (voltage, unscheduled), avrs = flow, grid.avrs
+    active = np.unique(grid.pv_groups.avr[is_holding(grid, solution.q_limit_state)])
+    error = np.abs(voltage - solution.voltage)
+    error[avrs.node[active]] += np.abs(np.abs(voltage[avrs.node[active]]) - avrs.setpoint[active])
+    if not error.max() <= AGREEMENT_PU:
+        bus = grid.bus_id(int(error.argmax()))
+        raise VerificationError(f"pandapower's voltage at bus {bus} differs from ours by {error.max():.1e} p.u.")
+    if grid.shares_balance:
+        check_sharing(grid, after.generators.power.real, unscheduled.real)
+    if limits is not ReactiveLimits.IGNORE:
+        check_reactive_power(grid, solution.q_limit_state, np.abs(voltage), unscheduled.imag, limits)
+    if limits is ReactiveLimits.ENFORCE:
+        _check_switching_back(after, replace(solution, voltage=voltage), unscheduled.imag)
+    return voltage
+
+
+def _check_switching_back(grid: Grid, solution: Solution, q_unscheduled: Floats) -> None:
+    """A group at a limit that its AVR does not ask for must cycle: back at its setpoint, some limit is passed again.
+
+    That happens where more MVAr lower the voltage, as behind a series capacitor. No state is then consistent.
+    """
+    groups, state = grid.pv_groups, solution.q_limit_state
+    if not (is_early := switched_too_soon(grid, state, solution.vm, q_unscheduled)).any():
+        return
+    released = replace(solution, q_limit_state=state * ~is_early)
+    if flow := _power_flow(grid, released):
+        (low, high), q_gen = groups.limits(np.abs(flow[0])), flow[1].imag[groups.node]
+        passes = is_holding(grid, released.q_limit_state) & ((q_gen < low) | (q_gen > high))
+        if not passes.any():
+            name = grid.generator_id(grid.generators.pv_group == is_early.argmax())
+            raise VerificationError(f"generator {name} is at a reactive limit, though it can hold its setpoint")
+
+
+def _power_flow(grid: Grid, solution: Solution) -> tuple[Complexes, Complexes] | None:
+    """With the solution's PV and PQ buses. By node: the voltage, and the generation beyond schedules and limits."""
     from pandapower.pypower.makeSbus import makeSbus
     from pandapower.pypower.makeYbus import makeYbus
     from pandapower.pypower.newtonpf import newtonpf
@@ -49,26 +91,20 @@ def confirm(grid: Grid, solution: Solution) -> Complexes:
     pq = np.setdiff1d(np.arange(len(ours)), np.r_[slack, pv])
 
     voltage, converged = vm * np.exp(1j * np.angle(ours)), True
+    y = makeYbus(case["baseMVA"], case["bus"], case["branch"])[0].tocsr()
+
+    def scheduled() -> Complexes:
+        return makeSbus(case["baseMVA"], case["bus"], case["gen"], np.abs(voltage))
+
     if len(pv) + len(pq):
-        y = makeYbus(case["baseMVA"], case["bus"], case["branch"])[0].tocsr()
-        power = makeSbus(case["baseMVA"], case["bus"], case["gen"], vm)
         tolerance = 10 * node_tolerances(grid).max()
         options = _OPTIONS | {"tolerance_mva": tolerance}  # in p.u., despite the name
-        voltage, converged, *_ = newtonpf(y, power, voltage, slack, pv, pq, case, options)
+        voltage, converged, *_ = newtonpf(y, scheduled(), voltage, slack, pv, pq, case, options)
         if converged and tolerance > SURE_MISMATCH_PU:  # It has one tolerance, and so the loosest, for all nodes.
             further = _OPTIONS | {"tolerance_mva": 0, "max_iteration": 3}
-            power = makeSbus(case["baseMVA"], case["bus"], case["gen"], np.abs(voltage))
-            voltage, *_ = newtonpf(y, power, voltage, slack, pv, pq, case, further)
-    if not converged:
-        raise VerificationError("pandapower's power flow does not converge at these settings, though ours does")
-    voltage = voltage[: len(grid.nodes)]
-    active = np.unique(pv_groups.avr[holding])
-    error = np.abs(voltage - solution.voltage)
-    error[avrs.node[active]] += np.abs(np.abs(voltage[avrs.node[active]]) - avrs.setpoint[active])
-    if not error.max() <= AGREEMENT_PU:
-        bus = grid.bus_id(int(error.argmax()))
-        raise VerificationError(f"pandapower's voltage at bus {bus} differs from ours by {error.max():.1e} p.u.")
-    return voltage
+            voltage, *_ = newtonpf(y, scheduled(), voltage, slack, pv, pq, case, further)
+    unscheduled = voltage * np.conj(y @ voltage) - scheduled()
+    return (voltage[: len(grid.nodes)], unscheduled[: len(grid.nodes)]) if converged else None
 
 
 def _case(grid: Grid, solution: Solution) -> tuple[dict[str, Any], Complexes]:
@@ -92,6 +128,9 @@ def _case(grid: Grid, solution: Solution) -> tuple[dict[str, Any], Complexes]:
     square[pv_groups.node] -= (
         1j * grid.base_mva * np.select([q_limit_state > 0, q_limit_state < 0], [pv_groups.max_b, pv_groups.min_b])
     )
+    if grid.shares_balance:
+        stated = np.array([network.generators[row].p_mw for row in grid.generators.row.tolist()])
+        np.subtract.at(constant, grid.generators.node, grid.generators.power.real * grid.base_mva - stated)
     bus, gen = _bus_tables(constant, linear, square)
     absent = dict.fromkeys(("bus_dc", "branch_dc", "tcsc", "svc", "ssc", "vsc", "source_dc"), np.zeros((0, 64)))
     case = {
