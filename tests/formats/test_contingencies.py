@@ -3,6 +3,7 @@ import gzip
 import json
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from random import Random
 
 import pytest
@@ -289,3 +290,12 @@ def test_a_damaged_list_ends_in_known_elements_or_a_named_refusal(kind, mutate):
         with contextlib.suppress(InvalidFileError):
             security, _ = with_contingency_files(Security(), [GridFile("list", mutate(text, Random(seed)))], network)
             assert {name for each in security.contingencies for name in each.elements} <= ids
+
+
+def test_the_manuals_csv_is_read_as_it_says():
+    page = (Path(__file__).parents[2] / "docs" / "contingency-files.md").read_text()
+    assert tripped(case(), page.split("```csv\n")[1].split("```")[0]) == {
+        "double circuit": {"10-20", "10-35"},
+        "mill": {"gen-20", "load-20"},
+        "town": {"47"},
+    }

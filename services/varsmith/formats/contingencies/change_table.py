@@ -26,17 +26,17 @@ _CONSTANTS = {
 }
 _TABLE = re.compile(r"\w+\s*=\s*\[([^][]*)\]")
 _HARMLESS = re.compile(r"function\b.*|define_constants|end|return|\[[^]]*\]\s*=\s*idx_\w+(\(\))?", re.DOTALL)
+_LABEL = re.compile(r"^[ \t]*(\d+)[ \t,]", re.MULTILINE)
 _WIDTH = 7  # label, probability, table, row, column, type of change, value
 
 
 def read(text: str, listing: Listing, format: Format | None) -> None:
     if format not in (None, Format.MATPOWER, Format.MATPOWER_MAT):
         raise UnreadableError(f"counts the rows of a MATPOWER case, and the network is a {format.value} file")
-    table = list(_table_rows(text, listing))
-    listing.expect(len({cells[0] for _, cells in table}))
+    listing.expect(len(set(_LABEL.findall(text))))
     drafts: dict[float, Draft] = {}
     changes = _Changes(listing)
-    for line, cells in table:
+    for line, cells in _table_rows(text, listing):
         with listing.line(line):
             if len(cells) != _WIDTH:
                 raise LineError(f"this row has {len(cells)} values, and a change table has {_WIDTH}")

@@ -32,6 +32,9 @@ def read(text: str, listing: Listing) -> None:
         raise UnreadableError(f"line {skipped}: two columns give the {twice}; keep one")
     if unused := [heading for heading, column in zip(header, columns, strict=True) if heading and not column]:
         listing.remarks.add("NOT_MODELLED", "These columns of the contingency list are not used", *unused)
+    place = columns.index("contingency") if "contingency" in columns else columns.index("element") if header else 0
+    lines = (line.split(delimiter, place + 1) for line in text.split("\n")[skipped:] if not line.startswith("#"))
+    listing.expect(len({cells[place].strip() for cells in lines if len(cells) > place} - {""}))
     drafts: dict[str, Draft] = {}
     for line, cells in _rows(text, skipped, delimiter):
         if header and list(map(str.lower, cells)) == header:
@@ -40,8 +43,6 @@ def read(text: str, listing: Listing) -> None:
             name, kind, ids = _by_header(cells, columns) if header else _by_place(cells, listing)
             if kind and kind.lower() not in _KINDS:
                 raise LineError(f"the type {kind[:40]!r} is not one of {', '.join(_KINDS)}")
-            if name not in drafts:
-                listing.expect(len(drafts) + 1)
             draft = drafts.setdefault(name, Draft(name))
             for element in ids:
                 with listing.line(line):

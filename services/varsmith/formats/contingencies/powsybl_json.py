@@ -40,6 +40,7 @@ class _Object(dict[str, Any]):
 
 
 def read(text: str, listing: Listing) -> None:
+    listing.expect(text.count('"elements"'))
     root = _parse(text)
     if isinstance(root, list):  # as a security analysis takes them
         root = _Object(contingencies=root)
