@@ -150,7 +150,7 @@ def test_margins_are_the_violations_of_every_kind_of_equipment():
     network = changed(changed(network, "generators", "wind", bus="f"), "shunts", "bank", bus="f")
     problem = build_problem(changed(network, "branches", "a-c", rating_mva=0, to_rating_mva=50))
     settings, kinds = random_settings(problem, 12, spread=0.7), set()
-    margins = Margins(problem)
+    margins = Margins(problem, problem.mode)
     (states,) = margins.solve(settings, problem.first_guess)
     for row, excess, values in zip(settings, states.excess, states.values, strict=True):
         violations = check(problem, setpoints_of(problem, row)).assessment().violations

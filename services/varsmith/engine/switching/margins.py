@@ -8,9 +8,10 @@ import numpy as np
 from varsmith.engine.arrays import Bools, Complexes, Floats
 from varsmith.engine.contingency.sweep import chunk_size
 from varsmith.engine.limits.limit import Violation
+from varsmith.engine.limits.reactive import ReactiveLimit
 from varsmith.engine.limits.table import MOST_LISTED
 from varsmith.engine.powerflow.batch import BatchSolver
-from varsmith.engine.powerflow.equations import Solution
+from varsmith.engine.powerflow.equations import ReactiveLimits, Solution
 from varsmith.engine.powerflow.measurements import Bounds
 from varsmith.engine.problem.evaluator import PATIENCE
 from varsmith.engine.problem.problem import Problem
@@ -33,22 +34,24 @@ class States(NamedTuple):
 
 
 class Margins:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, mode: ReactiveLimits) -> None:
         self._problem, limits, (low, high) = problem, problem.limits, problem.bounds
-        self.chunk_size = chunk_size(problem.grid)
+        self._mode, self.chunk_size = mode, chunk_size(problem.grid)
         how = {"monitor": limits.monitor(problem.bounds), "layout": problem.layout, "patience": PATIENCE}
         self._solver = BatchSolver(problem.grid, problem.first_guess, problem.controls, **how)  # type: ignore[arg-type]
         self._is_lower, self._row = np.nonzero(np.isfinite([high, low]))
         self._sign, self._bound = 1.0 - 2 * self._is_lower, np.array([high, low])[self._is_lower, self._row]
         # By bound: the distance to the opposite one, and whether it is on a voltage.
         self.width, self.is_voltage = (high - low)[self._row], ~limits.by_row("is_power")[self._row]
+        # By bound: whether generators keep it by themselves, by switching from PV to PQ.
+        self.is_enforced = np.isin(self._row, limits.find(ReactiveLimit)[1]) & (mode is not ReactiveLimits.IGNORE)
 
     def solve(self, settings: Floats, near: Complexes) -> Iterator[States]:
         """In chunks of bounded size. `near` are voltages to start from."""
         grid, size = self._problem.grid, self.chunk_size
         self._solver.start_from(Solution(near, np.zeros(len(grid.pv_groups.node), np.int8)))
         for first in range(0, len(settings), size):
-            batch = self._solver.solve(settings[first : first + size], with_voltages=True, with_values=True)
+            batch = self._solver.solve(settings[first : first + size], self._mode, with_voltages=True, with_values=True)
             batch.voltages[~batch.converged] = near
             excess: Floats = (batch.values[:, self._row] - self._bound) * self._sign
             excess[~batch.converged] = np.inf

@@ -14,13 +14,13 @@ from varsmith.engine.run_control import RunControl
 from varsmith.engine.switching.margins import Margins, Move
 from varsmith.engine.switching.sequencing import Sequencer
 
-# How many steps each attempt may add by splitting moves, and by how much limits on power may give way, in p.u.
+# How many steps each attempt may add by splitting moves, and by how much limits on power may be relaxed, in p.u.
 # More steps are worth an operator's while only if they make the order safe, or nearly so.
 ATTEMPTS = ((0, 0.0), (300, 0.0), (0, 0.06), (300, 0.06), (0, 1e3))
 
 
 @dataclass(frozen=True, kw_only=True)
-class SwitchingStep:
+class StageMove:
     """As in result.proto."""
 
     id: str
@@ -29,6 +29,10 @@ class SwitchingStep:
     to_value: float
     from_position: int | None
     to_position: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SwitchingStep(StageMove):
     loss_mw: float | None
     violations: tuple[Violation, ...]
 
@@ -41,7 +45,7 @@ class SwitchingOrder:
 
 def switching_order(problem: Problem, settings: Floats, run_control: RunControl = RunControl()) -> SwitchingOrder:
     """From the present settings to these. The deadline ends the search, but every step is solved all the same."""
-    margins, target = Margins(problem), np.where(problem.is_moved(settings), settings, problem.present)
+    margins, target = Margins(problem, problem.mode), np.where(problem.is_moved(settings), settings, problem.present)
 
     sequencer = Sequencer(problem, margins, target, run_control)
     for splits, concession_pu in ATTEMPTS:
@@ -81,15 +85,17 @@ def _replay(
 
 
 def _step(problem: Problem, move: Move, loss_mw: float | None, violations: tuple[Violation, ...]) -> SwitchingStep:
+    return SwitchingStep(**vars(describe_move(problem, move)), loss_mw=loss_mw, violations=violations)
+
+
+def describe_move(problem: Problem, move: Move) -> StageMove:
     control = problem.controls[move.control]
     start, end = setpoint_of(problem, control, move.start), setpoint_of(problem, control, move.end)
-    return SwitchingStep(
+    return StageMove(
         id=control.id,
         kind=control.kind,
         from_value=start.value or 0.0,
         to_value=end.value or 0.0,
         from_position=start.position,
         to_position=end.position,
-        loss_mw=loss_mw,
-        violations=violations,
     )
