@@ -1,7 +1,7 @@
 """A large sparse function as a sum of small terms, with exact first and second derivatives.
 
-CasADi differentiates each kind of term once, whatever the size of the grid. The terms of one kind are
-evaluated in a loop, and constant sparse matrices add their results into place.
+CasADi differentiates each kind of term once, whatever the size of the grid. A `Tape` evaluates all the terms of one
+kind, and adds their results into place.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.powerflow.factors import index
+from varsmith.engine.solvers.minlp.tape import Tape
 
 # From a term's variables and constants to its outputs, all of them symbols.
 Formula = Callable[[list[Any], list[Any]], Sequence[Any]]
@@ -29,110 +31,86 @@ class Terms:
     constants: int  # how many each takes
 
 
+@dataclass(frozen=True)
+class _Derivatives:
+    """Of one formula. Tape k gives its outputs, followed by their derivatives up to order k."""
+
+    tapes: tuple[Tape, ...]
+    jacobian: tuple[list[int], list[int]]  # the output and the variable of each entry
+    hessian: tuple[list[int], list[int]]  # the two variables
+
+
 class SparseFunction:
     """F(x, constants). The constants are those of every term in turn.
 
-    `value`, `slopes` and `curvatures` are CasADi functions. The last two give the entries of the Jacobian
-    and of the upper triangle of Σ weight × Hessian, in the order of their patterns' CSC form.
+    The patterns are those of the Jacobian, and of the upper triangle of Σ weight × Hessian.
     """
 
     def __init__(self, kinds: Sequence[Terms], variables: int, rows: int) -> None:
         kinds = [terms for terms in kinds if len(terms.rows)]
-        sizes = [terms.constants * len(terms.rows) for terms in kinds]
-        x, constants, weights = ca.MX.sym("x", variables), ca.MX.sym("c", sum(sizes)), ca.MX.sym("w", rows)
-        values, slopes, curvatures = _Sum(rows, 1), _Sum(rows, variables), _Sum(variables, variables)
-        for terms, own in zip(kinds, ca.vertsplit(constants, [0, *np.cumsum(sizes).tolist()]), strict=True):
-            count = len(terms.rows)
-            value, slope, curvature = _derivatives(terms.formula, terms.variables.shape[1], terms.constants)
-            given = _gather(x, terms.variables), ca.reshape(own, terms.constants, count)
-            values.add(value.map(count)(*given), terms.rows, 0 * terms.rows)
-            output, variable = slope.sparsity_out(0).get_triplet()
-            slopes.add(slope.map(count)(*given), terms.rows[:, output], terms.variables[:, variable])
-            first, second = (terms.variables[:, k] for k in curvature.sparsity_out(0).get_triplet())
-            entries = curvature.map(count)(*given, _gather(weights, terms.rows))
-            curvatures.add(entries, np.minimum(first, second), np.maximum(first, second))
-
-        filled, entries = values.total()
-        self.value = ca.Function("value", [x, constants], [times(_ones(filled.indices, rows), entries)])
-        self.jacobian_pattern, entries = slopes.total()
-        self.slopes = ca.Function("slopes", [x, constants], [entries])
-        self.hessian_pattern, entries = curvatures.total()
-        self.curvatures = ca.Function("curvatures", [x, constants, weights], [entries])
+        self._derivatives = [_differentiate(t.formula, t.variables.shape[1], t.constants) for t in kinds]
+        self._constant_ends = np.cumsum([0, *(terms.constants * len(terms.rows) for terms in kinds)])
+        self._tables = [(index(terms.variables.T), index(terms.rows.T)) for terms in kinds]
+        in_jacobian, in_hessian = [], []
+        for terms, own in zip(kinds, self._derivatives, strict=True):
+            in_jacobian.append((terms.rows.T[own.jacobian[0]], terms.variables.T[own.jacobian[1]]))
+            first, second = (terms.variables.T[k] for k in own.hessian)
+            in_hessian.append((np.minimum(first, second), np.maximum(first, second)))
+        self.jacobian_pattern, slopes = _pattern(in_jacobian, (rows, variables))
+        self.hessian_pattern, curvatures = _pattern(in_hessian, (variables, variables))
+        self._ends = np.cumsum([rows, self.jacobian_pattern.nnz, self.hessian_pattern.nnz])
+        self._places = [
+            index(np.vstack([terms.rows.T, self._ends[0] + slope, self._ends[1] + curvature]))
+            for terms, slope, curvature in zip(kinds, slopes, curvatures, strict=True)
+        ]
 
     def values(self, x: Floats, constants: Floats) -> Floats:
-        return _call(self.value, x, constants)
+        return self._evaluate(0, x, constants, np.empty(0))
 
     def jacobian(self, x: Floats, constants: Floats) -> sparse.csr_array:
-        return _filled(self.jacobian_pattern, _call(self.slopes, x, constants)).tocsr()
+        return filled(self.jacobian_pattern, self._evaluate(1, x, constants, np.empty(0))[self._ends[0] :])
 
     def hessian(self, x: Floats, constants: Floats, weights: Floats) -> sparse.csr_array:
-        upper = _filled(self.hessian_pattern, _call(self.curvatures, x, constants, weights))
+        upper = filled(self.hessian_pattern, self.expansion(x, constants, weights)[2])
         return (upper + upper.T - sparse.diags_array(upper.diagonal())).tocsr()
 
+    def expansion(self, x: Floats, constants: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """The values, and the entries of the two patterns."""
+        totals, (values, slopes, _) = self._evaluate(2, x, constants, weights), self._ends
+        return totals[:values], totals[values:slopes], totals[slopes:]
 
-def sparsity(matrix: sparse.csc_array) -> Any:
-    return ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
+    def _evaluate(self, order: int, x: Floats, constants: Floats, weights: Floats) -> Floats:
+        x, constants, weights = (np.ascontiguousarray(each, float) for each in (x, constants, weights))
+        sizes = self.jacobian_pattern.shape[1], self._constant_ends[-1], self._ends[0] * (order == 2)
+        if (len(x), len(constants), len(weights)) != sizes:  # the compiled loop checks no index
+            raise ValueError(f"the function takes {sizes} variables, constants and weights")
+        totals = np.zeros(self._ends[order])
+        for k, (variables, rows) in enumerate(self._tables):
+            own = constants[self._constant_ends[k] : self._constant_ends[k + 1]].reshape(rows.shape[1], -1)
+            self._derivatives[k].tapes[order].add_to(totals, self._places[k], x, variables, own, weights, rows)
+        return totals
 
 
-def times(matrix: sparse.sparray, vector: Any) -> Any:
-    """A constant matrix times a symbolic vector."""
-    matrix = sparse.csc_array(matrix)
-    matrix.sum_duplicates()
-    return ca.densify(ca.mtimes(ca.DM(sparsity(matrix), ca.DM(matrix.data)), vector))
+def filled(pattern: sparse.csr_array, entries: Floats) -> sparse.csr_array:
+    return sparse.csr_array((entries, pattern.indices, pattern.indptr), shape=pattern.shape)
 
 
-class _Sum:
-    """Symbolic entries of a sparse matrix. Those in one place add up."""
-
-    def __init__(self, rows: int, columns: int) -> None:
-        self._shape = rows, columns
-        self._entries: list[Any] = []
-        self._places: list[Ints] = []
-
-    def add(self, entries: Any, rows: Ints, columns: Ints) -> None:
-        self._entries.append(entries.nz[:].reshape((-1, 1)))
-        self._places.append((columns * self._shape[0] + rows).ravel())
-
-    def total(self) -> tuple[sparse.csc_array, Any]:
-        """The pattern, whose entries number themselves from 1, and their values."""
-        places, entry = np.unique(np.concatenate(self._places), return_inverse=True)
-        columns, rows = np.divmod(places, self._shape[0])
-        pattern = sparse.csc_array((np.arange(1, len(places) + 1), (rows, columns)), shape=self._shape)
-        return pattern, times(_ones(entry, len(places)), ca.vertcat(*self._entries))
+def _pattern(entries: list[tuple[Ints, Ints]], shape: tuple[int, int]) -> tuple[sparse.csr_array, list[Ints]]:
+    """The pattern that has these rows and columns, and the place in it of each."""
+    keys = [rows.astype(np.int64) * shape[1] + columns for rows, columns in entries]
+    distinct, places = np.unique(np.concatenate([own.ravel() for own in keys]), return_inverse=True)
+    pattern = sparse.csr_array((np.ones(len(distinct)), np.divmod(distinct, shape[1])), shape=shape)
+    by_kind = np.split(places, np.cumsum([own.size for own in keys])[:-1])
+    return pattern, [own.reshape(key.shape) for own, key in zip(by_kind, keys, strict=True)]
 
 
 @cache
-def _derivatives(formula: Formula, variables: int, constants: int) -> tuple[Any, Any, Any]:
+def _differentiate(formula: Formula, variables: int, constants: int) -> _Derivatives:
     x, given = ca.SX.sym("x", variables), ca.SX.sym("c", constants)
     outputs = ca.densify(ca.vertcat(*formula(ca.vertsplit(x), ca.vertsplit(given))))
     weights = ca.SX.sym("w", outputs.numel())
-    hessian = ca.triu(ca.hessian(ca.dot(weights, outputs), x)[0])
-    return (
-        ca.Function("value", [x, given], [outputs], {"cse": True}),
-        ca.Function("slope", [x, given], [ca.jacobian(outputs, x)], {"cse": True}),
-        ca.Function("curvature", [x, given, weights], [hessian], {"cse": True}),
-    )
-
-
-def _gather(vector: Any, table: Ints) -> Any:
-    return ca.reshape(vector[table.ravel().tolist()], *table.T.shape)
-
-
-def _ones(rows: Ints, size: int) -> sparse.csc_array:
-    """Column k has a one in rows[k]."""
-    return sparse.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=(size, len(rows)))
-
-
-def _filled(pattern: sparse.csc_array, entries: Floats) -> sparse.csc_array:
-    return sparse.csc_array((entries, pattern.indices, pattern.indptr), shape=pattern.shape)
-
-
-def _call(function: Any, *arguments: Floats) -> Floats:
-    """Through a buffer, which copies nothing."""
-    buffer, evaluate = function.buffer()
-    held, result = [np.ascontiguousarray(argument, float) for argument in arguments], np.empty(function.nnz_out(0))
-    for place, argument in enumerate(held):
-        buffer.set_arg(place, argument.data)
-    buffer.set_res(0, result.data)
-    evaluate()
-    return result
+    jacobian, hessian = ca.jacobian(outputs, x), ca.triu(ca.hessian(ca.dot(weights, outputs), x)[0])
+    parts = [outputs.nonzeros(), jacobian.nonzeros(), hessian.nonzeros()]
+    results = (ca.vertcat(*(entry for part in parts[: order + 1] for entry in part)) for order in range(3))
+    tapes = tuple(Tape(ca.Function("terms", [x, given, weights], [result], {"cse": True})) for result in results)
+    return _Derivatives(tapes, jacobian.sparsity().get_triplet(), hessian.sparsity().get_triplet())
