@@ -247,6 +247,7 @@ def test_rows_of_a_csv_with_one_name_trip_together(text):
 
 def test_a_csv_row_that_has_two_readings_is_refused():
     assert "may be a name or an element" in faults(case(), "10-20,10-35\n")[0]
+    assert "spell them alike" in faults(case(), "double,10-20\nDouble,10-35")[0]
     assert "give its type" in faults(changed(case(), "loads", "load-20", id="35"), "35")[0]
 
 

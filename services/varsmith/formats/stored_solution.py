@@ -25,6 +25,8 @@ from varsmith.engine.powerflow.single import solve_power_flow
 _SOLVER_TOLERANCE = 0.02
 # A misreading concerns one kind of equipment, at few buses. A state from other loads or another dispatch fails at most.
 _MOST_MISREAD = 0.4
+# A state counts as stale once the drift of loads or generation puts this share of the buses off; fewer is rounding.
+_MOST_DRIFTED = 0.05
 # Of normally distributed changes, hardly one in a million is above 7 times their median size.
 _DRIFT_SPREAD = 7
 # PSS/E joins the ends of a line of up to 1e-4 p.u., its default THRSHZ.
@@ -109,7 +111,7 @@ def _check(grid: Grid, with_power_flow: bool) -> StoredSolution:
     checked = int(is_checked.sum())
     allowed = _drift(np.abs(mismatch), load * is_checked) + _drift(np.abs(mismatch.real), generation * is_checked)
     stands_out = is_off & (np.abs(mismatch) > tolerance + allowed)
-    if stands_out.sum() > _MOST_MISREAD * checked or stands_out.sum() < is_off.sum() / 2:
+    if stands_out.sum() > _MOST_MISREAD * checked or (is_off & ~stands_out).sum() > _MOST_DRIFTED * checked:
         return StoredSolution(StoredState.STALE, checked)
     mva = mismatch * grid.base_mva
     worst_first = sorted(np.flatnonzero(stands_out).tolist(), key=lambda node: -abs(mva[node]))
@@ -183,7 +185,7 @@ def _rounding_error(values: Floats) -> float:
 def _power_flow_difference(grid: Grid, voltage: Complexes, is_stored: Bools) -> Floats | None:
     """By node, between magnitudes. The file may have been solved with reactive limits or without; the nearer counts."""
     differences = []
-    for limits in (ReactiveLimits.SATURATE, ReactiveLimits.IGNORE):
+    for limits in (ReactiveLimits.ENFORCE, ReactiveLimits.IGNORE):
         if solution := solve_power_flow(grid, limits, start=voltage if np.isfinite(voltage).all() else None):
             differences.append(np.where(is_stored, np.abs(solution.vm - np.abs(voltage)), 0))
             if differences[-1].max() <= _SAME_VOLTAGE_PU:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 
@@ -36,6 +37,7 @@ def read(text: str, listing: Listing) -> None:
     lines = (line.split(delimiter, place + 1) for line in text.split("\n")[skipped:] if not line.startswith("#"))
     listing.expect(len({cells[place].strip() for cells in lines if len(cells) > place} - {""}))
     drafts: dict[str, Draft] = {}
+    spellings: dict[str, str] = {}
     for line, cells in _rows(text, skipped, delimiter):
         if header and list(map(str.lower, cells)) == header:
             continue
@@ -43,6 +45,9 @@ def read(text: str, listing: Listing) -> None:
             name, kind, ids = _by_header(cells, columns) if header else _by_place(cells, listing)
             if kind and kind.lower() not in _KINDS:
                 raise LineError(f"the type {kind[:40]!r} is not one of {', '.join(_KINDS)}")
+            name = unicodedata.normalize("NFC", name)
+            if name not in ids and (first := spellings.setdefault(_without_spelling(name), name)) != name:
+                raise LineError(f"{name!r} may or may not be the contingency {first!r}; spell them alike, or apart")
             draft = drafts.setdefault(name, Draft(name))
             for element in ids:
                 with listing.line(line):
@@ -50,6 +55,10 @@ def read(text: str, listing: Listing) -> None:
                     draft.trip(listing.find(element, kinds, kind.lower() or "element"))
     for draft in drafts.values():
         listing.add(draft)
+
+
+def _without_spelling(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
 
 
 def _find_header(text: str) -> tuple[int, str, list[str]]:

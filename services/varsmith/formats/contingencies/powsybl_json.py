@@ -88,7 +88,7 @@ class _Reader:
     def read_list(self, source: _Object, depth: int) -> None:
         limits.at_most(depth, limits.MAX_NESTING, "lists one inside the other")
         with self._listing.line(source.line):
-            kind = source.get("type", "default")
+            kind = source.text("type").lower() if "type" in source else "default"
             if kind == "list":
                 for inner in source.objects("contingencyLists"):
                     self.read_list(inner, depth + 1)
@@ -111,7 +111,7 @@ class _Reader:
         return draft
 
     def _element(self, element: _Object) -> list[Element]:
-        name, kind = element.text("id"), element.text("type")
+        name, kind = element.text("id"), element.text("type").upper()
         if element.get("voltageLevelId") is not None:
             raise LineError(f"{name} would open at one end alone, which is not modelled; leave voltageLevelId out")
         if kind == "BUSBAR_SECTION":
