@@ -12,7 +12,7 @@ from varsmith.engine.solve import optimise
 from varsmith.engine.spec import ProblemSpec, Security
 from varsmith.formats import benchmarks
 
-LINE, TRANSFORMER, MOST_MVAR, TARGET_MVAR = "2-5", "4-12", 1.0, 8.0
+LINE, TRANSFORMER, MOST_MVAR, TARGET_MVAR = "2-5", "4-12", -3.0, 8.0
 
 
 def from_end(grid, name):

@@ -15,7 +15,7 @@ from varsmith.v1 import solver_service_pb2 as tasks
 from varsmith.v1.algorithm_pb2 import Algorithm
 from varsmith.v1.job_pb2 import JobSpec
 from varsmith.v1.optimize_service_pb2 import EvaluateRequest, EvaluateResponse
-from varsmith.v1.problem_pb2 import OBJECTIVE_KIND_STABILITY, Case, Objective, Setpoint
+from varsmith.v1.problem_pb2 import OBJECTIVE_KIND_STABILITY, PRESET_OPERATIONS, Case, Objective, Setpoint
 from varsmith.v1.result_pb2 import Dispatch, JobResult, ParetoFront, ParetoPoint, Study, StudyEntry
 from varsmith.v1.solver_service_pb2 import PrepareResult, RunTaskRequest, SearchResult, TaskResult
 from varsmith.v1.state_pb2 import ModalOptions, Notice
@@ -44,7 +44,11 @@ async def solve(spec: JobSpec, prepared: PrepareResult, run: RunTasks) -> JobRes
 
 async def evaluate(request: EvaluateRequest, run: RunTasks) -> EvaluateResponse:
     screened = None
-    if request.problem.security.all_outages or len(request.problem.security.outages) > 1:
+    security = request.problem.security
+    has_list = (
+        security.all_outages or security.contingency_files or len(security.outages) + len(security.contingencies) > 1
+    )
+    if has_list or (request.problem.preset == PRESET_OPERATIONS and not security.no_outages):
         case = Case(network=request.network, problem=request.problem)
         (result,) = await run([RunTaskRequest(prepare=tasks.PrepareTask(case=case))])
         modal = request.modal if request.HasField("modal") else None
@@ -61,7 +65,11 @@ async def _dispatch(spec: JobSpec, prepared: PrepareResult, run: RunTasks) -> Di
     results = await run(chain(bounds, _searches(spec, spec.algorithm)))
     searches = [result.search for result in results[len(bounds) :]]
     best = merging.best(searches)
-    screened = await _screen(case, best.setpoints, None, prepared, run) if best.run.figures.converged else None
+    screened = (
+        await _screen(case, best.setpoints, None, prepared, run, with_start=True)
+        if best.run.figures.converged
+        else None
+    )
     conclusion = tasks.ConcludeTask(
         case=case, best=best, screened=screened, switching_order=spec.switching_order, time_limit_seconds=limit
     )
@@ -183,14 +191,26 @@ def _by_runs(spec: JobSpec, results: list[TaskResult]) -> list[list[SearchResult
 
 
 async def _screen(
-    case: Case, setpoints: Sequence[Setpoint], modal: ModalOptions | None, prepared: PrepareResult, run: RunTasks
+    case: Case,
+    setpoints: Sequence[Setpoint],
+    modal: ModalOptions | None,
+    prepared: PrepareResult,
+    run: RunTasks,
+    with_start: bool = False,
 ) -> tasks.ScreenResult | None:
     """None where the outages are few enough for the next task to screen by itself."""
     parts = min(math.ceil(prepared.buses * prepared.outages / _SCREEN_SIZE), _MAX_SCREEN_PARTS, prepared.outages)
     if parts < 2:
         return None
     results = await run(
-        RunTaskRequest(screen=tasks.ScreenTask(case=case, setpoints=setpoints, part=part, parts=parts, modal=modal))
+        RunTaskRequest(
+            screen=tasks.ScreenTask(
+                case=case, setpoints=setpoints, part=part, parts=parts, modal=modal, with_start=with_start
+            )
+        )
         for part in range(parts)
     )
-    return tasks.ScreenResult(outages=[outage for result in results for outage in result.screen.outages])
+    screened = tasks.ScreenResult()
+    for result in results:
+        screened.MergeFrom(result.screen)
+    return screened

@@ -22,32 +22,30 @@ from varsmith.engine.results.dispatch import Figures
 from varsmith.engine.results.regulators import EDGE_PU, RegulatedDevice, regulated_devices
 from varsmith.engine.run_control import RunControl
 
-# With the ids of the binding contingencies.
-Found = tuple[SolverResult, tuple[str, ...]]
-Search = Callable[[Problem, RunControl], Found]
+Search = Callable[[Problem, RunControl], SolverResult]
 
 FIRST_SHARE = 0.5  # of the time limit, where the cap may call for further searches
 
 
 def search_within_deadbands(
     problem: Problem, search: Search, figures: Callable[[Floats], Figures], run_control: RunControl
-) -> Found:
+) -> SolverResult:
     """`figures` judges settings in full, with their contingencies."""
     start, cap = problem.start, problem.spec.moves.max_moves
     resting = [device for device in regulated_devices(problem.grid) if start and device.rests(start.vm)]
     if not resting or (cap is None and not problem.has_move_costs):
         return search(problem, run_control)
     first = search(problem, run_control if cap is None else run_control.within(FIRST_SHARE * run_control.seconds_left))
-    answer = check(problem, setpoints_of(problem, first[0].settings))
+    answer = check(problem, setpoints_of(problem, first.settings))
     forced = {device.element.id for device in resting}.intersection(chain(*answer.retargeted))
     is_over_cap = cap is not None and answer.moves > cap
     if not forced or not (is_over_cap or (problem.has_move_costs and not run_control.time_is_up())):
         return first
-    candidates = [(first, figures(first[0].settings))]
+    candidates = [(first, figures(first.settings))]
 
     def attempt(free: Collection[str], max_moves: int | None) -> Figures:
         found = search(_holding(problem, [d for d in resting if d.element.id not in free], max_moves), run_control)
-        candidates.append((found, figures(found[0].settings)))
+        candidates.append((found, figures(found.settings)))
         return candidates[-1][1]
 
     # A device that moves gets its target at no further cost.
@@ -59,8 +57,8 @@ def search_within_deadbands(
         attempt((), cap)  # which keeps the cap whatever the search moves
     if cap is not None and is_over_cap and cap > len(answer.retargeted):
         attempt(moved | forced, cap - len(answer.retargeted))
-    (best, binding), _ = min(candidates, key=lambda candidate: _rank(candidate[1], cap))
-    return replace(best, evaluations=sum(found.evaluations for (found, _), _ in candidates)), binding
+    best, _ = min(candidates, key=lambda candidate: _rank(candidate[1], cap))
+    return replace(best, evaluations=sum(found.evaluations for found, _ in candidates))
 
 
 def _holding(problem: Problem, devices: list[RegulatedDevice], max_moves: int | None) -> Problem:

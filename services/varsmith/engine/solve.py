@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from varsmith.engine.arrays import Floats
@@ -39,7 +38,7 @@ class SearchOptions:
 def optimise(
     network: Network, spec: ProblemSpec = ProblemSpec(), run_control: RunControl = RunControl(), **options: Any
 ) -> Dispatch:
-    """`options` are the fields of Search."""
+    """`options` are the fields of SearchOptions."""
     problem = build_problem(network, spec)
     return conclude(problem, search(problem, SearchOptions(**options), run_control), run_control=run_control)
 
@@ -67,22 +66,25 @@ def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunCo
         )
         return checked.figures(outages, with_eigenvalue=how.with_eigenvalue)
 
-    def run_with(optimiser: Optimiser, run_control: RunControl) -> tuple[SolverResult, tuple[str, ...]]:
-        return search_within_deadbands(problem, partial(_secured, optimiser), figures, run_control)
+    def run_with(optimiser: Optimiser, is_lazy: bool, run_control: RunControl) -> SolverResult:
+        def secured(problem: Problem, run_control: RunControl) -> SolverResult:
+            return secure(problem, optimiser, run_control, is_lazy=is_lazy)
 
-    found, binding = run_with(
-        explore, run_control.within(SEARCH_SHARE * run_control.seconds_left) if polishes else run_control
-    )
+        return search_within_deadbands(problem, secured, figures, run_control)
+
+    exploring = run_control.within(SEARCH_SHARE * run_control.seconds_left) if polishes else run_control
+    found = run_with(explore, how.algorithm == AUTO, exploring)
     unpolished = None
     if polishes:
         own, unpolished = found, figures(found.settings)
 
         def refine(problem: Problem, start: Floats | None, run_control: RunControl) -> SolverResult:
-            return polish(problem, own.settings if start is None else start, seed=how.seed, run_control=run_control)
+            return polish(problem, own.settings, seed=how.seed, run_control=run_control, fallback=start)
 
-        found, binding = run_with(refine, run_control)
+        found = run_with(refine, True, run_control)
         timed_out = found.stop_reason is StopReason.TIME_LIMIT
-        found = replace(own, settings=found.settings, stop_reason=found.stop_reason if timed_out else own.stop_reason)
+        reason = found.stop_reason if timed_out else own.stop_reason
+        found = replace(own, settings=found.settings, stop_reason=reason, binding=found.binding)
     run = Run(
         algorithm=how.algorithm,
         seed=how.seed,
@@ -98,12 +100,8 @@ def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunCo
         for cap, settings in enumerate(found.by_max_moves)
     )
     return SearchResult(
-        run=run, setpoints=setpoints_of(problem, found.settings), binding_outages=binding, move_curve=curve
+        run=run,
+        setpoints=setpoints_of(problem, found.settings),
+        binding_outages=tuple(sorted(found.binding)),
+        move_curve=curve,
     )
-
-
-def _secured(optimiser: Optimiser, problem: Problem, run_control: RunControl) -> tuple[SolverResult, tuple[str, ...]]:
-    if not problem.has_contingencies:
-        return optimiser(problem, None, run_control), ()
-    secured = secure(problem, optimiser, run_control)
-    return secured.found, secured.binding

@@ -9,8 +9,8 @@ import numpy as np
 
 from varsmith import formats
 from varsmith.engine.contingency.lists import contingency_ids
-from varsmith.engine.contingency.outcome import OutageResult
-from varsmith.engine.contingency.screening import screen
+from varsmith.engine.contingency.outcome import Comparison
+from varsmith.engine.contingency.screening import compare, screen
 from varsmith.engine.errors import Fault, InputError, Notice, listed
 from varsmith.engine.network.validate import validate
 from varsmith.engine.problem.setpoints import apply_setpoints
@@ -78,8 +78,8 @@ def _modal(message: tasks.ScreenTask | api.EvaluateRequest) -> ModalOptions | No
     return from_message(ModalOptions, message.modal) if message.HasField("modal") else None
 
 
-def _screened(task: tasks.ConcludeTask | tasks.EvaluateTask) -> list[OutageResult] | None:
-    return [from_message(OutageResult, each) for each in task.screened.outages] if task.HasField("screened") else None
+def _screened(task: tasks.ConcludeTask | tasks.EvaluateTask) -> Comparison | None:
+    return from_message(Comparison, task.screened) if task.HasField("screened") else None
 
 
 def _prepare(task: tasks.PrepareTask, context: Context) -> tasks.PrepareResult:
@@ -128,8 +128,10 @@ def _screen(task: tasks.ScreenTask, context: Context) -> tasks.ScreenResult:
     ids, parts = contingency_ids(problem), max(task.parts, 1)
     part = ids[len(ids) * task.part // parts : len(ids) * (task.part + 1) // parts]
     network = apply_setpoints(problem, _setpoints(task.setpoints))
+    if task.with_start:
+        return to_message(tasks.ScreenResult, compare(problem, network, part, context.run_control))
     outages = screen(problem, network, part, modal=_modal(task), run_control=context.run_control)
-    return tasks.ScreenResult(outages=[to_message(state_pb2.OutageResult, outage) for outage in outages])
+    return to_message(tasks.ScreenResult, Comparison(outages))
 
 
 def _bound(task: tasks.BoundTask, context: Context) -> result_pb2.Bound:
@@ -168,7 +170,7 @@ def _evaluate(task: tasks.EvaluateTask, context: Context) -> api.EvaluateRespons
         _setpoints(request.setpoints),
         modal=_modal(request),
         enforce_reactive_limits=request.enforce_reactive_limits,
-        screened=_screened(task),
+        screened=screened.outages if (screened := _screened(task)) else None,
         run_control=context.run_control,
     )
     response = to_message(api.EvaluateResponse, evaluated)

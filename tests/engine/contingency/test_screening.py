@@ -122,7 +122,7 @@ def test_the_quick_figure_is_zero_for_just_the_secure_outages(monkeypatch):
     screener, verdicts = Screener(problem, plan_contingencies(problem).contingencies), set()
     for settings in (problem.present, *random_settings(problem, 3, spread=0.1)):
         is_secure = [result.status is OutageStatus.SECURE for result in screener.results(settings)]
-        assert list(screener.violations(settings) == 0) == is_secure
+        assert list(screener.screen(settings).violations == 0) == is_secure
         verdicts |= set(is_secure)
     assert verdicts == {True, False}
 
@@ -174,7 +174,7 @@ def test_an_outage_without_a_solution_diverges_and_the_others_stand():
     problem = with_all_outages(replace(two_buses(100), branches=lines))
     screener = Screener(problem, plan_contingencies(problem).contingencies)
     assert [r.status for r in screener.results(problem.present)] == [OutageStatus.DIVERGED, OutageStatus.SECURE]
-    assert list(screener.violations(problem.present)) == [np.inf, 0]
+    assert list(screener.screen(problem.present).violations) == [np.inf, 0]
 
 
 @pytest.mark.parametrize(("margin", "is_broken"), [(-0.05, False), (-1e-5, False), (1e-5, True), (0.05, True)])
@@ -196,7 +196,7 @@ def test_modes_after_outages_are_those_of_a_dense_solve():
 
 def test_a_deadline_ends_the_quick_screen_but_an_answer_is_checked_in_full():
     problem, late = with_all_outages(load("ieee30")), RunControl(deadline=time.monotonic())
-    assert Screener(problem, plan_contingencies(problem).contingencies).violations(problem.present, late) is None
+    assert Screener(problem, plan_contingencies(problem).contingencies).screen(problem.present, late) is None
     assert screen(problem, problem.grid.network, run_control=late) == screen(problem, problem.grid.network)
     with pytest.raises(CancelledError):
         screen(problem, problem.grid.network, run_control=RunControl(is_cancelled=lambda: True))

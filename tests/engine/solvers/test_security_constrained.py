@@ -44,22 +44,22 @@ def excess_by_pypower(problem, settings):
 
 def test_three_outages_are_secured_for_little_loss_and_every_answer_on_the_way_is_secure():
     problem, updates = built_in("ieee30", security=Security(outages=THREE)), []
-    secured = secure(problem, auto, RunControl(report=updates.append))
+    secured = secure(problem, auto, RunControl(report=updates.append), is_lazy=True)
     answers = [update.best for update in updates if update.is_answer]
 
-    assert judged(problem, secured.found.settings) < 5.012
+    assert judged(problem, secured.settings) < 5.012
     assert "4-12" in secured.binding
-    assert np.array_equal(answers[-1], secured.found.settings)
+    assert np.array_equal(answers[-1], secured.settings)
     assert all(max(excess_by_pypower(problem, answer).values()) < 1e-6 for answer in answers)
 
 
 @pytest.mark.parametrize("optimise", [auto, evolution])
 def test_an_outage_that_no_settings_secure_is_set_aside_and_the_rest_are_secured(optimise):
     problem = built_in("ieee30", security=Security(outages=(*THREE, "28-27")))
-    secured = secure(problem, optimise, RunControl())
-    left = unsecured(problem, secured.found.settings)
+    secured = secure(problem, optimise, RunControl(), is_lazy=optimise is auto)
+    left = unsecured(problem, secured.settings)
 
-    assert judged(problem, secured.found.settings) < (5.012 if optimise is auto else 5.2)
+    assert judged(problem, secured.settings) < (5.012 if optimise is auto else 5.2)
     assert list(left) == ["28-27"]
     assert "30" in [violation.id for violation in left["28-27"].violations]
     assert "28-27" not in secured.binding
@@ -67,15 +67,11 @@ def test_an_outage_that_no_settings_secure_is_set_aside_and_the_rest_are_secured
 
 def test_on_118_buses_every_outage_that_is_not_reported_is_secure_by_pypower():
     problem = built_in("ieee118", security=Security(all_outages=True))
-    secured = secure(problem, auto, RunControl())
-    excess = excess_by_pypower(problem, secured.found.settings)
+    secured = secure(problem, auto, RunControl(), is_lazy=True)
+    excess = excess_by_pypower(problem, secured.settings)
 
-    assert judged(problem, secured.found.settings) < 117.5
-    assert (
-        {name for name in excess if excess[name] > 1e-6}
-        == set(unsecured(problem, secured.found.settings))
-        == {"75-118"}
-    )
+    assert judged(problem, secured.settings) < 117.5
+    assert {name for name in excess if excess[name] > 1e-6} == set(unsecured(problem, secured.settings)) == {"75-118"}
     assert len(secured.binding) < len(excess) / 2
 
 
@@ -84,19 +80,19 @@ def test_outages_that_do_not_bind_cost_one_search():
     problem, given = built_in("ieee30", security=Security(outages=("2-4", "4-12"), voltage_bands=wide)), []
     secured = secure(problem, lambda *arguments: given.append(arguments[0]) or auto(*arguments), RunControl())
     assert [own.contingencies for own in given] == [()]
-    assert secured.binding == ()
+    assert not secured.binding
 
 
 def test_the_cap_on_moves_and_the_floor_hold_after_outages_too():
     security = Security(outages=THREE, min_eigenvalue=0.4)
     problem = built_in("ieee30", security=security, moves=MovePolicy(max_moves=4))
-    settings = secure(problem, auto, RunControl()).found.settings
+    settings = secure(problem, auto, RunControl(), is_lazy=True).settings
     judged(replace(problem, contingencies=plan_contingencies(problem).contingencies), settings)
 
 
 def test_every_kind_of_equipment_is_secured_at_least_as_well_as_at_present():
     problem = build_problem(everything(), ProblemSpec(security=Security(all_outages=True)))
-    settings = secure(problem, auto, RunControl()).found.settings
+    settings = secure(problem, auto, RunControl(), is_lazy=True).settings
     judged(problem, settings)
     assert len(unsecured(problem, settings)) <= len(unsecured(problem, problem.present))
     assert len(unsecured(problem, settings)) < len(unsecured(problem, solve_auto(problem, seed=0).settings))
@@ -104,7 +100,7 @@ def test_every_kind_of_equipment_is_secured_at_least_as_well_as_at_present():
 
 def test_with_no_time_nothing_is_called_an_answer():
     problem, updates = built_in("ieee30", security=Security(outages=THREE)), []
-    found = secure(problem, auto, RunControl(deadline=0, report=updates.append)).found
+    found = secure(problem, auto, RunControl(deadline=0, report=updates.append))
     assert found.stop_reason is StopReason.TIME_LIMIT
     assert np.array_equal(found.settings, problem.present)
     assert not any(update.is_answer for update in updates)

@@ -80,7 +80,7 @@ def test_a_sensitivity_is_the_voltage_that_a_little_mvar_adds():
 def test_the_kernel_agrees_after_outages_with_saturated_and_stopped_units(network):
     problem = build_problem(network, ProblemSpec(security=Security(all_outages=True)))
     outages = plan_contingencies(problem).contingencies
-    solver = BatchSolver(problem.grid, problem.first_guess, (), outages)
+    solver = BatchSolver(problem.grid, problem.first_guess, (), outages, monitor=problem.monitor)
     batch = solver.solve(
         np.empty((len(outages), 0)),
         ReactiveLimits.SATURATE,

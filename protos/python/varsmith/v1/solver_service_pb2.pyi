@@ -125,24 +125,28 @@ class SearchResult(_message.Message):
     def __init__(self, run: _Optional[_Union[_result_pb2.Run, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., binding_outages: _Optional[_Iterable[str]] = ..., move_curve: _Optional[_Iterable[_Union[_result_pb2.MovePoint, _Mapping]]] = ...) -> None: ...
 
 class ScreenTask(_message.Message):
-    __slots__ = ("case", "setpoints", "part", "parts", "modal")
+    __slots__ = ("case", "setpoints", "part", "parts", "modal", "with_start")
     CASE_FIELD_NUMBER: _ClassVar[int]
     SETPOINTS_FIELD_NUMBER: _ClassVar[int]
     PART_FIELD_NUMBER: _ClassVar[int]
     PARTS_FIELD_NUMBER: _ClassVar[int]
     MODAL_FIELD_NUMBER: _ClassVar[int]
+    WITH_START_FIELD_NUMBER: _ClassVar[int]
     case: _problem_pb2.Case
     setpoints: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Setpoint]
     part: int
     parts: int
     modal: _state_pb2.ModalOptions
-    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., part: _Optional[int] = ..., parts: _Optional[int] = ..., modal: _Optional[_Union[_state_pb2.ModalOptions, _Mapping]] = ...) -> None: ...
+    with_start: bool
+    def __init__(self, case: _Optional[_Union[_problem_pb2.Case, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., part: _Optional[int] = ..., parts: _Optional[int] = ..., modal: _Optional[_Union[_state_pb2.ModalOptions, _Mapping]] = ..., with_start: _Optional[bool] = ...) -> None: ...
 
 class ScreenResult(_message.Message):
-    __slots__ = ("outages",)
+    __slots__ = ("outages", "before")
     OUTAGES_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_FIELD_NUMBER: _ClassVar[int]
     outages: _containers.RepeatedCompositeFieldContainer[_state_pb2.OutageResult]
-    def __init__(self, outages: _Optional[_Iterable[_Union[_state_pb2.OutageResult, _Mapping]]] = ...) -> None: ...
+    before: _containers.RepeatedCompositeFieldContainer[_state_pb2.OutageResult]
+    def __init__(self, outages: _Optional[_Iterable[_Union[_state_pb2.OutageResult, _Mapping]]] = ..., before: _Optional[_Iterable[_Union[_state_pb2.OutageResult, _Mapping]]] = ...) -> None: ...
 
 class BoundTask(_message.Message):
     __slots__ = ("case", "time_limit_seconds")

@@ -30,7 +30,16 @@ class OutageResult:
     lost_generation_mw: float = 0.0
     binding: bool = False
     detail: str = ""
+    harmed: bool = False
 
     @property
     def is_unsecured(self) -> bool:
         return self.status in (OutageStatus.VIOLATED, OutageStatus.DIVERGED)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The same contingencies at some settings, and at the present ones: as ScreenResult in solver_service.proto."""
+
+    outages: tuple[OutageResult, ...] = ()
+    before: tuple[OutageResult, ...] = ()  # empty if the snapshot diverges

@@ -1,10 +1,11 @@
 """The limits that differ after a contingency: those of lost equipment, and those that it breaks at the start too."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from varsmith.engine.arrays import Floats
 from varsmith.engine.contingency.sweep import ContingencySweep
 from varsmith.engine.network.contingency import BoundChanges, Contingency, grid_after
 from varsmith.engine.network.grid import Grid
@@ -18,7 +19,7 @@ def stated_limits(problem: Problem, contingency: Contingency) -> tuple[Grid, Bou
     if not (contingency.generators or contingency.dead_nodes):
         return problem.contingency_grid, problem.contingency_bounds
     grid = grid_after(problem.contingency_grid, contingency)
-    return grid, problem.limits.bounds(grid)
+    return grid, problem.limits.bounds(grid, after_contingency=True)
 
 
 def bounds_after(problem: Problem, contingency: Contingency) -> Bounds:
@@ -37,15 +38,35 @@ def with_bounds(problem: Problem, contingency: Contingency, bounds: Bounds) -> C
     return replace(contingency, bound_changes=changes)
 
 
+def values_after(
+    problem: Problem, contingencies: Sequence[Contingency], settings: Floats, run_control: RunControl
+) -> Iterator[Floats]:
+    """For each contingency, the values of the limits' rows: NaN if it diverges. The deadline does not end it."""
+    if contingencies:
+        unhurried = RunControl(is_cancelled=run_control.is_cancelled)
+        for _, batch in ContingencySweep(problem, contingencies).sweep(settings, unhurried, with_values=True):
+            yield from batch.values
+
+
+def as_they_stand(
+    problem: Problem, contingencies: Sequence[Contingency], settings: Floats, run_control: RunControl
+) -> tuple[Contingency, ...]:
+    """Those that have a solution at these settings, with each limit that is broken there moved to where it stands."""
+    pairs = zip(contingencies, values_after(problem, contingencies, settings, run_control), strict=True)
+    return tuple(
+        with_bounds(problem, each, problem.limits.relax_broken(bounds_after(problem, each), values))
+        for each, values in pairs
+        if not np.isnan(values).all()
+    )
+
+
 def relax_inherited_limits(
     problem: Problem, contingencies: Sequence[Contingency], run_control: RunControl
 ) -> tuple[Contingency, ...]:
     """Each with its own bounds: an inherited limit that it breaks at the present settings moves to that value."""
-    limits, values = problem.limits, iter(list[np.ndarray]())
-    if contingencies and problem.start and limits.may_inherit(problem.contingency_bounds):
-        unhurried = RunControl(is_cancelled=run_control.is_cancelled)
-        chunks = ContingencySweep(problem, contingencies).sweep(problem.present, unhurried, with_values=True)
-        values = (row for _, batch in chunks for row in batch.values)
+    limits = problem.limits
+    may_inherit = problem.start and limits.may_inherit(problem.contingency_bounds)
+    values = values_after(problem, contingencies if may_inherit else (), problem.present, run_control)
     unknown = np.full(limits.sums.count, np.nan)
     return tuple(
         with_bounds(problem, each, limits.relax_inherited(stated_limits(problem, each)[1], next(values, unknown)))

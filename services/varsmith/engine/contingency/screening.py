@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from varsmith.engine.arrays import Floats
+from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.contingency.lists import Equipment, plan_contingencies
-from varsmith.engine.contingency.outcome import OutageResult, OutageStatus
+from varsmith.engine.contingency.outcome import Comparison, OutageResult, OutageStatus
 from varsmith.engine.contingency.own_limits import bounds_after, stated_limits
 from varsmith.engine.contingency.rebuilding import rebuild
 from varsmith.engine.contingency.sweep import ContingencySweep
+from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.limits.table import MOST_LISTED
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.contingency import Contingency, grid_after
@@ -18,6 +20,7 @@ from varsmith.engine.network.control import grid_at
 from varsmith.engine.network.elements import Network
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.batch import Batch
+from varsmith.engine.powerflow.distributed_slack import with_balance_of
 from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.measurements import Quantity
 from varsmith.engine.problem.evaluator import SEARCH_FEASIBLE_PU
@@ -27,6 +30,14 @@ from varsmith.engine.stability.modal import min_eigenvalue, modal_analysis
 from varsmith.engine.stability.modes import ModalOptions
 
 NEAR_THE_FLOOR = 1e-2  # relative; this near to its bound, the exact eigenvalue decides in place of the kernel's
+MOST_CRITICAL_DIVERGED = 8  # as each costs the pivoting solver's time at every candidate
+
+
+class Screened(NamedTuple):
+    """By contingency."""
+
+    violations: Floats  # the sum of its excesses in p.u.: exactly 0 if it is secure, infinite if it diverges
+    is_critical: Bools  # it breaks some limit by more than any other does; securing those secures most of the rest
 
 
 class Screener:
@@ -34,30 +45,44 @@ class Screener:
 
     def __init__(self, problem: Problem, contingencies: Sequence[Contingency]) -> None:
         self.contingencies = contingencies
-        self._problem, self._sweep = problem, ContingencySweep(problem, contingencies).sweep
+        self._problem, self.sweep = problem, ContingencySweep(problem, contingencies).sweep
         self._eigenvalue_rows = problem.limits.sums.rows_with(Quantity.EIGENVALUE)
 
-    def violations(self, settings: Floats, run_control: RunControl = RunControl()) -> Floats | None:
-        """By contingency, the sum of its excesses in p.u.: exactly 0 if it is secure, infinite if it diverges.
-
-        None if the deadline came first.
-        """
-        totals = [np.empty(0)]
-        for _, batch in self._sweep(settings, run_control):
-            is_secure = batch.worst_violation_pu <= SEARCH_FEASIBLE_PU
-            totals.append(np.where(batch.converged, np.where(is_secure, 0, batch.violation_pu), np.inf))
-        found = np.concatenate(totals)
-        return found if len(found) == len(self.contingencies) else None
+    def screen(
+        self, settings: Floats, run_control: RunControl = RunControl(), among: Ints | None = None
+    ) -> Screened | None:
+        """Of the contingencies with these numbers, or else of all. None if the deadline came first."""
+        count, rows = len(self.contingencies if among is None else among), self._problem.limits.sums.count
+        totals, worst, worst_by = list[float](), np.full(rows, SEARCH_FEASIBLE_PU), np.full(rows, -1)
+        for chunk, batch in self.sweep(settings, run_control, with_values=True, among=among):
+            is_broken = batch.worst_violation_pu > SEARCH_FEASIBLE_PU
+            for k in np.flatnonzero(is_broken).tolist():
+                excess = bounds_after(self._problem, chunk[k]).excess(batch.values[k])
+                worst_by[excess > worst], worst = len(totals) + k, np.fmax(worst, excess)
+            totals += np.where(batch.converged, np.where(is_broken, batch.violation_pu, 0), np.inf).tolist()
+        if len(totals) < count:
+            return None
+        diverged = np.flatnonzero(np.isinf(totals))[:MOST_CRITICAL_DIVERGED]
+        return Screened(np.array(totals), np.isin(np.arange(count), np.r_[worst_by, diverged]))
 
     def results(
         self, settings: Floats, *, modal: ModalOptions | None = None, run_control: RunControl = RunControl()
     ) -> tuple[OutageResult, ...]:
         """By contingency. A cancel ends it; a deadline does not, as an answer is never checked in part."""
-        run_control = RunControl(is_cancelled=run_control.is_cancelled)
+        results = [result for result, _ in self.states(settings, run_control)]
+        if modal:
+            grid = grid_at(self._problem.contingency_grid, self._problem.controls, settings)
+            return tuple(
+                self._with_modes(results, grid, settings, modal, RunControl(is_cancelled=run_control.is_cancelled))
+            )
+        return tuple(results)
+
+    def states(self, settings: Floats, run_control: RunControl) -> Iterator[tuple[OutageResult, Floats]]:
+        """Each result with the values of the limits."""
+        unhurried, with_voltages = RunControl(is_cancelled=run_control.is_cancelled), bool(len(self._eigenvalue_rows))
         grid = grid_at(self._problem.contingency_grid, self._problem.controls, settings)
-        chunks = self._sweep(settings, run_control, with_values=True, with_voltages=bool(len(self._eigenvalue_rows)))
-        results = [self._result(grid, each, batch, k) for chunk, batch in chunks for k, each in enumerate(chunk)]
-        return tuple(self._with_modes(results, grid, settings, modal, run_control) if modal else results)
+        for chunk, batch in self.sweep(settings, unhurried, with_values=True, with_voltages=with_voltages):
+            yield from ((self._result(grid, each, batch, k), batch.values[k]) for k, each in enumerate(chunk))
 
     def _result(self, grid: Grid, contingency: Contingency, batch: Batch, k: int) -> OutageResult:
         if not batch.converged[k]:
@@ -88,7 +113,7 @@ class Screener:
     ) -> Iterator[OutageResult]:
         """Modes are those of the plain power flow, as in the base case, so that the two can be compared."""
         remaining = iter(results)
-        for chunk, batch in self._sweep(settings, run_control, ReactiveLimits.IGNORE, with_voltages=True):
+        for chunk, batch in self.sweep(settings, run_control, ReactiveLimits.IGNORE, with_voltages=True):
             for k, contingency in enumerate(chunk):
                 solution = batch.solution(k)
                 after = grid_after(grid, contingency)
@@ -115,6 +140,36 @@ def screen(
     return tuple(by_id[name] for name in plan.ids)
 
 
+def compare(
+    problem: Problem, network: Network, ids: Sequence[str] | None = None, run_control: RunControl = RunControl()
+) -> Comparison:
+    """As `screen`, at the present settings too, and with the contingencies that the change harms marked."""
+    if not problem.start:
+        return Comparison(screen(problem, network, ids, run_control=run_control), ())
+    plan = plan_contingencies(problem, ids, run_control)
+    pairs = {result.id: (result, result) for result in plan.settled}
+    if plan.contingencies:
+        before, after = (
+            Screener(_fixed_at(problem, each), plan.contingencies).states(np.empty(0), run_control)
+            for each in (problem.grid.network, network)
+        )
+        states = (
+            ((state, state) for state in before) if network is problem.grid.network else zip(before, after, strict=True)
+        )
+        for contingency, ((was, start), (now, values)) in zip(plan.contingencies, states, strict=True):
+            harmed = now.is_unsecured and was.status is not OutageStatus.DIVERGED
+            if harmed and now.status is OutageStatus.VIOLATED:
+                no_worse = problem.limits.relax_broken(bounds_after(problem, contingency), start)
+                harmed = bool((no_worse.excess(values) > FEASIBLE_PU).any())
+            pairs[contingency.id] = replace(now, harmed=harmed), was
+    for equipment in plan.rebuilt:
+        was, now = (
+            _screen_rebuilt(problem, each, equipment, None, run_control) for each in (problem.grid.network, network)
+        )
+        pairs[equipment.id] = replace(now, harmed=now.is_unsecured and not was.is_unsecured), was
+    return Comparison(tuple(pairs[name][0] for name in plan.ids), tuple(pairs[name][1] for name in plan.ids))
+
+
 def _screen_fixed(
     problem: Problem,
     network: Network,
@@ -122,15 +177,20 @@ def _screen_fixed(
     modal: ModalOptions | None,
     run_control: RunControl,
 ) -> tuple[OutageResult, ...]:
-    """The network's values may lie between steps, so it becomes a problem without controls."""
     if not contingencies:
         return ()
+    return Screener(_fixed_at(problem, network), contingencies).results(
+        np.empty(0), modal=modal, run_control=run_control
+    )
+
+
+def _fixed_at(problem: Problem, network: Network) -> Problem:
+    """The network's values may lie between steps, so it becomes a problem without controls."""
     grid = problem.contingency_grid
     if network is not grid.network:
-        moved = build_grid(network)
+        moved = with_balance_of(build_grid(network), grid)
         grid = replace(moved, nodes=grid.nodes, branches=replace(moved.branches, rating=grid.branches.rating))
-    fixed = replace(problem, contingency_grid=grid, controls=())
-    return Screener(fixed, contingencies).results(np.empty(0), modal=modal, run_control=run_control)
+    return replace(problem, contingency_grid=grid, controls=())
 
 
 def _screen_rebuilt(

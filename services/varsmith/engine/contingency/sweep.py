@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from varsmith.engine.arrays import Floats
+from varsmith.engine.arrays import Floats, Ints
 from varsmith.engine.network.contingency import Contingency
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.batch import Batch, BatchSolver
@@ -48,18 +48,23 @@ class ContingencySweep:
         *,
         with_voltages: bool = False,
         with_values: bool = False,
+        among: Ints | None = None,
     ) -> Iterator[tuple[Sequence[Contingency], Batch]]:
-        """With the problem's own `limits` unless others are given. At the deadline the chunks end early."""
+        """With the problem's own `limits` unless others are given. At the deadline the chunks end early.
+
+        `among` has the numbers of the contingencies to solve, if not all.
+        """
         limits = self._problem.contingency_mode if limits is None else limits
         base = self.base_case(settings)
         self._solver.start_from(base.solution(0) or self._start)
         wanted: dict[str, Any] = {"base_cases": base, "with_voltages": with_voltages, "with_values": with_values}
         size = chunk_size(self._problem.grid)
-        for first in range(0, len(self._contingencies), size):
+        among = np.arange(len(self._contingencies)) if among is None else among
+        for first in range(0, len(among), size):
             if run_control.time_is_up():
                 return
-            contingencies = self._contingencies[first : first + size]
-            numbers = np.arange(first, first + len(contingencies))
+            numbers = among[first : first + size]
+            contingencies = [self._contingencies[number] for number in numbers.tolist()]
             batch = self._solver.solve(np.tile(settings, (len(contingencies), 1)), limits, numbers, **wanted)
             # The pivoting solver has the last word. It is slow, so the deadline is checked before each turn.
             for k in np.flatnonzero(~batch.converged).tolist() if base.converged[0] else ():

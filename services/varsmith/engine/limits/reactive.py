@@ -9,11 +9,13 @@ import numpy as np
 from varsmith.engine.arrays import Floats
 from varsmith.engine.limits.limit import Limit
 from varsmith.engine.network.grid import Grid
+from varsmith.engine.powerflow.equations import Solution
 from varsmith.engine.powerflow.measurements import Bounds, Quantity, Sums, measure, stacked
 
 
 class ReactiveLimit(Limit):
     kind = "REACTIVE"
+    hint = "the generator needs a wider MVAr range"
 
     def measured(self, grid: Grid) -> Sums:
         groups = grid.pv_groups
@@ -28,6 +30,10 @@ class ReactiveLimit(Limit):
         low[self.lower_rows], high[self.upper_rows] = groups.min_q, groups.max_q
         applies = groups.is_running[self._group]
         return Bounds(np.where(applies, low, -np.inf), np.where(applies, high, np.inf))
+
+    def margin(self, grid: Grid, start: Solution) -> Floats:
+        low, high = grid.pv_groups.limits(start.vm)
+        return (self.spec.reactive_margin or 0.0) * np.nan_to_num(high - low, posinf=0)[self._group]
 
     def element_id(self, grid: Grid, row: int) -> str:
         return grid.generator_id(grid.generators.pv_group == self._group[row])

@@ -9,6 +9,7 @@ from varsmith.engine.powerflow.measurements import Bounds, Quantity, Sums, measu
 
 class StabilityLimit(Limit):
     kind, is_power = "STABILITY", False
+    easing_pu, hint = 0.01, "lower --min-eigenvalue"
     relative_error = 1e-4  # the kernel's inverse iteration is good to about four digits
 
     def measured(self, grid: Grid) -> Sums:

@@ -5,16 +5,18 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.limits import LIMITS
-from varsmith.engine.limits.limit import FEASIBLE_PU, Limit, Violation
+from varsmith.engine.limits.limit import FEASIBLE_PU, Limit, LimitState, Violation
 from varsmith.engine.limits.voltage import VoltageLimit
 from varsmith.engine.network.grid import Grid
-from varsmith.engine.powerflow.measurements import Bounds, Monitor, monitor_of, stacked
+from varsmith.engine.powerflow.equations import Solution
+from varsmith.engine.powerflow.measurements import Bounds, Monitor, Quantity, monitor_of, stacked
 from varsmith.engine.spec import ProblemSpec
 
 L = TypeVar("L", bound=Limit)
 
+TIGHTEST_LISTED = 5  # of each kind, in the headroom
 MOST_LISTED = 50  # violations of one contingency or one switching step, which keeps a result's size bounded
 
 
@@ -25,6 +27,11 @@ class Findings(NamedTuple):
     inherited: tuple[Violation, ...] = ()  # beyond the stated bound, but within the one that must hold
 
 
+def only(bounds: Bounds, is_kept: Bools) -> Bounds:
+    """With none on the other rows."""
+    return Bounds(np.where(is_kept, bounds.low, -np.inf), np.where(is_kept, bounds.high, np.inf))
+
+
 class LimitTable:
     def __init__(self, grid: Grid, spec: ProblemSpec) -> None:
         self.limits = [limit(grid, spec) for limit in LIMITS]
@@ -32,6 +39,7 @@ class LimitTable:
         counts = [limit.sums.count for limit in self.limits]
         self._first, self._limit_of = np.cumsum([0, *counts]), np.repeat(np.arange(len(counts)), counts)
         self._is_inherited = self.by_row("is_inherited") & (not spec.strict_limits)
+        self._holds_after_contingency = self.by_row("holds_after_contingency")
         self._voltage_rows = self.find(VoltageLimit)[1]
 
     def by_row(self, attribute: str) -> np.ndarray:
@@ -43,17 +51,37 @@ class LimitTable:
         number, limit = next((k, limit) for k, limit in enumerate(self.limits) if isinstance(limit, kind))
         return limit, np.arange(self._first[number], self._first[number + 1])
 
-    def bounds(self, grid: Grid) -> Bounds:
+    def limit_of(self, row: int) -> Limit:
+        return self.limits[self._limit_of[row]]
+
+    def bounds(self, grid: Grid, after_contingency: bool = False) -> Bounds:
         """As stated."""
-        return Bounds(*np.hstack([limit.bounds(grid) for limit in self.limits]))
+        bounds = Bounds(*np.hstack([limit.bounds(grid) for limit in self.limits]))
+        return only(bounds, self._holds_after_contingency) if after_contingency else bounds
+
+    def margins(self, grid: Grid, start: Solution) -> Floats:
+        return np.concatenate([np.full(each.sums.count, each.margin(grid, start)) for each in self.limits])
 
     def may_inherit(self, stated: Bounds) -> bool:
         return bool(np.isfinite(stated)[:, self._is_inherited].any())
 
     def relax_inherited(self, stated: Bounds, start: Floats) -> Bounds:
         """Each inherited limit that is broken at these values moves to where it stands."""
-        start = np.where(self._is_inherited, start, np.nan)
-        return Bounds(np.fmin(stated.low, start), np.fmax(stated.high, start))
+        return self.relax_broken(stated, np.where(self._is_inherited, start, np.nan))
+
+    def relax_broken(self, stated: Bounds, start: Floats) -> Bounds:
+        """Each limit that is broken at these values moves to where it stands, and by its allowance beyond."""
+        is_low, is_high = start < stated.low, start > stated.high
+        if not (is_broken := is_low | is_high).any():
+            return stated
+        allowance = np.zeros(len(start))
+        for number in np.unique(self._limit_of[is_broken]).tolist():
+            own = slice(*self._first[number : number + 2])
+            allowance[own] = self.limits[number].allowance(Bounds(stated.low[own], stated.high[own]), start[own])
+        allowance[stated.excess(start) <= FEASIBLE_PU] = 0
+        return Bounds(
+            np.where(is_low, start - allowance, stated.low), np.where(is_high, start + allowance, stated.high)
+        )
 
     def monitor(self, bounds: Bounds) -> Monitor:
         """For a search, which stays clear of each bound by the kernel's error."""
@@ -88,8 +116,25 @@ class LimitTable:
         """`bounds` are those that must hold."""
         violations = self.violations(grid, values, bounds, most)
         named, holds = {(each.kind, each.id) for each in violations}, bounds.excess(values) <= FEASIBLE_PU
-        inherited = self.violations(grid, values, Bounds(*np.where(holds, stated, [[-np.inf], [np.inf]])), most)
+        inherited = self.violations(grid, values, only(stated, holds), most)
         return Findings(violations, tuple(each for each in inherited if (each.kind, each.id) not in named))
+
+    def headroom(self, grid: Grid, values: Floats, stated: Bounds) -> tuple[LimitState, ...]:
+        """The tightest limits of each kind that hold, and all of the kinds that the user names one by one."""
+        room, found = -stated.excess(values), list[LimitState]()
+        room[self.sums.rows_with(Quantity.VM_CHANGE)] = np.inf  # the base case has none
+        for limit, first in zip(self.limits, self._first.tolist(), strict=False):
+            rows = first + np.argsort(room[first : first + limit.sums.count], kind="stable")
+            rows = rows[np.isfinite(room[rows]) & (limit.is_always_listed | (room[rows] >= -FEASIBLE_PU))]
+            listed: dict[str, LimitState] = {}
+            for row in rows.tolist():
+                is_upper = stated.high[row] - values[row] < values[row] - stated.low[row]
+                at = self.describe(grid, values, row, (stated.high if is_upper else stated.low)[row])
+                listed.setdefault(at.id, LimitState(at.kind, at.id, at.value, at.limit, np.sign(room[row]) * at.excess))
+                if len(listed) == TIGHTEST_LISTED and not limit.is_always_listed:
+                    break
+            found += listed.values()
+        return tuple(found)
 
     def excess_pu(self, violation: Violation) -> float:
         is_power = any(limit.kind == violation.kind and limit.is_power for limit in self.limits)

@@ -39,6 +39,10 @@ class Objective(ABC):
     def typical(self, start: float) -> float:
         """A size by which solvers scale it, given its value at the start: NaN if that diverges."""
 
+    def constant(self) -> float:
+        """What its cost has beside the sums. A search leaves it out."""
+        return 0.0
+
     def lacks(self) -> str:
         """Why this problem does not define it, if so."""
         return ""
@@ -46,5 +50,5 @@ class Objective(ABC):
     def value(self, grid: Grid, voltage: Complexes, eigenvalue: float | None = None) -> ObjectiveValue:
         """At one state of the grid; NaN if it needs the eigenvalue and none is given."""
         monitor = self.cost(1.0)
-        cost = monitor.cost(monitor.sums.values(grid, voltage, eigenvalue))
+        cost = self.constant() + monitor.cost(monitor.sums.values(grid, voltage, eigenvalue))
         return ObjectiveValue(self.name.upper(), -cost if self.more_is_better else cost, self.more_is_better)

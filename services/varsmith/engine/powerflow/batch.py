@@ -1,7 +1,7 @@
 """Solves many variants of one grid: settings of its controls, each in the base case or after a contingency."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numba import typeof
@@ -55,6 +55,11 @@ class Batch:
     q_limit_states: NDArray[np.int8]  # (candidates, PV groups), likewise
     shared: Floats  # (candidates, islands), likewise; no columns unless the balance is shared
     values: Floats  # (candidates, monitored rows), likewise
+
+    def rows(self, candidates: Ints) -> "Batch":
+        """These candidates alone, in this order."""
+        columns = (getattr(self, column.name) for column in fields(self))
+        return Batch(*(column[candidates] if len(column) else column for column in columns))
 
     def solution(self, candidate: int) -> Solution | None:
         if not self.converged[candidate]:

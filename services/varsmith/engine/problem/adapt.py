@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from varsmith.engine.areas import is_in_band
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.network.elements import Branch, Bus, Generator, Network, Shunt, ShuntStep, TapChanger, TapStep
 from varsmith.engine.spec import AddedShunt, ControlRule, ProblemSpec, StepRange, VoltageBand
@@ -52,11 +53,6 @@ def adapt(network: Network, spec: ProblemSpec) -> Network:
         for element in _subjects(rule, elements):
             elements[element.id] = _under(rule, element)
     return with_elements(network, elements)
-
-
-def is_in_band(bus: Bus, band: VoltageBand, named: set[str]) -> bool:
-    at_level = band.nominal_kv is None or math.isclose(bus.nominal_kv, band.nominal_kv, rel_tol=1e-3)
-    return at_level and (bus.id in named if named else not bus.auxiliary)
 
 
 def with_bands(buses: tuple[Bus, ...], bands: Sequence[VoltageBand]) -> tuple[Bus, ...]:

@@ -7,13 +7,14 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from varsmith.engine.arrays import Floats
 from varsmith.engine.errors import Fault, InvalidProblemError, Notice, listed
 from varsmith.engine.network.control import Control, ControlKind, Steps
 from varsmith.engine.network.elements import Branch, Generator
 from varsmith.engine.network.grid import NONE, Grid
 from varsmith.engine.problem.adapt import SAME_VALUE
 from varsmith.engine.problem.steps import only, shunt_steps, tap_steps, value_at_each_position
-from varsmith.engine.spec import ControlRule, ProblemSpec
+from varsmith.engine.spec import ControlRule, ProblemSpec, ReactiveLimitMode
 
 # The range of a setpoint whose bus has no voltage limits.
 WIDEST_SETPOINTS_PU = (0.8, 1.2)
@@ -46,10 +47,10 @@ class _Finder:
     def voltages(self) -> Iterator[Control]:
         grid = self.grid
         for avr, units in generators_by_avr(grid).items():
-            ids, node = tuple(unit.id for unit in units), grid.avrs.node[avr]
+            ids, node = tuple(generator.id for generator in units), grid.avrs.node[avr]
             rule = self._rule(ControlKind.VOLTAGE, ids)
             # One setpoint serves them all, so freeing or locking one by name decides for the others.
-            if not (all(unit.is_control for unit in units) if rule.locked is None else not rule.locked):
+            if not (all(generator.is_control for generator in units) if rule.locked is None else not rule.locked):
                 continue
             band = np.nan_to_num(
                 [grid.nodes.min_vm[node], grid.nodes.max_vm[node]],
@@ -57,6 +58,9 @@ class _Finder:
                 posinf=WIDEST_SETPOINTS_PU[1],
             )
             present = float(grid.avrs.setpoint[avr])
+            if self.spec.no_harm or self.spec.reactive_limits is ReactiveLimitMode.ENFORCED:
+                # It may stay outside the band: its generator may be saturated, or the violation may have no cure.
+                band = np.array([min(band[0], present), max(band[1], present)])
             low, high = self._range(ids[0], rule, present, *band.tolist())
             bus = units[0].regulated_bus or units[0].bus
             yield Control(
@@ -74,20 +78,24 @@ class _Finder:
     def reactive_outputs(self) -> Iterator[Control]:
         units, base = self.grid.generators, self.grid.base_mva
         for target in np.flatnonzero(units.pv_group == NONE).tolist():
-            unit = self.grid.network.generators[units.row[target]]
-            if not unit.is_control:
+            generator = self.grid.network.generators[units.row[target]]
+            if not generator.is_control:
                 continue
-            rule = self._rule(ControlKind.REACTIVE, (unit.id,))
-            low, high = self._range(unit.id, rule, unit.q_mvar, units.min_q[target] * base, units.max_q[target] * base)
+            rule = self._rule(ControlKind.REACTIVE, (generator.id,))
+            low, high = self._range(
+                generator.id, rule, generator.q_mvar, units.min_q[target] * base, units.max_q[target] * base
+            )
             if not math.isfinite(high - low):
-                message = f"Unit {unit.id} has no reactive limits, so its output stays; give it a min and a max."
-                self.notices.append(Notice("UNBOUNDED_CONTROL", message, (unit.id,)))
-            elif low < high or low != unit.q_mvar:
+                message = (
+                    f"Generator {generator.id} has no reactive limits, so its output stays; give it a min and a max."
+                )
+                self.notices.append(Notice("UNBOUNDED_CONTROL", message, (generator.id,)))
+            elif low < high or low != generator.q_mvar:
                 yield Control(
                     kind=ControlKind.REACTIVE,
-                    elements=(unit.id,),
-                    name=unit.name,
-                    bus=unit.bus,
+                    elements=(generator.id,),
+                    name=generator.name,
+                    bus=generator.bus,
                     targets=(target,),
                     present=float(units.power[target].imag),
                     low=low / base,
@@ -182,13 +190,26 @@ class _Finder:
                 leader |= dict.fromkeys(gang.ids, place)
         groups: dict[object, list[str]] = defaultdict(list)
         for name, target in free.items():
-            key: object = name
-            if self.spec.gang_parallel_taps:
-                branch, ends = branches[target], self.grid.branches.ends[target].tolist()
-                tapped_end_first = ends[::-1] if branch.tap_changer and branch.tap_changer.on_to_side else ends
-                key = (*tapped_end_first, *value_at_each_position(branch).items())
+            key = _parallel_key(self.grid, target) if self.spec.gang_parallel_taps else name
             groups[leader.get(name, key)].append(name)
         return [tuple(group) for group in groups.values()]
+
+
+def parallel_taps_apart(grid: Grid, controls: Sequence[Control], settings: Floats) -> tuple[str, ...]:
+    """Parallel transformers that these settings put on different positions, and that a gang would keep together."""
+    positions: dict[object, dict[str, float]] = defaultdict(dict)
+    for control, setting in zip(controls, settings.tolist(), strict=True):
+        if control.kind is ControlKind.TAP and control.steps:
+            key = _parallel_key(grid, control.targets[0])
+            positions[key][control.id] = control.steps.values[round(setting)]
+    return tuple(name for group in positions.values() if len(set(group.values())) > 1 for name in group)
+
+
+def _parallel_key(grid: Grid, target: int) -> object:
+    """The same for transformers between the same two nodes, with the same steps on the same side."""
+    branch, ends = grid.network.branches[grid.branches.row[target]], grid.branches.ends[target].tolist()
+    tapped_end_first = ends[::-1] if branch.tap_changer and branch.tap_changer.on_to_side else ends
+    return (*tapped_end_first, *value_at_each_position(branch).items())
 
 
 def _left_fixed(grid: Grid, spec: ProblemSpec, controls: Sequence[Control]) -> Iterator[Notice]:

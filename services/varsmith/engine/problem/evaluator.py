@@ -62,10 +62,13 @@ class Evaluator:
 
         With `repair`, a generator that reaches a reactive limit gets the voltage that it reached as its
         setpoint. That is a move, and it may leave the setpoint's range, which then counts as a violation.
+        Where reactive limits are enforced there is nothing to repair.
         """
         problem = self.problem
-        limits = ReactiveLimits.REPAIR if repair else ReactiveLimits.IGNORE
-        batch = self._base.solve(settings, limits, with_voltages=with_voltages)
+        limits = problem.mode or (ReactiveLimits.REPAIR if repair else ReactiveLimits.IGNORE)
+        batch = self._base.solve(
+            settings, limits, with_voltages=with_voltages or bool(self._after), with_values=with_voltages
+        )
         settings = batch.settings
         self.evaluations += len(settings)
         total, worst = batch.violation_pu, batch.worst_violation_pu
@@ -75,10 +78,10 @@ class Evaluator:
             too_many = np.maximum(problem.is_moved(settings).sum(axis=1) - max_moves, 0)
             total, worst = total + too_many, np.maximum(worst, too_many)
         if self._after:
-            after_total, after_worst = self._after_contingencies(self._after, settings[batch.converged])
+            after_total, after_worst = self._after_contingencies(self._after, batch)
             total[batch.converged] += after_total
             worst[batch.converged] = np.maximum(worst[batch.converged], after_worst)
-        objective = problem.with_move_costs(batch.cost.copy(), settings)
+        objective = problem.objective(batch.cost, settings)
         total[worst <= SEARCH_FEASIBLE_PU] = 0
         if not math.isfinite(objective @ total):  # one quick look for any that diverged
             is_lost = ~np.isfinite(objective + total)
@@ -87,14 +90,16 @@ class Evaluator:
 
     def start_near(self, settings: Floats) -> None:
         """Begins later power flows at this candidate's voltages, which saves iterations around it."""
-        if solution := self._base.solve(settings, with_voltages=True).solution(0):
+        if solution := self._base.solve(settings, self.problem.mode, with_voltages=True).solution(0):
             for solver in filter(None, (self._base, self._after)):
                 solver.start_from(solution, settings)
 
-    def _after_contingencies(self, solver: BatchSolver, settings: Floats) -> tuple[Floats, Floats]:
-        count = len(self.problem.contingencies)
-        numbers = np.repeat(np.arange(count), len(settings))
-        batch = solver.solve(np.tile(settings, (count, 1)), ReactiveLimits.SATURATE, numbers)
+    def _after_contingencies(self, solver: BatchSolver, base: Batch) -> tuple[Floats, Floats]:
+        """For the candidates whose base case has converged."""
+        count, solved = len(self.problem.contingencies), np.flatnonzero(base.converged)
+        bases = base.rows(np.tile(solved, count))
+        numbers = np.repeat(np.arange(count), len(solved))
+        batch = solver.solve(bases.settings, self.problem.contingency_mode, numbers, base_cases=bases)
         excesses = [batch.violation_pu, batch.worst_violation_pu]
         total, worst = np.nan_to_num(excesses, nan=DIVERGED_CONTINGENCY_PU).reshape(2, count, -1)
         return total.sum(axis=0), worst.max(axis=0)

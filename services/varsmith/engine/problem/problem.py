@@ -7,26 +7,32 @@ import numpy as np
 
 from varsmith.engine.arrays import Bools, Complexes, Floats
 from varsmith.engine.errors import Fault, InvalidProblemError, Notice, nearest
+from varsmith.engine.limits.margins import SoftBounds, soft_margins
 from varsmith.engine.limits.table import LimitTable
-from varsmith.engine.network.build import build_grid, node_bands
+from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.contingency import Contingency
-from varsmith.engine.network.control import Control
+from varsmith.engine.network.control import Control, ControlKind
 from varsmith.engine.network.elements import Network
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.network.validate import validate
 from varsmith.engine.objectives import OBJECTIVES
 from varsmith.engine.objectives.objective import Objective
 from varsmith.engine.objectives.stability import VoltageStability
-from varsmith.engine.powerflow.equations import ReactiveLimits, Solution
+from varsmith.engine.powerflow.distributed_slack import with_shared_balance
+from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, as_start
 from varsmith.engine.powerflow.layout import Layout, lay_out
 from varsmith.engine.powerflow.measurements import Bounds, Monitor, Quantity
 from varsmith.engine.powerflow.pivoting import cold_start
 from varsmith.engine.powerflow.single import solve_power_flow
-from varsmith.engine.problem.adapt import SAME_VALUE, adapt, with_bands
+from varsmith.engine.problem.adapt import SAME_VALUE, adapt
 from varsmith.engine.problem.controls import find_controls
+from varsmith.engine.problem.emergency import with_contingency_limits
 from varsmith.engine.problem.presets import resolved
 from varsmith.engine.problem.validate import validate_spec
-from varsmith.engine.spec import ObjectiveWeights, ProblemSpec, ReactiveLimitMode
+from varsmith.engine.spec import Balance, ObjectiveWeights, ProblemSpec, ReactiveLimitMode
+from varsmith.engine.stability.modal import min_eigenvalue
+
+ON_MULTIPLE = 1e-6  # of the resolution: a range that ends this near to a multiple includes it
 
 
 @dataclass(frozen=True)
@@ -40,11 +46,16 @@ class Problem:
     controls: tuple[Control, ...]
     limits: LimitTable
     bounds: Bounds  # that must hold in the base case: as stated, but for inherited limits
+    margins: Floats  # by row of the limits
+    soft_bounds: SoftBounds
     objectives: dict[str, Objective]  # all that it defines, by name
     weights: ObjectiveWeights  # of those that are minimised
+    typical_objective: float  # its size at the start
     start: Solution | None  # None if the snapshot's power flow diverges
+    start_values: Floats  # by row of the limits; NaN if it diverges
     notices: tuple[Notice, ...]
-    contingencies: tuple[Contingency, ...] = ()  # that a search must secure: the binding ones, not all that are listed
+    contingencies: tuple[Contingency, ...] = ()  # the binding ones, against which every candidate is evaluated
+    lazy_contingencies: tuple[Contingency, ...] = ()  # the others: `auto` screens each new incumbent against them
 
     @cached_property
     def cost(self) -> Monitor:
@@ -54,12 +65,14 @@ class Problem:
     @cached_property
     def monitor(self) -> Monitor:
         """All that a search judges the base case by. The limits' rows come first."""
-        return self.limits.monitor(self.bounds) + self.cost
+        return (
+            self.limits.monitor(self.bounds) + self.cost + self.soft_bounds.monitor(self.limits, self.typical_objective)
+        )
 
     @cached_property
     def contingency_bounds(self) -> Bounds:
         """As stated, before a contingency's own changes."""
-        return self.limits.bounds(self.contingency_grid)
+        return self.limits.bounds(self.contingency_grid, after_contingency=True)
 
     @cached_property
     def present(self) -> Floats:
@@ -84,12 +97,31 @@ class Problem:
     def is_moved(self, settings: Floats) -> Bools:
         return np.abs(settings - self.present) > SAME_VALUE
 
+    def on_resolution(self, settings: Floats) -> Floats:
+        """With each voltage setpoint that moves on the nearest multiple of the resolution within its range."""
+        if not (step := self.spec.setpoint_resolution_pu):
+            return settings
+        low, high = np.ceil(self.low / step - ON_MULTIPLE), np.floor(self.high / step + ON_MULTIPLE)
+        rounded = np.where(low <= high, (np.clip(np.rint(settings / step), low, high) * step).round(10), settings)
+        is_nearer = np.abs(rounded - settings) < np.abs(self.present - settings)
+        may_stay = (self.low <= self.present) & (self.present <= self.high)
+        return np.where(self.is_voltage, np.where(is_nearer | ~may_stay, rounded, self.present), settings)
+
+    @cached_property
+    def is_voltage(self) -> Bools:
+        return np.array([control.kind is ControlKind.VOLTAGE for control in self.controls], bool)
+
     @cached_property
     def has_move_costs(self) -> bool:
         return any(control.move_cost or control.step_cost for control in self.controls)
 
-    def with_move_costs(self, cost: Floats, settings: Floats) -> Floats:
-        """The objective, for one candidate or many."""
+    @cached_property
+    def _constant_cost(self) -> float:
+        return sum(weight * self.objectives[name].constant() for name, weight in self.weights.items())
+
+    def objective(self, cost: Floats, settings: Floats) -> Floats:
+        """From the monitored cost of one candidate or many: with the cost of the moves."""
+        cost = cost + self._constant_cost
         if not self.has_move_costs:
             return cost
         per_move, per_step = self._costs
@@ -129,31 +161,56 @@ def build_problem(network: Network, spec: ProblemSpec = ProblemSpec()) -> Proble
     validate_spec(spec, network)
     spec = resolved(spec)
     grid = build_grid(adapt(network, spec))
-    controls, notices = find_controls(grid, spec)
     limits, (objectives, weights) = LimitTable(grid, spec), _objectives(grid, spec)
-    bounds = limits.bounds(grid)
-    layout = lay_out(grid, sum((objectives[name].cost(1.0) for name in weights), limits.monitor(bounds)))
-    start = solve_power_flow(grid, layout=layout)
-    problem = Problem(
+    monitor = sum((objectives[name].cost(1.0) for name in weights), limits.monitor(limits.bounds(grid)))
+    needs_eigenvalue, layout = Quantity.EIGENVALUE in monitor.sums.quantity, lay_out(grid, monitor)
+    if needs_eigenvalue and (cause := VoltageStability(grid, spec).lacks()):
+        raise InvalidProblemError(Fault("problem", cause))
+
+    start = solve_power_flow(grid, reactive_limit_mode(spec), layout=layout)
+    if start and spec.balance is Balance.SHARED:
+        grid = with_shared_balance(grid, start)
+    eigenvalue = min_eigenvalue(grid, start) if start and needs_eigenvalue else None
+    voltage = start.voltage if start else np.full(len(grid.nodes), np.nan, complex)
+    start_values = limits.sums.values(grid, voltage, eigenvalue)
+    typical = typical_objective(objectives, weights, grid, voltage, eigenvalue)
+    cost_per_move = spec.moves.cost_per_move or (spec.moves.cost_share or 0.0) * typical
+    controls, notices = find_controls(grid, replace(spec, moves=replace(spec.moves, cost_per_move=cost_per_move)))
+    bounds = limits.relax_inherited(limits.bounds(grid), start_values)
+    margins = limits.margins(grid, start or as_start(grid, np.ones(len(voltage), complex)))
+    return Problem(
         spec=spec,
         grid=grid,
-        contingency_grid=_with_contingency_limits(grid, spec),
+        contingency_grid=with_contingency_limits(grid, spec.security),
         layout=layout,
         controls=controls,
         limits=limits,
-        bounds=limits.relax_inherited(bounds, limits.sums.values(grid, start.voltage)) if start else bounds,
+        bounds=bounds,
+        margins=margins,
+        soft_bounds=soft_margins(limits, bounds, margins, start_values),
         objectives=objectives,
         weights=weights,
+        typical_objective=typical,
         start=start,
+        start_values=start_values,
         notices=(*grid.notices, *notices),
     )
-    if problem.needs_eigenvalue and (cause := VoltageStability(grid, spec).lacks()):
-        raise InvalidProblemError(Fault("problem", cause))
-    return problem
+
+
+def typical_objective(
+    objectives: dict[str, Objective],
+    weights: ObjectiveWeights,
+    grid: Grid,
+    voltage: Complexes,
+    eigenvalue: float | None,
+) -> float:
+    """The size of the weighted sum near this state, by which costs and tolerances are scaled."""
+    values = {name: objectives[name].value(grid, voltage, eigenvalue).value for name in weights}
+    return sum(weight * objectives[name].typical(values[name]) for name, weight in weights.items()) or 1.0
 
 
 def reactive_limit_mode(spec: ProblemSpec) -> ReactiveLimits:
-    return ReactiveLimits["ENFORCE" if spec.reactive_limits is ReactiveLimitMode.ENFORCED else "IGNORE"]
+    return ReactiveLimits.ENFORCE if spec.reactive_limits is ReactiveLimitMode.ENFORCED else ReactiveLimits.IGNORE
 
 
 def _objectives(grid: Grid, spec: ProblemSpec) -> tuple[dict[str, Objective], ObjectiveWeights]:
@@ -165,13 +222,3 @@ def _objectives(grid: Grid, spec: ProblemSpec) -> tuple[dict[str, Objective], Ob
     )
     InvalidProblemError.raise_any(Fault("problem", cause) for cause in causes if cause)
     return {name: objective for name, objective in known.items() if not objective.lacks()}, weights
-
-
-def _with_contingency_limits(grid: Grid, spec: ProblemSpec) -> Grid:
-    nodes, security = grid.nodes, spec.security
-    if security.voltage_bands:
-        min_vm, max_vm = node_bands(with_bands(grid.network.buses, security.voltage_bands), grid.node_of_bus)
-        nodes = replace(nodes, min_vm=min_vm, max_vm=max_vm)
-    return replace(
-        grid, nodes=nodes, branches=replace(grid.branches, rating=grid.branches.rating * security.rating_factor)
-    )

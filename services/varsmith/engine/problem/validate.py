@@ -1,26 +1,86 @@
 """Finds everything that is wrong with a problem, at once."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from itertools import chain
 from typing import Any
 
+from varsmith.engine.areas import is_in_band
 from varsmith.engine.errors import Fault, InvalidProblemError, listed, nearest
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.network.elements import Network
-from varsmith.engine.problem.adapt import Settable, added_shunt_id, is_in_band, kind_of, settable_elements
+from varsmith.engine.problem.adapt import Settable, added_shunt_id, kind_of, settable_elements
 from varsmith.engine.spec import ControlRule, ProblemSpec, VoltageBand
 
 MAX_STEPS = 2000  # of one control
 
 _RANGES = (("min", "max"), ("min_mvar", "max_mvar"), ("min_vm_pu", "max_vm_pu"))
-_POSITIVE = frozenset({"step", "step_mvar", "rating_factor", "nominal_kv", "max_vm_pu"})
-_ANY_SIGN = frozenset({"min", "max", "min_mvar", "max_mvar", "min_eigenvalue"})
+_POSITIVE = frozenset({"step", "step_mvar", "rating_factor", "nominal_kv", "max_vm_pu", "vm_pu"})
+_ANY_SIGN = frozenset({"min", "max", "min_mvar", "max_mvar", "min_eigenvalue", "p_mw", "q_mvar"})
+# Beyond these, a value is in the wrong unit: a percentage for a share, or kV for p.u.
+_LARGEST = {
+    "voltage_margin_pu": 0.1,
+    "reactive_margin": 0.45,
+    "setpoint_resolution_pu": 0.05,
+    "overload_allowance": 0.5,
+    "cost_share": 0.5,
+    "vm_pu": 2.0,
+    "max_drop_pu": 1.0,
+    "max_rise_pu": 1.0,
+}
 
 
 def validate_spec(spec: ProblemSpec, network: Network) -> None:
     """Raises InvalidProblemError, naming each faulty field."""
-    InvalidProblemError.raise_any([*_number_faults("problem", spec), *_reference_faults(spec, network)])
+    faults = _number_faults("problem", spec), _contradictions(spec), _reference_faults(spec, network)
+    InvalidProblemError.raise_any([*chain(*faults), *_bus_list_faults(spec, network)])
+
+
+def _contradictions(spec: ProblemSpec) -> Iterator[Fault]:
+    security, moves = spec.security, spec.moves
+    for path, is_given, other, is_other_given in (
+        ("separate_parallel_taps", spec.separate_parallel_taps, "gang_parallel_taps", spec.gang_parallel_taps),
+        ("security.no_outages", security.no_outages, "the contingencies that are listed", security.lists_contingencies),
+        ("moves.cost_share", moves.cost_share, "moves.cost_per_move", moves.cost_per_move),
+        ("overload_allowance", spec.overload_allowance, "strict_limits", spec.strict_limits),
+    ):
+        if is_given and is_other_given:
+            yield Fault(f"problem.{path}", f"contradicts {other}; give one of the two")
+    for place, reserve in enumerate(spec.reserves):
+        if reserve.area and reserve.generators:
+            yield Fault(f"problem.reserves[{place}]", "names both an area and generators; give one of the two")
+        if not (reserve.min_up_mvar or reserve.min_down_mvar):
+            yield Fault(f"problem.reserves[{place}]", "needs min_up_mvar, min_down_mvar or both")
+    for place, exchange in enumerate(spec.exchanges):
+        if sum(map(bool, (exchange.area, exchange.branches, exchange.generators))) != 1:
+            yield Fault(f"problem.exchanges[{place}]", "needs just one of area, branches and generators")
+        if exchange.min_mvar is None and exchange.max_mvar is None:
+            yield Fault(f"problem.exchanges[{place}]", "needs min_mvar, max_mvar or both")
+    for place, change in enumerate(security.voltage_changes):
+        if change.max_drop_pu is None and change.max_rise_pu is None:
+            yield Fault(f"problem.security.voltage_changes[{place}]", "needs max_drop_pu, max_rise_pu or both")
+    if spec.voltage_targets and not spec.objective.get("target"):
+        yield Fault("problem.voltage_targets", "have no effect until objective.target gives them a weight")
+
+
+def _bus_list_faults(spec: ProblemSpec, network: Network) -> Iterator[Fault]:
+    buses = {bus.id for bus in network.buses}
+    lists: dict[str, Any] = {"areas": spec.areas, "voltage_targets": spec.voltage_targets}
+    for path, records in (lists | {"security.voltage_changes": spec.security.voltage_changes}).items():
+        for place, record in enumerate(records):
+            for name in (name for name in record.buses if name not in buses):
+                yield Fault(f"problem.{path}[{place}]", f"there is no bus {name!r}{nearest(name, buses)}")
+            if path not in lists and not any(
+                is_in_band(bus, record, named) for named in [set(record.buses)] for bus in network.buses
+            ):
+                yield Fault(f"problem.{path}[{place}]", "no bus is both among its buses and at its nominal_kv")
+            if path in lists and not record.buses:
+                yield Fault(f"problem.{path}[{place}]", "needs buses")
+    for name, count in Counter(area.id for area in spec.areas).items():
+        if count > 1 or not name:
+            yield Fault("problem.areas", f"each needs an id of its own; {count} have {name!r}")
 
 
 def _number_faults(path: str, record: Any) -> Iterator[Fault]:
@@ -44,6 +104,8 @@ def _number_cause(name: str, value: float) -> str:
         return "it must be a finite number"
     if name in _POSITIVE and value <= 0:
         return "it must be above 0"
+    if value > _LARGEST.get(name, math.inf):
+        return f"it must be at most {_LARGEST[name]:g}, {'in p.u.' if name.endswith('_pu') else 'as a share of 1'}"
     return "it cannot be negative" if name not in _ANY_SIGN and value < 0 else ""
 
 

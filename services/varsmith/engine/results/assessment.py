@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from varsmith.engine.contingency.outcome import OutageResult
 from varsmith.engine.errors import Notice
-from varsmith.engine.limits.limit import Violation
+from varsmith.engine.limits.limit import LimitState, Violation
 from varsmith.engine.objectives.objective import ObjectiveValue
 from varsmith.engine.stability.modes import ModalAnalysis
 
@@ -32,6 +32,7 @@ class GeneratorState:
     min_q_mvar: float | None = None
     max_q_mvar: float | None = None
     regulating: bool = False
+    saturated: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -61,3 +62,4 @@ class Assessment:
     outages: tuple[OutageResult, ...] = ()
     notices: tuple[Notice, ...] = ()
     objectives: tuple[ObjectiveValue, ...] = ()
+    headroom: tuple[LimitState, ...] = ()

@@ -8,12 +8,13 @@ import numpy as np
 
 from varsmith.engine.arrays import Floats
 from varsmith.engine.contingency.outcome import OutageResult
-from varsmith.engine.limits.limit import Violation
+from varsmith.engine.limits.limit import FEASIBLE_PU, Violation
 from varsmith.engine.limits.table import Findings
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.elements import Network
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.objectives.objective import ObjectiveValue
+from varsmith.engine.powerflow.distributed_slack import dispatched, with_balance_of
 from varsmith.engine.powerflow.equations import ReactiveLimits, Solution
 from varsmith.engine.powerflow.single import solve_power_flow
 from varsmith.engine.problem.problem import Problem
@@ -38,7 +39,7 @@ class Checked:
     """Every figure comes from pandapower's voltages."""
 
     problem: Problem
-    grid: Grid  # at the setpoints
+    grid: Grid  # at the setpoints, and at the solution's dispatch
     solution: Solution | None
     setpoints: Sequence[Setpoint] = ()
 
@@ -82,7 +83,7 @@ class Checked:
         return Figures(
             converged=True,
             feasible=not violations,
-            objective=float(problem.with_move_costs(np.array(cost), self.settings)),
+            objective=float(problem.objective(np.array(cost), self.settings)),
             loss_mw=loss_mw(grid, voltage),
             deviation_pu=deviation_pu(grid, voltage),
             min_eigenvalue=eigenvalue,
@@ -95,25 +96,39 @@ class Checked:
     def assessment(self, outages: Sequence[OutageResult] = ()) -> Assessment:
         if not self.solution:
             return Assessment()
-        state = assess(self.grid, self.solution.voltage, self._findings)
+        limits = self.problem.limits
+        state = assess(self.grid, self.solution, self._findings)
         return replace(
             state,
             feasible=state.feasible and not any(outage.is_unsecured for outage in outages),
             min_eigenvalue=self.eigenvalue,
             outages=tuple(outages),
             objectives=self._objectives(self.solution, self.eigenvalue),
+            headroom=limits.headroom(self.grid, self._values, limits.bounds(self.grid)),
         )
 
     def _objectives(self, solution: Solution, eigenvalue: float | None) -> tuple[ObjectiveValue, ...]:
         values = (each.value(self.grid, solution.voltage, eigenvalue) for each in self.problem.objectives.values())
         return tuple(value for value in values if np.isfinite(value.value))
 
+    @property
+    def is_harmless(self) -> bool:
+        """It breaks no limit that held at the start, and worsens none that was broken."""
+        problem = self.problem
+        no_worse = problem.limits.relax_broken(problem.bounds, problem.start_values)
+        has_only_state_violations = not any(each.kind in ("CONTROL", "MOVES") for each in self._findings.violations)
+        return has_only_state_violations and not (no_worse.excess(self._values) > FEASIBLE_PU).any()
+
+    @cached_property
+    def _values(self) -> Floats:
+        assert self.solution is not None
+        eigenvalue = self.eigenvalue if self.problem.needs_eigenvalue else None
+        return self.problem.limits.sums.values(self.grid, self.solution.voltage, eigenvalue)
+
     @cached_property
     def _findings(self) -> Findings:
         """Of the limits on the grid's state, and of those on the settings themselves."""
-        assert self.solution is not None
-        problem, limits, grid = self.problem, self.problem.limits, self.grid
-        values = limits.sums.values(grid, self.solution.voltage, self.eigenvalue if problem.needs_eigenvalue else None)
+        problem, limits, grid, values = self.problem, self.problem.limits, self.grid, self._values
         found = limits.findings(grid, values, limits.bounds(grid), problem.bounds)
         others = [Violation("CONTROL", *move) for move in forbidden_moves(problem, self.network)]
         max_moves, moves = problem.spec.moves.max_moves, self.moves
@@ -122,11 +137,15 @@ class Checked:
         return found._replace(violations=limits.worst_first((*found.violations, *others)))
 
 
-def check(problem: Problem, setpoints: Sequence[Setpoint], limits: ReactiveLimits = ReactiveLimits.IGNORE) -> Checked:
-    network = apply_setpoints(problem, setpoints)
-    grid = problem.grid if network is problem.grid.network else build_grid(network)
-    if grid is problem.grid and limits is ReactiveLimits.IGNORE:
+def check(problem: Problem, setpoints: Sequence[Setpoint], limits: ReactiveLimits | None = None) -> Checked:
+    """With the problem's own treatment of reactive limits, unless another is given."""
+    network, limits = apply_setpoints(problem, setpoints), problem.mode if limits is None else limits
+    grid = problem.grid if network is problem.grid.network else with_balance_of(build_grid(network), problem.grid)
+    if grid is problem.grid and limits is problem.mode:
         solution = problem.start
     else:
-        solution = solve_power_flow(grid, limits, start=problem.first_guess, layout=problem.layout)
-    return Checked(problem, grid, solution and Solution(confirm(grid, solution), solution.q_limit_state), setpoints)
+        solution = solve_power_flow(grid, limits, start=problem.start or problem.first_guess, layout=problem.layout)
+    if not solution:
+        return Checked(problem, grid, None, setpoints)
+    confirmed = replace(solution, voltage=confirm(grid, solution, limits), shared=np.zeros_like(solution.shared))
+    return Checked(problem, dispatched(grid, solution), confirmed, setpoints)

@@ -5,14 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from varsmith.engine.contingency.outcome import OutageResult, OutageStatus
-from varsmith.engine.contingency.screening import screen
+from varsmith.engine.contingency.lists import plan_contingencies
+from varsmith.engine.contingency.outcome import Comparison, OutageResult, OutageStatus
+from varsmith.engine.contingency.own_limits import as_they_stand
+from varsmith.engine.contingency.screening import compare
 from varsmith.engine.errors import Notice, VerificationError, listed
+from varsmith.engine.limits.limit import LimitingElement
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.elements import Branch, Generator
-from varsmith.engine.powerflow.equations import ReactiveLimits
+from varsmith.engine.powerflow.distributed_slack import with_balance_of
 from varsmith.engine.powerflow.single import solve_power_flow
 from varsmith.engine.problem.adapt import Settable, with_elements
+from varsmith.engine.problem.controls import parallel_taps_apart
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.solver_result import StopReason
 from varsmith.engine.results.assessment import Assessment
@@ -33,25 +37,31 @@ def conclude(
     problem: Problem,
     best: SearchResult,
     *,
-    screened: Sequence[OutageResult] | None = None,
+    screened: Comparison | None = None,
     with_switching_order: bool = False,
     run_control: RunControl = RunControl(),
 ) -> Dispatch:
-    """The deadline limits the diagnosis of an infeasible answer, and nothing else."""
+    """The deadline limits the diagnoses and the second checks of contingencies, and a notice says what it cut short."""
     unhurried = replace(run_control, deadline=np.inf)
     answer = check(problem, best.setpoints)
-    if screened is None and answer.solution and problem.has_contingencies:
-        screened = screen(problem, answer.network, run_control=unhurried)
-    outages = [replace(outage, binding=outage.id in best.binding_outages) for outage in screened or ()]
+    if (
+        answer.solution
+        and problem.has_contingencies
+        and not (screened and len(screened.before) == len(screened.outages))
+    ):
+        screened = compare(problem, answer.network, run_control=unhurried)
+    screened, binding = screened or Comparison(), set(best.binding_outages)
+    outages = [replace(outage, binding=outage.id in binding) for outage in screened.outages]
     for outage in outages:
         if outage.binding and outage.status is OutageStatus.SECURE and not unhurried.time_is_up():
             _confirm_outage(answer, outage)
 
-    before, after = check(problem, ()).assessment(), answer.assessment(outages)
+    before, after = check(problem, ()).assessment(screened.before), answer.assessment(outages)
     if answer.solution:
         after = replace(after, modal=modal_analysis(answer.grid, answer.solution, ModalOptions(), unhurried))
-    figures, outcome = answer.figures(with_eigenvalue=True), _outcome(after)
+    figures, outcome = answer.figures(with_eigenvalue=True), _outcome(answer, after)
     remedies = find_remedies(problem, answer.settings, run_control) if outcome is Outcome.NOT_OVERCOME else ()
+    limiting = _limiting(answer, best.binding_outages, run_control) if figures.feasible else ()
     order = None
     if with_switching_order and figures.feasible:
         order = switching_order(problem, answer.settings, unhurried.within(ORDER_SECONDS))
@@ -74,19 +84,30 @@ def conclude(
         switching_order=order,
         move_curve=best.move_curve,
         remedies=remedies,
-        notices=(*problem.notices, *answer.targets.notices(), *_notices(best, before, after)),
+        notices=(*problem.notices, *answer.targets.notices(), *_notices(answer, best, before, after)),
+        limiting=limiting,
+        preset=problem.spec.preset,
     )
 
 
-def _outcome(after: Assessment) -> Outcome:
+def _limiting(answer: Checked, binding: Sequence[str], run_control: RunControl) -> tuple[LimitingElement, ...]:
+    from varsmith.engine.solvers.minlp.limiting import find_limiting  # which loads CasADi
+
+    planned = plan_contingencies(answer.problem, binding, run_control).contingencies if binding else ()
+    kept = as_they_stand(answer.problem, planned, answer.settings, run_control)
+    return find_limiting(replace(answer.problem, contingencies=kept), answer.settings, run_control)
+
+
+def _outcome(answer: Checked, after: Assessment) -> Outcome:
     if not after.converged:
         return Outcome.DIVERGED
     if after.violations:
-        return Outcome.NOT_OVERCOME
+        is_advice = answer.problem.spec.no_harm and answer.problem.start and answer.is_harmless
+        return Outcome.IMPROVED if is_advice else Outcome.NOT_OVERCOME
     return Outcome.FEASIBLE if after.feasible else Outcome.PARTLY_SECURED
 
 
-def _notices(best: SearchResult, before: Assessment, after: Assessment) -> Iterator[Notice]:
+def _notices(answer: Checked, best: SearchResult, before: Assessment, after: Assessment) -> Iterator[Notice]:
     if not before.converged:
         yield Notice(
             "SNAPSHOT_DIVERGES", "The power flow at the present settings does not converge; check the snapshot."
@@ -94,6 +115,12 @@ def _notices(best: SearchResult, before: Assessment, after: Assessment) -> Itera
     if ids := tuple(violation.id for violation in after.inherited_violations):
         message = f"Ratings and slack limits that were broken at the start, and are no worse: {listed(ids)}."
         yield Notice("INHERITED_VIOLATIONS", message, ids)
+    if ids := tuple(outage.id for outage in after.outages if outage.harmed):
+        cause = "To cure the base case, the" if before.violations else "The"
+        yield Notice("CONTINGENCIES_HARMED", f"{cause} answer makes these contingencies worse: {listed(ids)}.", ids)
+    if ids := parallel_taps_apart(answer.problem.grid, answer.problem.controls, answer.settings):
+        message = f"Parallel transformers end on different taps; --gang-taps moves them together: {listed(ids)}."
+        yield Notice("PARALLEL_TAPS_APART", message, ids)
     if best.run.stop_reason is StopReason.TIME_LIMIT:
         yield Notice("TIME_LIMIT", "The time limit ended the search; more time may give a better answer.")
 
@@ -107,11 +134,15 @@ def _confirm_outage(answer: Checked, outage: OutageResult) -> None:
         for element in equipment
         if outage.id in (element.id, getattr(element, "equipment_id", None))
     }
-    grid = build_grid(with_elements(network, lost))
+    grid = with_balance_of(build_grid(with_elements(network, lost)), answer.grid)
     assert answer.solution is not None
     start = answer.solution.voltage[answer.grid.node_of_bus[grid.nodes.row]]
-    solution = solve_power_flow(grid, ReactiveLimits.SATURATE, start=start)
-    vm = np.abs(confirm(grid, solution))[~grid.nodes.is_auxiliary] if solution else np.array([np.nan])
+    solution = solve_power_flow(grid, answer.problem.contingency_mode, start=start)
+    vm = (
+        np.abs(confirm(grid, solution, answer.problem.contingency_mode))[~grid.nodes.is_auxiliary]
+        if solution
+        else np.array([np.nan])
+    )
     reported = np.array([outage.min_vm_pu, outage.max_vm_pu], float)
     if not np.allclose([vm.min(), vm.max()], reported, rtol=0, atol=OUTAGE_AGREEMENT_PU):
         raise VerificationError(f"a second power flow after the outage of {outage.id} does not confirm the first")

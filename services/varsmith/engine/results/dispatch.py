@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from varsmith.engine.errors import Notice
-from varsmith.engine.limits.limit import Violation
+from varsmith.engine.limits.limit import LimitingElement, Violation
 from varsmith.engine.objectives.objective import ObjectiveValue
 from varsmith.engine.problem.setpoints import ControlSetting
 from varsmith.engine.problem.solver_result import CurvePoint, StopReason
 from varsmith.engine.results.assessment import Assessment
 from varsmith.engine.solvers.minlp.remedies import Remedy
-from varsmith.engine.spec import Setpoint
+from varsmith.engine.spec import Preset, Setpoint
 from varsmith.engine.switching.order import SwitchingOrder
 
 
@@ -61,6 +61,7 @@ class Outcome(Enum):
     NOT_OVERCOME = auto()
     PROVEN_INFEASIBLE = auto()
     DIVERGED = auto()
+    IMPROVED = auto()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +85,8 @@ class Dispatch:
     move_curve: tuple[MovePoint, ...]
     remedies: tuple[Remedy, ...]
     notices: tuple[Notice, ...]
+    limiting: tuple[LimitingElement, ...]
+    preset: Preset | None
 
     @property
     def feasible(self) -> bool:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from varsmith.engine.contingency.outcome import OutageResult
 from varsmith.engine.contingency.screening import screen
-from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.setpoints import ControlSetting, describe_controls
 from varsmith.engine.results.assessment import Assessment
@@ -32,7 +31,7 @@ def evaluate(
     screened: Sequence[OutageResult] | None = None,
     run_control: RunControl = RunControl(),
 ) -> Evaluated:
-    checked = check(problem, setpoints, ReactiveLimits.SATURATE if enforce_reactive_limits else ReactiveLimits.IGNORE)
+    checked = check(problem, setpoints, problem.contingency_mode if enforce_reactive_limits else None)
     if screened is None and checked.solution and problem.has_contingencies:
         screened = screen(problem, checked.network, modal=modal, run_control=run_control)
     assessment = checked.assessment(screened or ())

@@ -13,7 +13,13 @@ from varsmith.engine.network.grid import NONE, Grid
 from varsmith.engine.network.validate import validate
 from varsmith.engine.objectives.deviation import VoltageDeviation
 from varsmith.engine.objectives.loss import Loss
-from varsmith.engine.powerflow.equations import ReactiveLimits, branch_loading, branch_power, unscheduled_power
+from varsmith.engine.powerflow.equations import (
+    ReactiveLimits,
+    Solution,
+    branch_loading,
+    branch_power,
+    unscheduled_power,
+)
 from varsmith.engine.powerflow.single import solve_power_flow
 from varsmith.engine.results.assessment import Assessment, BranchState, BusState, GeneratorState
 from varsmith.engine.spec import ProblemSpec
@@ -28,10 +34,11 @@ def assess_network(network: Network, limits: ReactiveLimits = ReactiveLimits.IGN
         return Assessment(notices=grid.notices)
     table = LimitTable(grid, ProblemSpec())
     violations = table.violations(grid, table.sums.values(grid, solution.voltage), table.bounds(grid))
-    return replace(assess(grid, solution.voltage, Findings(violations)), notices=grid.notices)
+    return replace(assess(grid, solution, Findings(violations)), notices=grid.notices)
 
 
-def assess(grid: Grid, voltage: Complexes, findings: Findings) -> Assessment:
+def assess(grid: Grid, solution: Solution, findings: Findings) -> Assessment:
+    voltage = solution.voltage
     return Assessment(
         converged=True,
         feasible=not findings.violations,
@@ -40,7 +47,7 @@ def assess(grid: Grid, voltage: Complexes, findings: Findings) -> Assessment:
         violations=findings.violations,
         inherited_violations=findings.inherited,
         buses=_buses(grid, voltage),
-        generators=_generators(grid, voltage),
+        generators=_generators(grid, solution),
         branches=_branches(grid, voltage),
     )
 
@@ -60,9 +67,11 @@ def with_state(network: Network, state: Assessment) -> Network:
         for bus, solved in zip(network.buses, state.buses, strict=True)
     )
     generators = tuple(
-        replace(generator, p_mw=solved.p_mw if generator.slack else generator.p_mw, q_mvar=solved.q_mvar)
-        if solved.regulating
-        else generator
+        replace(
+            generator,
+            p_mw=solved.p_mw if solved.energised and not math.isclose(solved.p_mw, generator.p_mw) else generator.p_mw,
+            q_mvar=solved.q_mvar if solved.regulating else generator.q_mvar,
+        )
         for generator, solved in zip(network.generators, state.generators, strict=True)
     )
     return replace(network, buses=buses, generators=generators)
@@ -120,7 +129,8 @@ def _branches(grid: Grid, voltage: Complexes) -> tuple[BranchState, ...]:
     return tuple(state(row, branch.id) for row, branch in enumerate(grid.network.branches))
 
 
-def _generators(grid: Grid, voltage: Complexes) -> tuple[GeneratorState, ...]:
+def _generators(grid: Grid, solution: Solution) -> tuple[GeneratorState, ...]:
+    voltage, is_saturated = solution.voltage, np.append(solution.q_limit_state, 0)[grid.generators.pv_group] != 0
     generators, base = grid.generators, grid.base_mva
     scale = np.where(generators.is_compensator, np.abs(voltage[generators.node]) ** 2, 1)
     min_q, max_q = generators.min_q * scale, generators.max_q * scale
@@ -145,6 +155,7 @@ def _generators(grid: Grid, voltage: Complexes) -> tuple[GeneratorState, ...]:
             p_mw=float(p[k] * base),
             q_mvar=float(q[k] * base),
             regulating=bool(generators.pv_group[k] != NONE),
+            saturated=bool(is_saturated[k]),
             min_q_mvar=_finite(float(min_q[k] * base)),
             max_q_mvar=_finite(float(max_q[k] * base)),
         )

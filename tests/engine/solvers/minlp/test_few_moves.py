@@ -54,7 +54,7 @@ def test_a_cap_holds_even_where_a_limit_then_cannot(cap):
 
 
 def test_a_high_cap_is_reached_by_taking_moves_back(monkeypatch):
-    monkeypatch.setattr(few_moves, "HIGHEST_RUNG", 1)  # the climb alone gets to 125.2 MW, slowly
+    monkeypatch.setattr(few_moves, "MOST_ADDED_MOVES", 1)  # forward selection alone gets to 125.2 MW, slowly
     problem = capped(30, "ieee118")
     assert judged(problem, solve_auto(problem, seed=0).settings) < 125
 

@@ -11,10 +11,14 @@ the setpoints again, and repeats. A power flow evaluates every candidate, and th
     nlp                 solves it
     quadratic_model     its second-order model in the controls alone, by `sensitivity`
     step_selection      chooses steps on that model, in `neighbourhoods`, by `miqp` and `branch_and_bound`
+    pv_pq               which generators the OPF takes as PV buses, where reactive limits are enforced
     few_moves           chooses which controls move, under a cap or a cost
+    rounding            puts voltage setpoints on the resolution
+    limiting            the limits that cost most, from the multipliers
     remedies            where added MVAr would cure an infeasible problem
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +28,8 @@ from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.solver_result import SolverResult, StopReason
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.solvers.minlp.incumbent import FeasibleFound, Incumbent, OutOfTime
+
+ROUNDING_SHARE = 0.3  # of the time limit; only settings on the resolution are an answer
 
 
 def solve_auto(
@@ -36,19 +42,36 @@ def solve_auto(
     move_curve: bool = False,
 ) -> SolverResult:
     """Never worse than the present settings or `start`. `max_evaluations` limits only the population search."""
-    return _solve(Incumbent(problem, run_control), start, problem.present, seed, max_evaluations, move_curve)
+    incumbent = Incumbent(problem, run_control, start, keeps_move_curve=move_curve)
+    return _solve(incumbent, start, problem.present, seed, max_evaluations)
 
 
-def polish(problem: Problem, settings: Floats, *, seed: int, run_control: RunControl = RunControl()) -> SolverResult:
-    """Never worse than these settings."""
-    return solve_auto(problem, seed=seed, run_control=run_control, start=settings, max_evaluations=0)
+def polish(
+    problem: Problem,
+    settings: Floats,
+    *,
+    seed: int,
+    run_control: RunControl = RunControl(),
+    fallback: Floats | None = None,
+) -> SolverResult:
+    """Never worse than these settings, nor than the `fallback`."""
+    incumbent = Incumbent(problem, run_control, settings)
+    with suppress(OutOfTime):
+        if fallback is not None:
+            incumbent.evaluate(fallback)
+    return _solve(incumbent, settings, problem.present, seed, max_evaluations=0)
 
 
 def restore_feasibility(problem: Problem, settings: Floats, run_control: RunControl = RunControl()) -> SolverResult:
     """Feasible settings near to these, whatever their objective. Where there seem to be none, it soon gives up."""
+    incumbent = Incumbent(without_objective(problem), run_control, settings, seeks_feasibility=True)
+    return _solve(incumbent, settings, settings, seed=0, max_evaluations=0)
+
+
+def without_objective(problem: Problem) -> Problem:
+    """What is left to minimise is the violations, the use of margins, and the change."""
     controls = tuple(replace(control, move_cost=0.0, step_cost=0.0) for control in problem.controls)
-    incumbent = Incumbent(replace(problem, weights={}, controls=controls), run_control, seeks_feasibility=True)
-    return _solve(incumbent, settings, settings, seed=0, max_evaluations=0, move_curve=False)
+    return replace(problem, weights={}, typical_objective=1.0, controls=controls)
 
 
 def warm_up() -> None:
@@ -60,21 +83,31 @@ def warm_up() -> None:
     Miqp(np.eye(1), one, np.eye(1), -one, one, one).solve(-one, one)
 
 
-def _solve(
-    incumbent: Incumbent, start: Floats | None, anchor: Floats, seed: int, max_evaluations: int, move_curve: bool
-) -> SolverResult:
-    problem, reason = incumbent.problem, StopReason.FINISHED
-    try:
+def _solve(incumbent: Incumbent, start: Floats | None, anchor: Floats, seed: int, max_evaluations: int) -> SolverResult:
+    problem, reason, run_control = incumbent.problem, StopReason.FINISHED, incumbent.run_control
+    may_move = bool(problem.controls) and problem.spec.moves.max_moves != 0
+    rounds = may_move and bool(problem.spec.setpoint_resolution_pu) and problem.is_voltage.any()
+
+    def search() -> None:
         given = None if start is None else incumbent.evaluate(start)
-        present = incumbent.evaluate(problem.present)
-        if problem.controls and problem.spec.moves.max_moves != 0:
+        present = given if given and not problem.is_moved(given.settings).any() else incumbent.evaluate(problem.present)
+        if may_move:
             incumbent.raise_if_out_of_time()
             from varsmith.engine.solvers.minlp.phases import run_phases  # which loads CasADi
 
-            how = {"seed": seed, "max_evaluations": max_evaluations}
-            run_phases(incumbent, present, given or present, anchor, move_curve=move_curve, **how)
-    except OutOfTime:
-        reason = StopReason.TIME_LIMIT
-    except FeasibleFound:
-        pass
-    return incumbent.result(problem.present if start is None else start, reason, move_curve)
+            run_phases(incumbent, present, given or present, anchor, seed=seed, max_evaluations=max_evaluations)
+
+    def round_off() -> None:
+        from varsmith.engine.solvers.minlp.rounding import round_setpoints
+
+        round_setpoints(incumbent, seed, anchor)
+
+    for phase, share in ((search, 1 - ROUNDING_SHARE), (round_off, 1.0)) if rounds else ((search, 1.0),):
+        incumbent.run_control = run_control.within(share * run_control.seconds_left) if share < 1 else run_control
+        try:
+            phase()
+        except OutOfTime:
+            reason = StopReason.TIME_LIMIT
+        except FeasibleFound:
+            pass
+    return incumbent.result(problem.present if start is None else start, reason)

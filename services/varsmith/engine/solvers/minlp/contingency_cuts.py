@@ -5,10 +5,10 @@ plus a difference that is linear in the controls. That difference comes from the
 PV-PQ switching, and is linearised again at each new candidate until the two agree.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -16,16 +16,16 @@ from scipy import sparse
 
 from varsmith.engine.arrays import Floats, Ints
 from varsmith.engine.contingency.own_limits import bounds_after
-from varsmith.engine.contingency.sweep import ContingencySweep
-from varsmith.engine.network.contingency import Contingency, grid_after
+from varsmith.engine.limits.margins import inside
+from varsmith.engine.network.contingency import grid_after
 from varsmith.engine.network.control import grid_at
 from varsmith.engine.network.grid import NONE, Grid
-from varsmith.engine.powerflow.batch import BASE_CASE, Batch
+from varsmith.engine.powerflow.batch import BASE_CASE
 from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, is_holding
 from varsmith.engine.powerflow.measurements import Bounds
-from varsmith.engine.run_control import RunControl
 from varsmith.engine.solvers.minlp.constraints import Constraints, Iterate
 from varsmith.engine.solvers.minlp.eigenvalue_gradient import eigenvalue_gradient
+from varsmith.engine.solvers.minlp.incumbent import EvaluatedCandidate, Incumbent
 from varsmith.engine.solvers.minlp.model import OpfModel
 from varsmith.engine.solvers.minlp.scaled_objective import ScaledObjective
 from varsmith.engine.solvers.minlp.sensitivity import LinearisedPowerFlow, SingularError
@@ -40,6 +40,10 @@ NEGLIGIBLE_SLOPE = 1e-3  # of a cut's steepest
 CUTS_PER_LIMIT = 3  # PV-PQ switching puts kinks in the function, and each side of one needs a cut
 SAME_SLOPES = 0.05  # of the steepest: two cuts that differ by less are on the same side of every kink
 BACK_OFF = 1e-4  # in units of the controls: room for the error of the linearisation
+RELINEARISE_FROM = 0.5  # in units of the controls; after a shorter step a cut keeps its slopes, and is only shifted
+# Where the problem has margins or rounds its setpoints, cuts aim this far inside a limit that has the room, so that
+# neither rounding nor a little drift breaks it: a share of the base case's voltage margin, and of a bound on power.
+MARGIN_SHARE, LEAST_CLEARANCE_PU, POWER_CLEARANCE = 0.5, 2e-4, 1e-3
 ACTIVE_MULTIPLIER = 1e-4  # an interior-point method leaves less than this on an inactive constraint
 
 
@@ -54,6 +58,8 @@ class Cut:
     slopes: Floats
     bound: float
     back_off: float
+    change: Floats  # at which it was linearised,
+    switching: int  # and a hash of the PV-PQ states there
     idle: int = 0  # updates since it last had a multiplier
 
     @property
@@ -62,40 +68,31 @@ class Cut:
 
 
 class OperatingPoint:
-    """A solved grid, in the base case or after a contingency."""
+    """A solved grid, in the base case or after a contingency, and its sensitivities."""
 
-    def __init__(
-        self, model: OpfModel, grid: Grid, bounds: Bounds, change: Floats, solution: Solution, eigenvalue: float
-    ) -> None:
-        self._model, self._grid, self._bounds, self._solution = model, grid, bounds, solution
-        self._constants, self._eigenvalue = model.constants(grid, change), eigenvalue
+    def __init__(self, model: OpfModel, grid: Grid, change: Floats, solution: Solution) -> None:
+        self._model, self._grid, self._solution = model, grid, solution
+        self._constants = model.constants(grid, change, solution)
         self._x = model.state(change, solution.voltage, self._constants)
-        self.rows = model.function.values(self._x, self._constants)
 
-    def excess(self, with_reactive_limits: bool) -> Floats:
-        """(2, rows): over the upper and under the lower bound. PV-PQ switching keeps the reactive limits by itself."""
-        model, grid, values = self._model, self._grid, self.rows.copy()
-        low, high = model.bounds(self._bounds)
-        saturates = ~grid.nodes.is_slack[grid.pv_groups.node] & (not with_reactive_limits)
-        low[model.least_q_rows[saturates]], high[model.most_q_rows[saturates]] = -np.inf, np.inf
-        floor = low[model.eigenvalue_rows]
-        low[model.eigenvalue_rows] += EIGENVALUE_CLEARANCE * np.abs(np.nan_to_num(floor, neginf=0))
-        values[model.eigenvalue_rows] = self._eigenvalue
-        excess = np.array([values - high, low - values])
-        return np.where(np.isnan(excess), -np.inf, excess)
+    @cached_property
+    def rows(self) -> Floats:
+        return self._model.function.values(self._x, self._constants)
 
     @cached_property
     def _power_flow(self) -> LinearisedPowerFlow:
         return LinearisedPowerFlow(self._model, self._grid, self._x, self._constants, self._solution.q_limit_state)
 
     def slopes(self, rows: Ints) -> Floats:
-        """(rows, controls)."""
-        jacobian = self._power_flow.jacobian
-        gradients = jacobian[rows].toarray()
-        if (is_eigenvalue := np.isin(rows, self._model.eigenvalue_rows)).any():
+        """(rows, controls). Those of a change of voltage are the voltage's own."""
+        model, jacobian = self._model, self._power_flow.jacobian
+        row_of = np.arange(model.rows)
+        row_of[model.change_rows] = model.vm_rows[model.change_nodes]
+        gradients = jacobian[row_of[rows]].toarray()
+        if (is_eigenvalue := np.isin(rows, model.eigenvalue_rows)).any():
             holding = is_holding(self._grid, self._solution.q_limit_state)
             gradients[is_eigenvalue] = eigenvalue_gradient(
-                self._model, self._grid, self._x, self._constants, jacobian, holding
+                model, self._grid, self._x, self._constants, jacobian, holding
             )
         return self._power_flow.sensitivities(gradients.T).T
 
@@ -111,17 +108,22 @@ class _NearLimit:
 
 
 class ContingencyCuts:
-    def __init__(self, model: OpfModel, objective: ScaledObjective, run_control: RunControl) -> None:
-        self._model, self._objective, self._run_control = model, objective, run_control
-        self._cuts: list[Cut] = []
+    def __init__(self, model: OpfModel, objective: ScaledObjective, incumbent: Incumbent) -> None:
+        self._model, self._objective, self._incumbent = model, objective, incumbent
+        self._cuts: list[Cut] = list(incumbent.cuts)
         self._eigenvalue_slopes: Floats | None = None  # where it is part of the objective
-        self._keys = count(1)
-        self.is_needed = bool(model.problem.contingencies) or model.problem.needs_eigenvalue
+        self._keys = count(1 + max((cut.key for cut in self._cuts), default=0))
+        self._aims: dict[int, Bounds] = {}
         self.back_off_factor = 1.0
+
+    @property
+    def is_needed(self) -> bool:
+        return bool(self._incumbent.is_binding.any()) or self._model.problem.needs_eigenvalue
 
     def constraints(self) -> Constraints:
         model, objective, cuts = self._model, self._objective, self._cuts
-        weights = (1 if cut.contingency == BASE_CASE else CONTINGENCY_PENALTY for cut in cuts)
+        priorities = [CONTINGENCY_PENALTY * contingency.priority for contingency in self._incumbent.contingencies]
+        weights = (1 if cut.contingency == BASE_CASE else priorities[cut.contingency] for cut in cuts)
         table = [
             (cut.key, cut.row, cut.bound - self.back_off_factor * cut.back_off, cut.sign, weight)
             for cut, weight in zip(cuts, weights, strict=True)
@@ -132,91 +134,146 @@ class ContingencyCuts:
             table.append((0, NONE, -floor, -1.0, model.eigenvalue_weight * objective.scale / objective.penalty))
             slopes.append(self._eigenvalue_slopes)
         key, row, bound, sign, weight = np.reshape(table, (-1, 5)).T
-        row = np.where(np.isin(row, model.eigenvalue_rows), NONE, row).astype(int)
+        row = np.where(np.isin(row, np.r_[model.eigenvalue_rows, model.change_rows]), NONE, row).astype(int)
         linear = sparse.csr_array(np.reshape(slopes, (len(key), len(model.u))))
         low, high = np.where(sign < 0, -bound, -np.inf), np.where(sign > 0, bound, np.inf)
         return Constraints(key.astype(int), row, linear, low, high, weight * objective.penalty, key > 0)
 
-    def update(self, settings: Floats, base_case: Batch, violations: Floats, iterate: Iterate) -> None:
-        """At a candidate with this base case, and these violations by contingency. `iterate` has the multipliers."""
+    def subjects(self) -> dict[int, tuple[int | None, int]]:
+        """By key: each cut's contingency, and its row of the model."""
+        return {cut.key: (None if cut.contingency == BASE_CASE else cut.contingency, cut.row) for cut in self._cuts}
+
+    def update(self, candidate: EvaluatedCandidate, iterate: Iterate) -> None:
+        """`iterate` has the cuts' multipliers, and the PV-PQ states that the next solve will assume."""
         model, problem = self._model, self._model.problem
-        if not (solution := base_case.solution(0)):
+        if not (solution := candidate.base_case.solution(0)):
             return
-        change, grid = model.variables.change(settings), grid_at(problem.grid, problem.controls, settings)
-        base = OperatingPoint(model, grid, problem.bounds, change, solution, base_case.min_eigenvalue[0])
+        change, grid = (
+            model.variables.change(candidate.settings),
+            grid_at(problem.grid, problem.controls, candidate.settings),
+        )
+        if iterate.q_limit_state is not None:
+            solution = replace(solution, q_limit_state=iterate.q_limit_state)
+        base = OperatingPoint(model, grid, change, solution)
         is_active = np.abs(iterate.multipliers_of(self.constraints())) > ACTIVE_MULTIPLIER
         cuts = [replace(cut, idle=0 if is_active[k] else cut.idle + 1) for k, cut in enumerate(self._cuts)]
         self._cuts = [cut for cut in cuts if cut.idle < MOST_IDLE_UPDATES]
         with suppress(SingularError):
             if model.eigenvalue_weight:
                 (self._eigenvalue_slopes,) = base.slopes(model.eigenvalue_rows[:1])
-            self._linearise(settings, change, base, violations)
+            self._linearise(candidate, change, grid, base)
+        self._incumbent.cuts = [cut for cut in self._cuts if cut.contingency != BASE_CASE]
 
-    def _linearise(self, settings: Floats, change: Floats, base: OperatingPoint, violations: Floats) -> None:
+    def _linearise(self, candidate: EvaluatedCandidate, change: Floats, grid: Grid, base: OperatingPoint) -> None:
         """Corrects the cuts that there are, and adds new ones for the limits that are nearest."""
+        model, incumbent = self._model, self._incumbent
         cuts_of: dict[int, list[Cut]] = {}
         for cut in self._cuts:
             cuts_of.setdefault(cut.contingency, []).append(cut)
-        wanted = sorted({*np.flatnonzero(violations).tolist(), *cuts_of} - {BASE_CASE})
+        broken = np.flatnonzero((candidate.by_contingency > 0) & incumbent.is_binding)
+        wanted = np.array(sorted({*broken.tolist(), *cuts_of} - {BASE_CASE}), np.int64)
         # The base case's own rows are in the model already, but for the eigenvalue's.
-        base_excess, rows = base.excess(with_reactive_limits=True), self._model.eigenvalue_rows
+        base_excess, rows = self._excess(candidate.base_case.values[0], model.problem.bounds), model.eigenvalue_rows
         own = cuts_of.get(BASE_CASE, ())
         cuts_of[BASE_CASE] = [_corrected(cut, base_excess[1, cut.row], base.rows, change) for cut in own]
         near = [_NearLimit(BASE_CASE, row, -1.0, base_excess[1, row]) for row in rows if base_excess[1, row] > -np.inf]
-        base_excess[:, rows] = -np.inf
+        base_excess[:, np.r_[rows, model.change_rows]] = -np.inf
 
-        points: dict[int, Callable[[], OperatingPoint]] = {BASE_CASE: lambda: base}
-        for number, point, is_plain in self._operating_points(settings, change, wanted):
-            if self._run_control.time_is_up():
-                return
-            points[number], excess = point, point().excess(with_reactive_limits=is_plain)
+        solutions: dict[int, Solution] = {}
+        for number, solution, excess in self._after_contingencies(candidate.settings, wanted):
             pairs = ((cut, excess[int(cut.sign < 0), cut.row]) for cut in cuts_of.get(number, ()))
             cuts_of[number] = [_corrected(cut, true, base.rows, change) for cut, true in pairs if true > -np.inf]
             near += _near_limits(number, np.where(excess > base_excess, excess, -np.inf))
+            solutions[number] = solution
         self._cuts = [cut for cuts in cuts_of.values() for cut in cuts]
 
         active = {cut.subject for cut in self._cuts if cut.idle == 0}
         for number, limits in _worth_a_cut(near, active).items():
-            if self._run_control.time_is_up():
+            if incumbent.run_control.time_is_up():
                 return
-            with suppress(SingularError):
-                self._add(limits, points[number](), base, change)
+            switching = 0 if number == BASE_CASE else hash(solutions[number].q_limit_state.tobytes())
+            if limits := [each for each in limits if not self._shift(each, switching, base.rows, change)]:
+                with suppress(SingularError):
+                    point = base
+                    if number != BASE_CASE:
+                        after = grid_after(grid, incumbent.contingencies[number])
+                        point = OperatingPoint(model, after, change, solutions[number])
+                    self._add(limits, point, base, change, switching)
 
-    def _operating_points(
-        self, settings: Floats, change: Floats, wanted: list[int]
-    ) -> Iterator[tuple[int, Callable[[], OperatingPoint], bool]]:
+    def _excess(self, values: Floats, bounds: Bounds) -> Floats:
+        """(2, rows of the model): over the upper and under the lower bound."""
+        model = self._model
+        rows, (low, high) = model.in_rows(values), model.bounds(bounds)
+        low[model.eigenvalue_rows] += EIGENVALUE_CLEARANCE * np.abs(np.nan_to_num(low[model.eigenvalue_rows], neginf=0))
+        excess = np.array([rows - high, low - rows])
+        return np.where(np.isnan(excess), -np.inf, excess)
+
+    def _after_contingencies(self, settings: Floats, wanted: Ints) -> Iterator[tuple[int, Solution, Floats]]:
         """Where PV-PQ switching leaves no solution, the plain power flow stands in, with reactive limits to be kept."""
-        problem = self._model.problem
-        grid = grid_at(problem.contingency_grid, problem.controls, settings) if wanted else problem.contingency_grid
-
-        def point(contingency: Contingency, solution: Solution, eigenvalue: float) -> OperatingPoint:
-            """Made when it is needed, as it is too large to keep for every contingency."""
-            after, bounds = grid_after(grid, contingency), bounds_after(problem, contingency)
-            return OperatingPoint(self._model, after, bounds, change, solution, eigenvalue)
-
-        for limits in (ReactiveLimits.SATURATE, ReactiveLimits.IGNORE):
-            if not wanted:
+        model, incumbent = self._model, self._incumbent
+        problem, screener = model.problem, incumbent.screener
+        self._set_aims(wanted)
+        switches = ~problem.grid.nodes.is_slack[problem.grid.pv_groups.node] | bool(problem.mode)
+        for limits in (problem.contingency_mode, ReactiveLimits.IGNORE):
+            if not (screener and len(wanted)):
                 return
-            sweep = ContingencySweep(problem, [problem.contingencies[k] for k in wanted])
-            numbers, wanted, is_plain = iter(wanted), [], limits is ReactiveLimits.IGNORE
-            for chunk, batch in sweep.sweep(settings, self._run_control, limits, with_voltages=True):
-                for k, (contingency, number) in enumerate(zip(chunk, numbers, strict=False)):
-                    if solution := batch.solution(k):
-                        yield number, partial(point, contingency, solution, batch.min_eigenvalue[k]), is_plain
-                    else:
-                        wanted.append(number)
+            numbers, diverged = iter(wanted.tolist()), []
+            how = {"with_voltages": True, "with_values": True}
+            for chunk, batch in screener.sweep(settings, incumbent.run_control, limits, among=wanted, **how):
+                for k, number in zip(range(len(chunk)), numbers, strict=False):
+                    if not (solution := batch.solution(k)):
+                        diverged.append(number)
+                        continue
+                    excess = self._excess(batch.values[k], self._aims.get(number) or bounds_after(problem, chunk[k]))
+                    if limits is not ReactiveLimits.IGNORE:  # switching keeps these by itself
+                        excess[:, np.r_[model.least_q_rows[switches], model.most_q_rows[switches]]] = -np.inf
+                    yield number, solution, excess
+            wanted = np.array(diverged, np.int64)
 
-    def _add(self, limits: list[_NearLimit], point: OperatingPoint, base: OperatingPoint, change: Floats) -> None:
+    def _set_aims(self, wanted: Ints) -> None:
+        """Bounds a little inside the contingencies' own, but never beyond where the search's start has them."""
+        incumbent, problem = self._incumbent, self._model.problem
+        new = np.array([number for number in wanted.tolist() if number not in self._aims], np.int64)
+        if not (incumbent.screener and len(new) and (problem.margins.any() or problem.spec.setpoint_resolution_pu)):
+            return
+        numbers, is_power = iter(new.tolist()), problem.limits.by_row("is_power")
+        for chunk, batch in incumbent.screener.sweep(
+            incumbent.start, incumbent.run_control, with_values=True, among=new
+        ):
+            for contingency, values, number in zip(chunk, batch.values, numbers, strict=False):
+                bounds = bounds_after(problem, contingency)
+                size = np.abs(np.nan_to_num(bounds, posinf=0, neginf=0)).max(axis=0)
+                voltage = np.maximum(MARGIN_SHARE * problem.margins, LEAST_CLEARANCE_PU)
+                self._aims[number] = inside(bounds, np.where(is_power, POWER_CLEARANCE * size, voltage), values)
+
+    def _shift(self, limit: _NearLimit, switching: int, base_rows: Floats, change: Floats) -> bool:
+        """Makes a cut that was linearised nearby exact at this candidate. False if there is none."""
+        subject, unit = (limit.contingency, limit.row, limit.sign), self._model.variables.unit
+        for place, cut in enumerate(self._cuts if limit.row not in self._model.eigenvalue_rows else ()):
+            if (
+                cut.subject == subject
+                and cut.switching == switching
+                and (np.abs(change - cut.change) / unit).max() < RELINEARISE_FROM
+            ):
+                self._cuts[place] = _corrected(replace(cut, bound=-np.inf), limit.excess, base_rows, change)
+                return True
+        return False
+
+    def _add(
+        self, limits: list[_NearLimit], point: OperatingPoint, base: OperatingPoint, change: Floats, switching: int
+    ) -> None:
         unit, rows, number = self._model.variables.unit, np.array([each.row for each in limits]), limits[0].contingency
-        whole, is_modelled = point.slopes(rows), ~np.isin(rows, self._model.eigenvalue_rows)
+        whole, is_smooth = point.slopes(rows), ~np.isin(rows, self._model.eigenvalue_rows)
         differences = whole.copy()
-        differences[is_modelled] -= base.slopes(rows[is_modelled])
+        differences[is_smooth] -= base.slopes(rows[is_smooth])
         cuts = [cut for cut in self._cuts if cut.contingency == number]
         for limit, total, slopes in zip(limits, whole * unit, differences, strict=True):
             steepest = np.abs(total).max()
             slopes = np.where(np.abs(slopes) * unit > NEGLIGIBLE_SLOPE * steepest, slopes, 0)
             bound = limit.sign * (base.rows[limit.row] + slopes @ change) - limit.excess
-            cut = Cut(next(self._keys), number, limit.row, limit.sign, slopes, bound, BACK_OFF * steepest)
+            cut = Cut(
+                next(self._keys), number, limit.row, limit.sign, slopes, bound, BACK_OFF * steepest, change, switching
+            )
             older = [other for other in cuts if other.subject == cut.subject]
             alike = [other for other in older if (np.abs(other.slopes - slopes) * unit).max() < SAME_SLOPES * steepest]
             replaced = {other.key for other in alike or older[: max(len(older) + 1 - CUTS_PER_LIMIT, 0)]}

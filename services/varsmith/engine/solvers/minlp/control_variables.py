@@ -4,11 +4,14 @@ A setpoint or a reactive output changes in p.u., a shunt in p.u. of susceptance,
 because a transformer's admittances are exactly quadratic in that.
 """
 
+from copy import copy
+
 import numpy as np
 
 from varsmith.engine.arrays import Complexes, Floats
 from varsmith.engine.network.control import Control, ControlKind
-from varsmith.engine.problem.problem import Problem
+from varsmith.engine.problem.adapt import SAME_VALUE
+from varsmith.engine.problem.problem import ON_MULTIPLE, Problem
 
 UNITS_PER_RANGE = 20  # about the steps of an OLTC, so that a unit is one step or its like
 SMALLEST_UNIT = 1e-5  # for a control whose range has no width
@@ -21,11 +24,8 @@ class ControlVariables:
         self._problem = problem
         self.is_stepped = problem.is_stepped
         self.is_tap = np.array([control.kind is ControlKind.TAP for control in problem.controls], bool)
-        step_values = [_step_values(control, problem.grid.base_mva) for control in problem.controls]
         # The change at each step, a row for each control, padded with infinity.
-        self.step_values = np.full((len(step_values), max(map(len, step_values), default=0) + 1), np.inf)
-        for row, own in zip(self.step_values, step_values, strict=True):
-            row[: len(own)] = own
+        self.step_values = _padded([_step_values(control, problem.grid.base_mva) for control in problem.controls])
         self.low, self.high = self.change(problem.low), self.change(problem.high)
         units = np.where(self.is_stepped, np.clip(problem.high - problem.low, 1, UNITS_PER_RANGE), UNITS_PER_RANGE)
         # A change of everyday size, which makes controls of different kinds comparable.
@@ -34,11 +34,25 @@ class ControlVariables:
     def __len__(self) -> int:
         return len(self.unit)
 
+    def with_stepped_setpoints(self) -> "ControlVariables":
+        """A copy in which the voltage setpoints have steps too: the multiples of the resolution, and the present."""
+        problem, stepped = self._problem, copy(self)
+        resolution = problem.spec.setpoint_resolution_pu or np.inf
+        rows = [row[np.isfinite(row)] for row in self.step_values]
+        for k in np.flatnonzero(problem.is_voltage).tolist():
+            multiples = np.arange(
+                np.ceil(problem.low[k] / resolution - ON_MULTIPLE), problem.high[k] / resolution + ON_MULTIPLE
+            )
+            changes = (multiples * resolution).round(10) - problem.present[k]
+            stays = [0.0] if self.low[k] <= 0 <= self.high[k] else [] if len(changes) else [self.low[k]]
+            rows[k] = np.union1d(changes[np.abs(changes) > SAME_VALUE], stays)
+        stepped.is_stepped, stepped.step_values = self.is_stepped | problem.is_voltage, _padded(rows)
+        return stepped
+
     def change(self, settings: Floats) -> Floats:
-        steps = np.where(self.is_stepped, np.rint(settings), 0).astype(int)
-        return np.where(
-            self.is_stepped, self.step_values[np.arange(len(steps)), steps], settings - self._problem.present
-        )
+        is_index = self._problem.is_stepped
+        steps = np.where(is_index, np.rint(settings), 0).astype(int)
+        return np.where(is_index, self.step_values[np.arange(len(steps)), steps], settings - self._problem.present)
 
     def settings(self, change: Floats) -> Floats:
         """On the nearest steps. Of two steps that are alike, the present one."""
@@ -46,7 +60,8 @@ class ControlVariables:
         distance = np.abs(self.step_values - change[:, None])
         step = np.where(distance.min(axis=1) < np.abs(change), distance.argmin(axis=1), problem.present)
         value = np.where(change == 0, problem.present, np.clip(problem.present + change, problem.low, problem.high))
-        return np.where(self.is_stepped, step, value)
+        settings = np.where(problem.is_stepped, step, value)
+        return settings if self.is_stepped is problem.is_stepped else problem.on_resolution(settings)
 
     def on_steps(self, change: Floats) -> Floats:
         return self.change(self.settings(change))
@@ -86,6 +101,13 @@ def _parabola(u: Floats, table: Complexes, through: int) -> tuple[Complexes, boo
     rise = table - table[through]
     slopes = np.tensordot(np.linalg.pinv(powers, rcond=1e-8), rise, 1).astype(complex)
     return slopes, bool(np.abs(np.tensordot(powers, slopes, 1) - rise).max() <= 1e-10 * np.abs(table).max())
+
+
+def _padded(rows: list[Floats]) -> Floats:
+    table = np.full((len(rows), max(map(len, rows), default=0) + 1), np.inf)
+    for padded, row in zip(table, rows, strict=True):
+        padded[: len(row)] = row
+    return table
 
 
 def _step_values(control: Control, base_mva: float) -> Floats:

@@ -6,10 +6,12 @@ without a cap. The numbers of moves that either tries do not depend on the cap, 
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats, Ints
+from varsmith.engine.solvers.minlp import pv_pq
 from varsmith.engine.solvers.minlp.quadratic_model import LinearisedProblem, QuadraticModel
 from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
 from varsmith.engine.solvers.minlp.sensitivity import SingularError
@@ -25,6 +27,7 @@ CANDIDATES = 48  # of the controls that stay, those with the steepest slopes; th
 BEAM = 8  # sets carried from size to size, since the best set seldom contains the best smaller one
 EXCHANGED = 6  # of a set's members, the least useful are tried against all candidates
 MOVE_REACH = 10.0  # in units: a control that moves alone goes far, and a power flow checks the model afterwards
+LONE_MOVES = (-8, -4, -2, -1, 1, 2, 4, 8, 16)  # in units; the OPF then finds the best value in between
 ROUNDS_PER_SIZE = 3  # each on a new model around the last one's answer
 WORTH_A_MOVE = 1e-6  # relative
 PATIENCE = 3  # sizes without a gain, as some moves pay only together
@@ -68,7 +71,11 @@ def _best_of_size(search: MinlpSearch, best: Trial, beam: list[Chosen], size: in
     for _ in range(ROUNDS_PER_SIZE):
         sets, before = _MoveSets(search, best, beam), best
         beam = sets.best_of_size([_moved(best), *beam], size)
-        for chosen, change in sets.on_steps(beam)[: 3 if is_small else 1]:
+        count = 3 if is_small else 1
+        for chosen, change in [
+            *sets.on_steps(beam)[:count],
+            *_by_power_flow(search, best, sets.controls, size)[:count],
+        ]:
             if (key := (chosen, change[is_stepped].tobytes())) not in tried:
                 tried.add(key)
                 trial = search.optimise_setpoints(
@@ -80,6 +87,34 @@ def _best_of_size(search: MinlpSearch, best: Trial, beam: list[Chosen], size: in
     return best, beam
 
 
+def _by_power_flow(search: MinlpSearch, trial: Trial, candidates: Ints, size: int) -> list[tuple[Chosen, Floats]]:
+    """Sets of this size that differ from the trial's by one move, best first, where reactive limits are enforced.
+
+    A lone move saturates the generators around it, which no quadratic model foresees. So each is tried on the kernel.
+    """
+    variables, moved = search.variables, _moved(trial)
+    if not search.problem.mode or len(moved) > size:
+        return []
+    bases = [trial.change]
+    if len(moved) == size:
+        bases = [
+            np.where(search.model.u == control, 0, trial.change)
+            for control in sorted(moved)[: len(moved) * (size <= EXCHANGED)]
+        ]
+    changes = [
+        np.where(search.model.u == control, np.clip(step * variables.unit, variables.low, variables.high), base)
+        for base in bases
+        for control in candidates.tolist()
+        if control not in moved
+        for step in LONE_MOVES
+    ]
+    best: dict[Chosen, Floats] = {}
+    for k in search.incumbent.order_by_base_case([variables.settings(change) for change in changes]):
+        if len(best) < BEAM:
+            best.setdefault(frozenset(np.flatnonzero(changes[k]).tolist()), variables.on_steps(changes[k]))
+    return list(best.items())
+
+
 def _moved(trial: Trial) -> Chosen:
     return frozenset(np.flatnonzero(trial.change).tolist())
 
@@ -88,16 +123,29 @@ class _MoveSets:
     """Estimates the cost of sets of moves on the quadratic model around one candidate."""
 
     def __init__(self, search: MinlpSearch, trial: Trial, beam: list[Chosen]) -> None:
-        self._search, variables, at = search, search.variables, LinearisedProblem(search, trial.point)
+        self._search, variables, state = search, search.variables, trial.point.q_limit_state
+        # A saturated generator stays at its limit unless it is chosen, so the model steers it by its output.
+        state = np.zeros(len(search.model.q), np.int8) if state is None else state
+        steered = (state != 0) & pv_pq.groups_of(search.model, np.ones(len(variables), bool))
+        steered &= np.bincount(avr := search.problem.grid.pv_groups.avr)[avr] == 1
+        at = LinearisedProblem(
+            search,
+            pv_pq.released(search.model, trial.point, steered),
+            by_output=np.flatnonzero(steered),
+            may_switch=~steered & ~pv_pq.groups_of(search.model, trial.change != 0),
+        )
         slopes = at.steepest()
         room = np.where(slopes < 0, variables.high, -variables.low) / variables.unit
         promise = np.abs(slopes) * np.minimum(room, REACH)
+        promise[at.following] = np.maximum(slopes[at.following] * state[steered], 0) * REACH
         known = sorted(_moved(trial).union(*beam))
         promise[known] = np.inf
-        self._controls = np.sort(np.argsort(-promise, kind="stable")[: len(known) + CANDIDATES])
-        local = QuadraticModel(at, np.isin(search.model.u, self._controls))
-        self._block = local.block(self._controls, MOVE_REACH, np.zeros(len(variables), bool), may_return=True)
-        self._place = {control: place for place, control in enumerate(self._controls.tolist())}
+        self.controls = np.sort(np.argsort(-promise, kind="stable")[: len(known) + CANDIDATES])
+        local = QuadraticModel(at, np.isin(search.model.u, self.controls))
+        self._block = local.block(self.controls, MOVE_REACH, np.zeros(len(variables), bool), may_return=True)
+        self._is_steered = np.isin(self.controls, at.following)
+        self._block = replace(self._block, home=np.where(self._is_steered, 0, self._block.home))
+        self._place = {control: place for place, control in enumerate(self.controls.tolist())}
         self._costs: dict[Chosen, float] = {}
 
     def best_of_size(self, beam: list[Chosen], size: int) -> list[Chosen]:
@@ -121,7 +169,7 @@ class _MoveSets:
             cost, further = self._solve(chosen, block.step_values, CHOOSING_WORK)
             change = np.zeros(len(variables))
             change[block.controls] = np.where(
-                further == block.home, 0, (further - block.home) * variables.unit[block.controls]
+                (further == block.home) | self._is_steered, 0, (further - block.home) * variables.unit[block.controls]
             )
             found.append((cost, chosen, variables.on_steps(change)))
         return [(chosen, change) for cost, chosen, change in sorted(found, key=lambda each: each[0]) if cost < np.inf]
@@ -155,21 +203,19 @@ class _MoveSets:
 
 def prune(search: MinlpSearch, trial: Trial, surcharge: float = 0.0, fewest: int = 0) -> Trial | None:
     """Takes back moves that gain less than their cost and the surcharge, a share of the objective, down to `fewest`."""
-    variables, multipliers = search.variables, search.objective.move_costs + surcharge * search.objective.size
+    variables, charges = search.variables, search.objective.move_costs + surcharge * search.objective.size
     is_moved = trial.change != 0
     try:
         local = QuadraticModel(LinearisedProblem(search, trial.point), is_moved)
     except SingularError:
         return None
-    is_due = is_moved & (multipliers > 0) & (variables.low <= 0) & (variables.high >= 0)
+    is_due = is_moved & (charges > 0) & (variables.low <= 0) & (variables.high >= 0)
     for centre in search.rng.permutation(np.flatnonzero(is_due)):
         if is_due[centre] and is_moved.sum() > fewest:
             search.incumbent.raise_if_out_of_time()
             near = search.neighbourhoods.around(centre, is_moved)[:BLOCK]
             is_tried = is_due[near] & ((np.arange(len(near)) < BLOCK // 2) | (is_moved.sum() <= BLOCK))
-            is_moved[_take_back(search, local, near, np.where(is_tried, multipliers[near], 0), is_moved, fewest)] = (
-                False
-            )
+            is_moved[_take_back(search, local, near, np.where(is_tried, charges[near], 0), is_moved, fewest)] = False
             is_due[near[is_tried]] = False
     if is_moved.sum() == trial.moves:
         return None
@@ -178,7 +224,7 @@ def prune(search: MinlpSearch, trial: Trial, surcharge: float = 0.0, fewest: int
 
 
 def _take_back(
-    search: MinlpSearch, local: QuadraticModel, controls: Ints, multipliers: Floats, is_moved: Bools, fewest: int
+    search: MinlpSearch, local: QuadraticModel, controls: Ints, charges: Floats, is_moved: Bools, fewest: int
 ) -> Ints:
     """The cheapest first. Returns the controls that go back."""
     is_stepped = search.variables.is_stepped
@@ -189,9 +235,9 @@ def _take_back(
     def without(place: int) -> tuple[float, Floats]:
         is_home = np.arange(len(controls)) == place
         ends = np.where(is_home, block.home, low), np.where(is_home, block.home, high)
-        return block.quadratic.solve(*ends, cutoff=cost + multipliers[place])
+        return block.quadratic.solve(*ends, cutoff=cost + charges[place])
 
-    losses = {place: without(place)[0] - multipliers[place] for place in np.flatnonzero(multipliers).tolist()}
+    losses = {place: without(place)[0] - charges[place] for place in np.flatnonzero(charges).tolist()}
     returned: list[int] = []
     for place in sorted(losses, key=losses.__getitem__):
         if is_moved.sum() - len(returned) > fewest and losses[place] < np.inf and (found := without(place))[0] < np.inf:

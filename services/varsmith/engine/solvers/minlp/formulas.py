@@ -70,8 +70,8 @@ def switched_shunt(x: Symbols, constants: Symbols) -> Symbols:
 
 def reactive_output(x: Symbols, constants: Symbols) -> Symbols:
     """Q less the part of its limit that scales with V²."""
-    (q, vm), (susceptance,) = x, constants
-    return [POWER_UNIT_PU * q - susceptance * vm**2]
+    (q, vm), (susceptance, factor) = x, constants
+    return [factor * (POWER_UNIT_PU * q - susceptance * vm**2)]
 
 
 def proportional(x: Symbols, constants: Symbols) -> Symbols:

@@ -1,14 +1,17 @@
 """Evaluates the candidates of `auto` by full power flows, and keeps the best one: the incumbent."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from varsmith.engine.arrays import Floats
+from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.contingency.screening import Screener
 from varsmith.engine.powerflow.batch import Batch
 from varsmith.engine.powerflow.equations import Solution
+from varsmith.engine.problem.adapt import SAME_VALUE
 from varsmith.engine.problem.evaluator import DIVERGED_CONTINGENCY_PU, Evaluator
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.solver_result import CurvePoint, SolverResult, StopReason
@@ -51,24 +54,41 @@ class EvaluatedCandidate:
     settings: Floats
     rank: Rank
     base_case: Batch
-    by_contingency: Floats  # each one's violation
+    by_contingency: Floats  # each one's violation; 0 where it was not screened
 
 
 class Incumbent:
-    def __init__(self, problem: Problem, run_control: RunControl, seeks_feasibility: bool = False) -> None:
+    """Lazy contingencies are screened only for a candidate that would otherwise win, and those that it breaks bind
+    from then on. Only a candidate whose setpoints are on the resolution can be the `answer`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        run_control: RunControl,
+        start: Floats | None = None,
+        *,
+        seeks_feasibility: bool = False,
+        keeps_move_curve: bool = False,
+    ) -> None:
         """The cap on moves is no violation here: settings with more just never become the incumbent."""
         self.problem, self.run_control, self.stage = problem, run_control, "starting"
-        self.evaluations, self.seeks_feasibility = 0, seeks_feasibility
-        self._curve: list[CurvePoint] = []
+        self.start = problem.present if start is None else start
+        self.evaluations, self.seeks_feasibility, self.keeps_move_curve = 0, seeks_feasibility, keeps_move_curve
         self.best: EvaluatedCandidate | None = None
-        self._by_moves: dict[int, tuple[Rank, Floats]] = {}
+        self.answer: EvaluatedCandidate | None = None
+        self.is_rounding = False
+        self.contingencies = (*problem.contingencies, *problem.lazy_contingencies)
+        self.is_binding = np.arange(len(self.contingencies)) < len(problem.contingencies)
+        self.cuts: list[Any] = []  # of the last search, with which the next one begins
+        self.by_moves: dict[tuple[int, bool], EvaluatedCandidate] = {}  # and by whether it is on the resolution
+        self._curve: list[CurvePoint] = []
         self.start_from(problem)
 
     def start_from(self, problem: Problem) -> None:
         """Later power flows begin at this problem's first guess."""
         uncapped = replace(problem.spec, moves=replace(problem.spec.moves, max_moves=None))
         self._evaluator = Evaluator(replace(problem, spec=uncapped, contingencies=()))
-        self._screener = Screener(problem, problem.contingencies) if problem.contingencies else None
+        self.screener = Screener(problem, self.contingencies) if self.contingencies else None
 
     def raise_if_out_of_time(self) -> None:
         if self.run_control.time_is_up():
@@ -76,61 +96,102 @@ class Incumbent:
 
     def begin(self, stage: str) -> None:
         self.stage = stage
-        self._report(is_answer=False)
+        self._report(self.best)
         self.raise_if_out_of_time()
 
     def power_flow(self, settings: Floats) -> Solution | None:
         self.evaluations += 1
         return self._evaluator.evaluate(settings, with_voltages=True).base_case.solution(0)
 
+    def order_by_base_case(self, candidates: list[Floats]) -> list[int]:
+        """Best first."""
+        self.raise_if_out_of_time()
+        self.evaluations += len(candidates)
+        evaluated = self._evaluator.evaluate(np.reshape(candidates, (-1, len(self.problem.controls))))
+        return np.lexsort((evaluated.objective, evaluated.violation_pu)).tolist()
+
     def evaluate(self, settings: Floats, *alternatives: Floats, tolerance: float = 0.0) -> EvaluatedCandidate:
         """The first alternative whose base case is feasible and within `tolerance` of theirs replaces the settings."""
-        problem, evaluator = self.problem, self._evaluator
+        evaluator = self._evaluator
         if alternatives:
             evaluated = evaluator.evaluate(np.array([*alternatives, settings]))
             serves = evaluated.feasible & (evaluated.objective <= evaluated.objective[-1] + tolerance)
             settings = evaluated.settings[serves.argmax()] if serves.any() else settings
         evaluated = evaluator.evaluate(settings, with_voltages=True)
         self.evaluations += 1 + len(alternatives)
-        by_contingency: Floats | None = np.zeros(len(problem.contingencies))
-        if self._screener and evaluated.base_case.converged[0]:
-            by_contingency = self._screener.violations(settings, self.run_control)
-        if by_contingency is None:
-            raise OutOfTime
         violation, objective = evaluated.rank_key(0)
-        rank = Rank(violation, float(np.minimum(by_contingency, DIVERGED_CONTINGENCY_PU).sum()), objective)
-        candidate = EvaluatedCandidate(settings, rank, evaluated.base_case, by_contingency)
-        self._keep(candidate)
-        if self.seeks_feasibility and self.best and self.best.rank.is_feasible:
+        by_contingency = np.zeros(len(self.contingencies))
+
+        def screened(among: Bools) -> EvaluatedCandidate:
+            if self.screener and among.any() and evaluated.base_case.converged[0]:
+                if not (found := self.screener.screen(settings, self.run_control, np.flatnonzero(among))):
+                    raise OutOfTime
+                by_contingency[among] = found.violations
+                self.is_binding[among] |= found.is_critical
+            total = np.minimum(by_contingency, DIVERGED_CONTINGENCY_PU) @ self._priorities
+            return EvaluatedCandidate(
+                settings, Rank(violation, float(total), objective), evaluated.base_case, by_contingency
+            )
+
+        is_lazy = ~self.is_binding
+        candidate = screened(self.is_binding.copy())
+        if self._would_win(candidate):
+            self._keep(candidate := screened(is_lazy))
+        goal = self.answer if self.is_rounding else self.best
+        if self.seeks_feasibility and goal and goal.rank.is_feasible:
             raise FeasibleFound
         return candidate
 
-    def result(self, fallback: Floats, reason: StopReason, move_curve: bool) -> SolverResult:
+    def result(self, fallback: Floats, reason: StopReason) -> SolverResult:
         """The `fallback` is for when there was no time to evaluate anything."""
-        settings = self.best.settings if self.best else fallback
-        by_max_moves = self._move_curve(self.best) if move_curve and self.best else ()
-        return SolverResult(settings, self.evaluations, reason, tuple(self._curve), by_max_moves)
+        answer, binding = self.answer, frozenset(each.id for each in compress(self.contingencies, self.is_binding))
+        by_max_moves = self._move_curve(answer) if self.keeps_move_curve and answer else ()
+        settings, is_feasible = (answer.settings, answer.rank.is_feasible) if answer else (fallback, False)
+        return SolverResult(settings, self.evaluations, reason, tuple(self._curve), by_max_moves, binding, is_feasible)
+
+    @cached_property
+    def _priorities(self) -> Floats:
+        return np.array([contingency.priority for contingency in self.contingencies])
 
     def _move_curve(self, best: EvaluatedCandidate) -> tuple[Floats, ...]:
         """It ends with the answer: more moves than that gain nothing."""
         curve, rank, settings = [], Rank(np.inf, np.inf, np.inf), self.problem.present
         for moves in range(self.problem.is_moved(best.settings).sum()):
-            if moves in self._by_moves and best.rank <= self._by_moves[moves][0] < rank:
-                rank, settings = self._by_moves[moves]
+            if (own := self.by_moves.get((moves, True))) and best.rank <= own.rank < rank:
+                rank, settings = own.rank, own.settings
             curve.append(settings)
         return (*curve, best.settings)
 
+    def _key(self, candidate: EvaluatedCandidate) -> tuple[int, bool]:
+        settings = candidate.settings
+        is_on_resolution = np.abs(self.problem.on_resolution(settings) - settings).max(initial=0) <= SAME_VALUE
+        return int(self.problem.is_moved(settings).sum()), bool(is_on_resolution)
+
+    def _beats(self, candidate: EvaluatedCandidate, other: EvaluatedCandidate | None) -> bool:
+        cap = self.problem.spec.moves.max_moves
+        return (cap is None or self._key(candidate)[0] <= cap) and (not other or candidate.rank.beats(other.rank))
+
+    def _is_best_of_its_size(self, candidate: EvaluatedCandidate) -> bool:
+        other = self.by_moves.get(self._key(candidate))
+        return self.keeps_move_curve and (not other or candidate.rank < other.rank)
+
+    def _would_win(self, candidate: EvaluatedCandidate) -> bool:
+        rival = self.answer if self._key(candidate)[1] else self.best
+        return self._beats(candidate, rival) or self._is_best_of_its_size(candidate)
+
     def _keep(self, candidate: EvaluatedCandidate) -> None:
-        moves, cap = int(self.problem.is_moved(candidate.settings).sum()), self.problem.spec.moves.max_moves
-        if moves not in self._by_moves or candidate.rank < self._by_moves[moves][0]:
-            self._by_moves[moves] = candidate.rank, candidate.settings
-        if (cap is None or moves <= cap) and (not self.best or candidate.rank.beats(self.best.rank)):
+        if self._is_best_of_its_size(candidate):
+            self.by_moves[self._key(candidate)] = candidate
+        if is_best := self._beats(candidate, self.best):
             self.best = candidate
+        if self._key(candidate)[1] and self._beats(candidate, self.answer):
+            self.answer = candidate
             if candidate.rank.is_feasible:
                 self._curve.append(CurvePoint(self.evaluations, candidate.rank.objective))
-            self._report(is_answer=candidate.rank.is_feasible)
+            self._report(candidate, is_answer=candidate.rank.is_feasible)
+        elif is_best:
+            self._report(candidate)
 
-    def _report(self, is_answer: bool) -> None:
-        self.run_control.report(
-            ProgressUpdate(self.stage, self.evaluations, self.best.settings if self.best else None, is_answer)
-        )
+    def _report(self, candidate: EvaluatedCandidate | None, is_answer: bool = False) -> None:
+        settings = candidate.settings if candidate else None
+        self.run_control.report(ProgressUpdate(self.stage, self.evaluations, settings, is_answer))

@@ -1,19 +1,25 @@
 """The AC optimal power flow (OPF) model: a problem as smooth functions of its controls and its state.
 
-The variables are each control's change, the angles, the magnitudes, each PV group's Q and each slack's P.
+The variables are each control's change, the angles, the magnitudes, each PV group's Q and each slack's P. With a
+shared balance, the P of an island's first slack is what its generators share.
 The rows are the linear part of the objective, the P and Q balance of every node, and the problem's monitored sums.
 Whatever a contingency changes is a constant, so one model serves the base case and every contingency.
 """
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
+from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.limits.reactive import ReactiveLimit
 from varsmith.engine.limits.voltage import VoltageLimit
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.network.grid import NONE, Grid
+from varsmith.engine.powerflow.distributed_slack import dispatched, share_out
+from varsmith.engine.powerflow.equations import Solution
 from varsmith.engine.powerflow.measurements import Bounds, Quantity
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.solvers.minlp import formulas
@@ -29,7 +35,8 @@ SMALLEST_RATING_PU = 1e-4  # a rating row is divided by its rating, or by this, 
 class OpfModel:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.variables = problem, ControlVariables(problem)
-        grid, monitor, size = problem.grid, problem.monitor, len(problem.grid.nodes)
+        grid, size = problem.grid, len(problem.grid.nodes)
+        self.monitor = monitor = problem.limits.monitor(problem.bounds) + problem.cost
         self._slacks = np.flatnonzero(grid.nodes.is_slack)
         counts = len(self.variables), size, size, len(grid.pv_groups.node), len(self._slacks)
         self.u, self.va, self.vm, self.q, self.p = _ranges(0, *counts)
@@ -43,6 +50,7 @@ class OpfModel:
         self.voltage_rows = self.monitor_rows[monitor.sums.rows_with(Quantity.VM)]  # all others are of power
         # The eigenvalue is no smooth function of few variables. Its rows stay 0 here, and cuts stand for them.
         self.eigenvalue_rows = self.monitor_rows[monitor.sums.rows_with(Quantity.EIGENVALUE)]
+        self.change_nodes, self.change_rows, _ = self._monitored(Quantity.VM_CHANGE)  # likewise
         self.eigenvalue_weight = -float(monitor.slope[monitor.sums.rows_with(Quantity.EIGENVALUE)].sum())
         ends, self.rating_rows, _ = self._monitored(Quantity.LOADING)
         self._rating_row = np.full(grid.branches.ends.shape, NONE)
@@ -51,6 +59,7 @@ class OpfModel:
         self._rating_scale = np.zeros(self.rows)
         self._rating_scale[self.rating_rows] = 0.5 / np.maximum(np.nan_to_num(ratings, posinf=1), SMALLEST_RATING_PU)
 
+        self._sharing = np.flatnonzero(grid.generators.participation)
         self.setpoint_control = self._control_of(ControlKind.VOLTAGE, len(grid.avrs.node))
         self._output_control = self._control_of(ControlKind.REACTIVE, len(grid.generators.node))
         self._tap_control = self._control_of(ControlKind.TAP, len(grid.branches.ends))
@@ -61,8 +70,17 @@ class OpfModel:
         terms = [Terms(formula, x, rows, constants.shape[1]) for formula, x, rows, constants in kinds]
         self.function = SparseFunction(terms, self.variable_count, self.rows)
 
-    def constants(self, grid: Grid, change: Floats) -> Floats:
-        """For a grid whose controls stand at this change, on whole steps. The model is exact at those steps."""
+    def constants(self, grid: Grid, change: Floats, solution: Solution | None = None) -> Floats:
+        """For a grid whose controls stand at this change, on whole steps. The model is exact at those steps.
+
+        With a shared balance it is exact near the solution, as long as no further generator reaches a MW limit.
+        """
+        if len(self._sharing):
+            shared = solution.shared if solution and len(solution.shared) else np.zeros(grid.island_count)
+            # At the schedule itself, take the loss to fall: a generator at its least MW has no part in that.
+            marginal = share_out(grid, np.where(np.abs(shared) > FEASIBLE_PU, shared, -FEASIBLE_PU)).marginal
+            grid = dispatched(grid, solution) if solution else grid
+            grid = replace(grid, generators=replace(grid.generators, participation=marginal))
         return np.concatenate([constants.ravel() for *_, constants in self._terms(grid, change)])
 
     def state(self, change: Floats, voltage: Complexes, constants: Floats) -> Floats:
@@ -77,6 +95,9 @@ class OpfModel:
     def voltage(self, x: Floats) -> Complexes:
         return x[self.vm] * np.exp(1j * x[self.va])
 
+    def q_gen(self, x: Floats) -> Floats:
+        return formulas.POWER_UNIT_PU * x[self.q]
+
     def bounds(self, monitored: Bounds) -> Bounds:
         """By row of the model, from bounds on the monitor's first rows, or on all of them."""
         low, high = np.full(self.rows, -np.inf), np.full(self.rows, np.inf)
@@ -84,6 +105,39 @@ class OpfModel:
         low[rows], high[rows] = monitored
         high[self.rating_rows] = self._rating_scale[self.rating_rows] * high[self.rating_rows] ** 2
         return Bounds(low, high)
+
+    def in_rows(self, values: Floats) -> Floats:
+        """By row of the model, from the kernel's values of the limits; NaN in the other rows."""
+        rows = np.full(self.rows, np.nan)
+        count = self.problem.limits.sums.count
+        rows[self.monitor_rows[:count]] = values[:count]
+        rows[self.rating_rows] = self._rating_scale[self.rating_rows] * rows[self.rating_rows] ** 2
+        return rows
+
+    def row_slope(self, row: int, value: float) -> float:
+        """How fast a row rises with the quantity that it stands for, at this value of the row."""
+        return 2 * float(np.sqrt(self._rating_scale[row] * abs(value))) if self._rating_scale[row] else 1.0
+
+    def linear_equations(self, q_limit_state: NDArray[np.int8], x: Floats) -> tuple[sparse.csr_array, Floats]:
+        """A x = b for the base case: each slack's angle, and then for each PV group its regulation or its limit.
+
+        A compensator's limit is linearised at x.
+        """
+        grid, groups = self.problem.grid, self.problem.grid.pv_groups
+        matrix, right = self.regulation(grid, q_limit_state == 0)
+        if not len(saturated := np.flatnonzero(q_limit_state)):
+            return matrix, right
+        limit, b = np.where(q_limit_state > 0, [groups.max_q, groups.max_b], [groups.min_q, groups.min_b])[:, saturated]
+        vm, rows, unit = self.vm[groups.node[saturated]], np.arange(len(saturated)), formulas.POWER_UNIT_PU
+        entries = np.r_[np.ones(len(rows)), -2 * b * x[vm] / unit], (np.r_[rows, rows], np.r_[self.q[saturated], vm])
+        at_limit = sparse.csr_array(entries, shape=(len(rows), self.variable_count))
+        at_limit.eliminate_zeros()
+        order = np.argsort(
+            np.r_[np.full(len(self._slacks), -1), np.flatnonzero(q_limit_state == 0), saturated], kind="stable"
+        )
+        return sparse.vstack([matrix, at_limit], format="csr")[order], np.r_[right, (limit - b * x[vm] ** 2) / unit][
+            order
+        ]
 
     def regulation(self, grid: Grid, is_holding: Bools) -> tuple[sparse.csr_array, Floats]:
         """A x = b, with a row for each slack's angle and then one for each PV group that holds a voltage.
@@ -121,7 +175,7 @@ class OpfModel:
 
     def _monitored(self, quantity: Quantity) -> tuple[Ints, Ints, Floats]:
         """The element, row and factor of each monitored term of this quantity. A linear cost's go into LOSS_ROW."""
-        monitor = self.problem.monitor
+        monitor = self.monitor
         own = monitor.sums.quantity == quantity
         row, factor = monitor.sums.row[own], monitor.sums.factor[own]
         slope = monitor.slope[row] / self.problem.grid.base_mva
@@ -183,9 +237,9 @@ class OpfModel:
         groups, generators, movable = grid.pv_groups, grid.generators, self._output_control != NONE
         p_at, unit = np.zeros(len(grid.nodes), np.int64), formulas.POWER_UNIT_PU
         p_at[self._slacks] = self.p
-        links = [  # variable, row, factor
+        links: list[tuple[Ints, Ints, Floats | float]] = [  # variable, row, factor
             (self.q, self.q_rows[groups.node], -unit),
-            (self.p, self.p_rows[self._slacks], -unit),
+            *self._balancing_links(grid),
             (
                 self._output_control[movable],
                 self.q_rows[generators.node[movable]],
@@ -200,14 +254,37 @@ class OpfModel:
             elements, rows, factors = self._monitored(quantity)
             links.append((x[elements], rows, scale * factors))
         x, rows, factors = map(np.concatenate, zip(*(np.broadcast_arrays(*link) for link in links), strict=True))
-        (upper, upper_rows, _), (lower, lower_rows, _) = map(
-            self._monitored, (Quantity.Q_LESS_MAX_B, Quantity.Q_LESS_MIN_B)
+        upper, lower = map(self._monitored, (Quantity.Q_LESS_MAX_B, Quantity.Q_LESS_MIN_B))
+        group, output_rows, output_factors = (
+            np.r_[upper[0], lower[0]],
+            np.r_[upper[1], lower[1]],
+            np.r_[upper[2], lower[2]],
         )
-        group, susceptance = np.r_[upper, lower], np.r_[groups.max_b[upper], groups.min_b[lower]]
-        outputs = np.c_[self.q[group], self.vm[groups.node[group]]], np.r_[upper_rows, lower_rows][:, None]
+        constants = np.c_[np.r_[groups.max_b[upper[0]], groups.min_b[lower[0]]], output_factors]
         return [
             (formulas.proportional, x[:, None], rows[:, None], factors[:, None]),
-            (formulas.reactive_output, *outputs, susceptance[:, None]),
+            (
+                formulas.reactive_output,
+                np.c_[self.q[group], self.vm[groups.node[group]]],
+                output_rows[:, None],
+                constants,
+            ),
+        ]
+
+    def _balancing_links(self, grid: Grid) -> list[tuple[Ints, Ints, Floats]]:
+        """Where each slack's P is generated: at its own node, or by the generators that share it."""
+        nodes, sharing, unit = self.problem.grid.nodes, self._sharing, formulas.POWER_UNIT_PU
+        islands, first_slack = np.unique(nodes.island[self._slacks], return_index=True)
+        at, weight = (
+            grid.generators.node[sharing],
+            (grid.generators.participation * grid.generators.is_running)[sharing],
+        )
+        slack = first_slack[np.searchsorted(islands, nodes.island[at])]
+        total = np.bincount(slack, weight, len(self._slacks))
+        share = np.divide(weight, total[slack], out=np.zeros(len(weight)), where=weight > 0)
+        return [
+            (self.p, self.p_rows[self._slacks], -unit * (total == 0)),
+            (self.p[slack], self.p_rows[at], -unit * share),
         ]
 
 

@@ -41,11 +41,17 @@ _eliminations = WeakKeyDictionary[OpfModel, tuple[bytes, Elimination]]()
 class Nlp:
     """For one table of limits, whose bounds may change from solve to solve."""
 
-    def __init__(self, model: OpfModel, loss_weight: float, limits: Constraints, run_control: RunControl) -> None:
+    def __init__(
+        self,
+        model: OpfModel,
+        loss_weight: float,
+        limits: Constraints,
+        equations: tuple[sparse.csr_array, Floats],
+        run_control: RunControl,
+    ) -> None:
         self._model, self._run_control = model, run_control
         self._cost = loss_weight * (np.arange(model.rows) == LOSS_ROW)
-        grid, balances = model.problem.grid, len(model.balance_rows)
-        regulation, setpoints = model.regulation(grid, grid.pv_groups.is_running)
+        balances, (regulation, setpoints) = len(model.balance_rows), equations
         # An equation, like a limit, is a row of the model, or NONE, plus a linear function of the variables.
         source, self._equal_to = (
             np.r_[model.balance_rows, np.full(len(setpoints), NONE)],

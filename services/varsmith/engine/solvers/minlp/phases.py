@@ -1,12 +1,13 @@
 """The phases of `auto`, in their order: few moves, the continuous optimum, the choice of steps, improvement."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.solvers.metaheuristics.driver import run_population
-from varsmith.engine.solvers.minlp.few_moves import add_moves, most_added_moves, prune, remove_moves
+from varsmith.engine.solvers.minlp.few_moves import CHEAP_NODES, add_moves, most_added_moves, prune, remove_moves
 from varsmith.engine.solvers.minlp.incumbent import EvaluatedCandidate, Incumbent
 from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
 from varsmith.engine.solvers.minlp.step_selection import choose_steps, improve_steps
@@ -24,24 +25,22 @@ def run_phases(
     *,
     seed: int,
     max_evaluations: int,
-    move_curve: bool,
 ) -> None:
     """The incumbent keeps what they find. Each phase has a search of its own, so none depends on another's course."""
-    problem = incumbent.problem
+    problem, move_curve = incumbent.problem, incumbent.keeps_move_curve
     count, cap = len(problem.controls), problem.spec.moves.max_moves
     cap, has_costs = count if cap is None else cap, any(control.move_cost for control in problem.controls)
     if cap < count and start is not present and 0 < (is_moved := problem.is_moved(start.settings)).sum() <= cap:
         _optimise(MinlpSearch(incumbent, start, seed, anchor), is_moved)
-    if cap < count or has_costs or move_curve:
+    if cap < count or move_curve or (has_costs and len(problem.grid.nodes) <= CHEAP_NODES):
         add_moves(MinlpSearch(incumbent, present, seed, anchor), cap)
     few = most_added_moves(count) // 2  # up to here forward selection alone serves
     if cap <= few:
         return
 
     if cap >= count and start is present and len(problem.grid.nodes) > SLOW_FROM_NODES and problem.is_stepped.any():
-        _optimise(
-            MinlpSearch(incumbent, start, seed, anchor), ~problem.is_stepped
-        )  # an answer soon, should time be short
+        # An answer soon, should time be short.
+        _optimise(MinlpSearch(incumbent, start, seed, anchor), ~problem.is_stepped)
     search = MinlpSearch(incumbent, start, seed, anchor)
     trial = _optimise(search, np.ones(count, bool))
     if trial and has_costs:
@@ -90,7 +89,7 @@ def _without_costly_moves(search: MinlpSearch, trial: Trial) -> Trial:
 
 def _search_population(incumbent: Incumbent, seed: int, max_evaluations: int) -> EvaluatedCandidate:
     incumbent.begin("searching")
-    problem = incumbent.problem
+    problem = replace(incumbent.problem, contingencies=tuple(compress(incumbent.contingencies, incumbent.is_binding)))
     budget = min(max_evaluations, int(POPULATION_WORK / len(problem.grid.nodes) / (1 + len(problem.contingencies))) + 1)
     found = run_population(
         problem,

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.network.control import grid_at
 from varsmith.engine.network.grid import NONE
 from varsmith.engine.powerflow.batch import Batch
-from varsmith.engine.problem.problem import Problem
+from varsmith.engine.powerflow.measurements import Bounds
+from varsmith.engine.problem.problem import Problem, typical_objective
 from varsmith.engine.solvers.minlp.constraints import Constraints, joined
 from varsmith.engine.solvers.minlp.model import OpfModel
 
@@ -40,9 +41,9 @@ class ScaledObjective:
 def scale_objective(model: OpfModel, start: Batch, anchor: Floats) -> ScaledObjective:
     """Controls are drawn toward the `anchor`: faintly, unless the problem has no other objective."""
     problem, variables = model.problem, model.variables
-    grid, monitor = problem.grid, problem.monitor
+    grid, monitor = problem.grid, model.monitor
     size = float(len(grid.nodes))
-    scale, penalty = size / (_magnitude(problem, start) or 1.0), PENALTY + PENALTY_PER_NODE * size
+    scale, penalty = size / _magnitude(problem, start), PENALTY + PENALTY_PER_NODE * size
     has_objective = bool(problem.weights) or problem.has_move_costs
     share = min(TIE_BREAK, TOTAL_TIE_BREAK / len(variables)) if has_objective else LEAST_CHANGE_COST / len(variables)
     tie_break = share * size / variables.unit
@@ -51,18 +52,25 @@ def scale_objective(model: OpfModel, start: Batch, anchor: Floats) -> ScaledObje
     step_cost *= scale * (problem.high - problem.low) / np.maximum(variables.high - variables.low, variables.unit)
 
     low, high = model.bounds(monitor.bounds)
-    _drop_implied(model, low, high)
+    if not problem.mode:
+        drop_implied_bands(model, np.ones(len(grid.avrs.node), bool), Bounds(low, high))
     is_bounded = (np.isfinite(low) | np.isfinite(high))[model.monitor_rows] & ~np.isin(
         model.monitor_rows, model.eigenvalue_rows
     )
     hard, soft = (model.monitor_rows[is_bounded & (monitor.is_hard == is_hard)] for is_hard in (True, False))
     out_of_range, costly = np.flatnonzero((variables.low > 0) | (variables.high < 0)), np.flatnonzero(step_cost)
+    inner, margins = model.bounds(problem.soft_bounds.bounds), np.flatnonzero(problem.soft_bounds.weight)
+    weight, margins = (
+        problem.soft_bounds.weight[margins] * problem.typical_objective * scale,
+        model.monitor_rows[margins],
+    )
     tables = (
         _table(model, 0, hard, low[hard], high[hard], penalty, is_hard=True),
         _table(model, 1, soft, low[soft], high[soft], monitor.weight[is_bounded & ~monitor.is_hard] * scale),
         control_ranges(model, out_of_range, penalty),
         _table(model, 3, costly, 0.0, 0.0, step_cost[costly], on_controls=True),
         _table(model, 4, model.u, anchor, anchor, tie_break, on_controls=True),
+        _table(model, 5, margins, inner.low[margins], inner.high[margins], weight),
     )
     move_costs = scale * np.array([control.move_cost for control in problem.controls])
     return ScaledObjective(size, scale, grid.base_mva * scale, penalty, move_costs, joined(tables))
@@ -76,16 +84,14 @@ def control_ranges(model: OpfModel, controls: Ints, penalty: float) -> Constrain
 def _magnitude(problem: Problem, start: Batch) -> float:
     """The objective's typical size."""
     voltage, eigenvalue = start.voltages[0] * (1 if start.converged[0] else np.nan), float(start.min_eigenvalue[0])
-    grid, total = grid_at(problem.grid, problem.controls, start.settings[0]), 0.0
-    for name, weight in problem.weights.items():
-        objective = problem.objectives[name]
-        total += weight * objective.typical(objective.value(grid, voltage, eigenvalue).value)
-    return total
+    grid = grid_at(problem.grid, problem.controls, start.settings[0])
+    return typical_objective(problem.objectives, problem.weights, grid, voltage, eigenvalue)
 
 
-def _drop_implied(model: OpfModel, low: Floats, high: Floats) -> None:
-    """The range of a setpoint lies in its bus's band. To state both would leave their multipliers undetermined."""
-    problem, avr = model.problem, np.flatnonzero(model.setpoint_control != NONE)
+def drop_implied_bands(model: OpfModel, is_holding: Bools, bounds: Bounds) -> None:
+    """Where an AVR holds a setpoint whose range lies in its bus's band, both would leave their multipliers open."""
+    problem, (low, high) = model.problem, bounds
+    avr = np.flatnonzero(is_holding & (model.setpoint_control != NONE))
     control, row = model.setpoint_control[avr], model.vm_rows[problem.grid.avrs.node[avr]]
     low[row[low[row] <= problem.low[control]]] = -np.inf
     high[row[high[row] >= problem.high[control]]] = np.inf

@@ -30,7 +30,7 @@ CHEAP_CONTINGENCY_NODES = 8000  # contingencies × nodes up to which screening c
 def choose_steps(search: MinlpSearch, relaxed: Iterate, is_free: Bools) -> Trial | None:
     """From a continuous optimum to a candidate on whole steps."""
     search.incumbent.evaluate(search.variables.settings(relaxed.x[search.model.u]))  # in case the time runs out
-    change = _sweep(search, relaxed, is_free, is_relaxed=is_free & search.variables.is_stepped, reach=REACH)
+    change = sweep(search, relaxed, is_free, is_relaxed=is_free & search.variables.is_stepped, reach=REACH)
     return _with_setpoints(search, change, is_free, relaxed)
 
 
@@ -39,11 +39,11 @@ def improve_steps(search: MinlpSearch, trial: Trial, is_free: Bools) -> Trial:
     is_stepped = search.variables.is_stepped
     best, stalls, tried = trial, 0, {trial.change[is_stepped].tobytes()}
     # With many contingencies on a large grid a candidate costs far more, and so must gain more.
-    cost = max(len(search.problem.contingencies) * len(search.model.vm) / CHEAP_CONTINGENCY_NODES, 1)
+    cost = max(int(search.incumbent.is_binding.sum()) * len(search.model.vm) / CHEAP_CONTINGENCY_NODES, 1)
     for _ in range(MOST_SWEEPS):
         if stalls >= PATIENCE / cost or not (is_free & is_stepped).any():
             break
-        change = _sweep(search, trial.point, is_free, is_relaxed=np.zeros_like(is_free), reach=REACH / (1 + stalls))
+        change = sweep(search, trial.point, is_free, is_relaxed=np.zeros_like(is_free), reach=REACH / (1 + stalls))
         stalls += 1
         if (steps := change[is_stepped].tobytes()) in tried:
             trial = best
@@ -66,12 +66,12 @@ def _with_setpoints(search: MinlpSearch, change: Floats, is_free: Bools, near: I
     return trial
 
 
-def _sweep(search: MinlpSearch, point: Iterate, is_free: Bools, is_relaxed: Bools, reach: float) -> Floats:
+def sweep(search: MinlpSearch, point: Iterate, is_free: Bools, is_relaxed: Bools, reach: float) -> Floats:
     """A control that `is_relaxed` lies between steps, and counts as continuous until its block comes."""
     variables = search.variables
     is_relaxed, is_due = is_relaxed.copy(), is_free & variables.is_stepped
     try:
-        model = QuadraticModel(LinearisedProblem(search, point, may_follow=is_free), is_free)
+        model = QuadraticModel(LinearisedProblem(search, point, may_follow=is_free & ~variables.is_stepped), is_free)
     except SingularError:
         return variables.on_steps(point.x[search.model.u])
     for centre in search.rng.permutation(np.flatnonzero(is_due)):

@@ -1,0 +1,45 @@
+"""Soft bounds inside the limits: the margins that keep advice valid while the grid drifts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from varsmith.engine.arrays import Floats
+from varsmith.engine.limits.limit import FEASIBLE_PU
+from varsmith.engine.limits.table import LimitTable
+from varsmith.engine.powerflow.measurements import Bounds, Monitor, monitor_of
+
+# The cost of using a whole margin, as a share of the objective. It exceeds what any one limit is worth there, so the
+# search keeps out wherever it can. A generator's is lower, as on a stiff bus no setpoint that can be typed may keep it.
+VOLTAGE_MARGIN_COST, POWER_MARGIN_COST = 0.05, 0.002
+MOST_WEIGHT = 10.0  # of the objective, per p.u.; a hard limit's exact penalty must stay well above it
+WIDEST_MARGIN = 0.45  # of a band, so that the two soft bounds never cross
+
+
+class SoftBounds(NamedTuple):
+    """By row of the limits."""
+
+    bounds: Bounds
+    weight: Floats  # the cost of each p.u. beyond them, as a share of the objective
+
+    def monitor(self, limits: LimitTable, objective: float) -> Monitor:
+        rows = np.flatnonzero(self.weight)
+        low, high = np.array(self.bounds)[:, rows]
+        return monitor_of(limits.sums.select(rows), low, high, weight=self.weight[rows] * objective)
+
+
+def inside(bounds: Bounds, margins: Floats, start: Floats) -> Bounds:
+    """Tightened by the margins, but not past a start that lies in one: that is no violation, and forces no move."""
+    margins = np.minimum(margins, WIDEST_MARGIN * (bounds.high - bounds.low))
+    start = np.where(bounds.excess(start) > FEASIBLE_PU, np.nan, start)
+    return Bounds(np.fmin(bounds.low + margins, start), np.fmax(bounds.high - margins, start))
+
+
+def soft_margins(limits: LimitTable, bounds: Bounds, margins: Floats, start: Floats) -> SoftBounds:
+    low, high = inside(bounds, margins, start)
+    soft = Bounds(
+        np.where(low > bounds.low + FEASIBLE_PU, low, -np.inf), np.where(high < bounds.high - FEASIBLE_PU, high, np.inf)
+    )
+    cost = np.where(limits.by_row("is_power"), POWER_MARGIN_COST, VOLTAGE_MARGIN_COST)
+    weight = np.divide(cost, margins, out=np.zeros(len(cost)), where=np.isfinite(soft).any(axis=0))
+    return SoftBounds(soft, np.minimum(weight, MOST_WEIGHT))
