@@ -43,3 +43,11 @@ def soft_margins(limits: LimitTable, bounds: Bounds, margins: Floats, start: Flo
     cost = np.where(limits.by_row("is_power"), POWER_MARGIN_COST, VOLTAGE_MARGIN_COST)
     weight = np.divide(cost, margins, out=np.zeros(len(cost)), where=np.isfinite(soft).any(axis=0))
     return SoftBounds(soft, np.minimum(weight, MOST_WEIGHT))
+
+
+def with_whole_voltage_margins(limits: LimitTable, soft: SoftBounds, bounds: Bounds, margins: Floats, start: Floats) -> SoftBounds:
+    """For the voltages that start inside their margins too. One that starts beyond its limit keeps its cost."""
+    whole = soft_margins(limits, bounds, margins, np.full(len(margins), np.nan))
+    is_tolerated = soft.bounds.excess(start) > FEASIBLE_PU
+    stays = limits.by_row("is_power") | is_tolerated
+    return SoftBounds(Bounds(*np.where(stays, soft.bounds, whole.bounds)), np.where(stays, soft.weight, whole.weight))

@@ -13,7 +13,7 @@ the setpoints again, and repeats. A power flow evaluates every candidate, and th
     step_selection      chooses steps on that model, in `neighbourhoods`, by `miqp` and `branch_and_bound`
     pv_pq               which generators the OPF takes as PV buses, where reactive limits are enforced
     few_moves           chooses which controls move, under a cap or a cost
-    rounding            puts voltage setpoints on the resolution
+    finishing           takes voltages out of their margins, and puts setpoints on the resolution
     limiting            the limits that cost most, from the multipliers
     remedies            where added MVAr would cure an infeasible problem
 """
@@ -29,7 +29,7 @@ from varsmith.engine.problem.solver_result import SolverResult, StopReason
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.solvers.minlp.incumbent import FeasibleFound, Incumbent, OutOfTime
 
-ROUNDING_SHARE = 0.3  # of the time limit; only settings on the resolution are an answer
+FINISHING_SHARE = 0.3  # of the time limit; only settings on the resolution are an answer
 
 
 def solve_auto(
@@ -86,7 +86,7 @@ def warm_up() -> None:
 def _solve(incumbent: Incumbent, start: Floats | None, anchor: Floats, seed: int, max_evaluations: int) -> SolverResult:
     problem, reason, run_control = incumbent.problem, StopReason.FINISHED, incumbent.run_control
     may_move = bool(problem.controls) and problem.spec.moves.max_moves != 0
-    rounds = may_move and bool(problem.spec.setpoint_resolution_pu) and problem.is_voltage.any()
+    finishes = may_move and bool(problem.spec.setpoint_resolution_pu or problem.spec.voltage_margin_pu)
 
     def search() -> None:
         given = None if start is None else incumbent.evaluate(start)
@@ -97,12 +97,12 @@ def _solve(incumbent: Incumbent, start: Floats | None, anchor: Floats, seed: int
 
             run_phases(incumbent, present, given or present, anchor, seed=seed, max_evaluations=max_evaluations)
 
-    def round_off() -> None:
-        from varsmith.engine.solvers.minlp.rounding import round_setpoints
+    def finish_off() -> None:
+        from varsmith.engine.solvers.minlp.finishing import finish
 
-        round_setpoints(incumbent, seed, anchor)
+        finish(incumbent, seed, anchor)
 
-    for phase, share in ((search, 1 - ROUNDING_SHARE), (round_off, 1.0)) if rounds else ((search, 1.0),):
+    for phase, share in ((search, 1 - FINISHING_SHARE), (finish_off, 1.0)) if finishes else ((search, 1.0),):
         incumbent.run_control = run_control.within(share * run_control.seconds_left) if share < 1 else run_control
         try:
             phase()

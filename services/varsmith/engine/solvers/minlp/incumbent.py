@@ -76,7 +76,7 @@ class Incumbent:
         self.evaluations, self.seeks_feasibility, self.keeps_move_curve = 0, seeks_feasibility, keeps_move_curve
         self.best: EvaluatedCandidate | None = None
         self.answer: EvaluatedCandidate | None = None
-        self.is_rounding = False
+        self.is_finishing = False
         self.contingencies = (*problem.contingencies, *problem.lazy_contingencies)
         self.is_binding = np.arange(len(self.contingencies)) < len(problem.contingencies)
         self.cuts: list[Any] = []  # of the last search, with which the next one begins
@@ -102,6 +102,17 @@ class Incumbent:
     def power_flow(self, settings: Floats) -> Solution | None:
         self.evaluations += 1
         return self._evaluator.evaluate(settings, with_voltages=True).base_case.solution(0)
+
+    def base_case_rank(self, settings: Floats) -> Rank:
+        violation, objective = self._evaluator.evaluate(settings).rank_key(0)
+        return Rank(violation, 0.0, objective)
+
+    def prefer(self, candidate: EvaluatedCandidate) -> None:
+        """Takes these feasible settings in place of the best, although their objective is higher."""
+        best, answer = self.best, self.answer
+        self.best, self.answer = None, None if answer is best else answer
+        if not self.evaluate(candidate.settings).rank.is_feasible:
+            self.best, self.answer = best, answer
 
     def order_by_base_case(self, candidates: list[Floats]) -> list[int]:
         """Best first."""
@@ -137,7 +148,7 @@ class Incumbent:
         candidate = screened(self.is_binding.copy())
         if self._would_win(candidate):
             self._keep(candidate := screened(is_lazy))
-        goal = self.answer if self.is_rounding else self.best
+        goal = self.answer if self.is_finishing else self.best
         if self.seeks_feasibility and goal and goal.rank.is_feasible:
             raise FeasibleFound
         return candidate

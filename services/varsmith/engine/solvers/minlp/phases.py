@@ -32,7 +32,7 @@ def run_phases(
     cap, has_costs = count if cap is None else cap, any(control.move_cost for control in problem.controls)
     if cap < count and start is not present and 0 < (is_moved := problem.is_moved(start.settings)).sum() <= cap:
         _optimise(MinlpSearch(incumbent, start, seed, anchor), is_moved)
-    if cap < count or move_curve or (has_costs and len(problem.grid.nodes) <= CHEAP_NODES):
+    if has_cap := cap < count or move_curve:
         add_moves(MinlpSearch(incumbent, present, seed, anchor), cap)
     few = most_added_moves(count) // 2  # up to here forward selection alone serves
     if cap <= few:
@@ -47,6 +47,10 @@ def run_phases(
         trial = _without_costly_moves(search, trial)
     if trial:
         remove_moves(search, trial, few if move_curve else cap)
+    # Where many moves pay, forward selection would not reach as many. On a large grid it is too slow to try.
+    many_pay = incumbent.best and problem.is_moved(incumbent.best.settings).sum() > most_added_moves(count)
+    if has_costs and not (has_cap or many_pay) and len(problem.grid.nodes) <= CHEAP_NODES:
+        add_moves(MinlpSearch(incumbent, present, seed, anchor), cap)
     # Gradients mislead where two modes cross, and there are none without a solution.
     is_stuck = not trial or (trial.rank.violation_pu > 0 and search.reference is not None)
     if max_evaluations and (is_stuck or search.model.eigenvalue_weight):

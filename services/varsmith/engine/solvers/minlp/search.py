@@ -1,5 +1,6 @@
 """What every phase of `auto` works with: the continuous OPF at given steps, and the evaluation of its solutions."""
 
+from varsmith.engine.problem.problem import Problem
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,9 +52,12 @@ class Trial:
 
 
 class MinlpSearch:
-    def __init__(self, incumbent: Incumbent, start: EvaluatedCandidate, seed: int, anchor: Floats) -> None:
-        """Of two equally good answers it prefers the one nearer to the `anchor`'s settings."""
-        self.incumbent, self.problem, self.rng = incumbent, incumbent.problem, np.random.default_rng(seed)
+    def __init__(self, incumbent: Incumbent, start: EvaluatedCandidate, seed: int, anchor: Floats, aim: Problem | None = None) -> None:
+        """Of two equally good answers it prefers the one nearer to the `anchor`'s settings.
+
+        It solves the incumbent's problem, or else the `aim`, which differs in its soft bounds.
+        """
+        self.incumbent, self.problem, self.rng = incumbent, aim or incumbent.problem, np.random.default_rng(seed)
         self.model = model = OpfModel(self.problem)
         self.variables, self.anchor = model.variables, model.variables.change(anchor)
         self.objective = scale_objective(model, start.base_case, self.anchor)
