@@ -128,7 +128,7 @@ MATPOWER_UNUSED = {
     "bus": (BusColumn, "idx_bus", "LAM_P LAM_Q MU_VMAX MU_VMIN"),
     "gen": (GenColumn, "idx_gen", "MBASE RAMP_AGC RAMP_10 RAMP_30 RAMP_Q MU_PMAX MU_PMIN MU_QMAX MU_QMIN"),
     "branch": (BranchColumn, "idx_brch", "RATE_C PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX"),
-    "dcline": (DcLineColumn, "idx_dcline", "PT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT"),
+    "dcline": (DcLineColumn, "idx_dcline", "VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT"),
 }
 
 
@@ -147,7 +147,7 @@ def test_each_column_of_matpower_changes_the_network_or_a_notice_or_is_listed_as
     if name == "gen":
         table[-1, GenColumn.PC2 : GenColumn.QC2MAX + 1] = 90, -20, 50, -10, 30
     elif name == "dcline":
-        table = np.array([[10, 47, 1, 5, 4, 1, 1, 1, 1, 0, 9, -3, 3, -3, 3, 0.1, 0.01]], float)
+        table = np.array([[10, 47, 1, 5, 4, 1, 1, 1, 1, 0, 9, -3, 3, -3, 3, 0, 0]], float)
 
     def reading(changed_table):
         remarks = Remarks()

@@ -31,6 +31,14 @@ def test_what_the_model_lacks_is_named_with_its_mw_and_mvar():
     assert "44 (-12 MW, -5 MVAr)" in notice.message
 
 
+def test_wrong_mvar_at_a_pv_bus_complete_an_alarm_and_raise_none():
+    one_end = replace(grid(), loads=(*grid().loads, Load(id="rectifier", bus="49", q_mvar=60)))
+    both_ends = replace(one_end, loads=(*one_end.loads, Load(id="inverter", bus="44", q_mvar=55)))
+
+    assert check_stored_solution(one_end).mismatches == ()
+    assert {m.bus: round(m.q_mvar) for m in check_stored_solution(both_ends).mismatches} == {"49": 60, "44": 55}
+
+
 def test_a_wrong_ratio_shows_at_both_ends():
     stored = check_stored_solution(changed(grid(), "branches", "30-17", ratio=0.97))
     assert {mismatch.bus for mismatch in stored.mismatches} == {"30", "17"}

@@ -31,6 +31,8 @@ _MOST_DRIFTED = 0.05
 _DRIFT_SPREAD = 7
 # PSS/E joins the ends of a line of up to 1e-4 p.u., its default THRSHZ.
 _TIE_IMPEDANCE_PU = 1.001e-4
+# Where its generators' MVAr leave more than this share of the PV buses off, a file does not keep them.
+_MOST_PV_OFF = 0.2
 # Two power flows that agree to this are the same for an operator.
 _SAME_VOLTAGE_PU = 1e-3
 # Further decimals prove nothing: beside a very short branch, the rounding of its impedance outweighs them.
@@ -104,8 +106,9 @@ def _check(grid: Grid, with_power_flow: bool) -> StoredSolution:
     mismatch = grid.per_node(pool, mismatch)
     is_checked &= (pool == np.arange(size)) & np.isfinite(mismatch)
     is_slack, is_pv = (np.isin(np.arange(size), pool[nodes]) for nodes in (grid.nodes.is_slack, grid.pv_groups.node))
-    mismatch = np.where(is_slack, 0, mismatch.real) + 1j * np.where(is_pv, 0, mismatch.imag)
     tolerance = np.bincount(pool, _tolerance(grid, y, is_stored), size)
+    pv_mismatch = np.where(is_slack, 0, mismatch.imag - np.bincount(pool, _stored_mvar(grid), size))
+    mismatch = np.where(is_slack, 0, mismatch.real) + 1j * np.where(is_pv, 0, mismatch.imag)
     is_off = is_checked & (np.abs(mismatch) > tolerance)
     load, generation = np.abs(grid.nodes.demand.sum(axis=0)), np.abs(grid.generation.real) * ~grid.nodes.is_slack
     checked = int(is_checked.sum())
@@ -113,6 +116,11 @@ def _check(grid: Grid, with_power_flow: bool) -> StoredSolution:
     stands_out = is_off & (np.abs(mismatch) > tolerance + allowed)
     if stands_out.sum() > _MOST_MISREAD * checked or (is_off & ~stands_out).sum() > _MOST_DRIFTED * checked:
         return StoredSolution(StoredState.STALE, checked)
+    # A file may update its voltages and not its generators' MVAr, so those alone raise no alarm.
+    is_pv &= is_checked
+    is_pv_off = is_pv & (np.abs(pv_mismatch) > tolerance + allowed)
+    if stands_out.any() and is_pv_off.sum() <= _MOST_PV_OFF * is_pv.sum():
+        stands_out, mismatch = stands_out | is_pv_off, mismatch + 1j * pv_mismatch * is_pv_off
     mva = mismatch * grid.base_mva
     worst_first = sorted(np.flatnonzero(stands_out).tolist(), key=lambda node: -abs(mva[node]))
     mismatches = tuple(BusMismatch(grid.bus_id(n), float(mva[n].real), float(mva[n].imag)) for n in worst_first)
@@ -121,6 +129,13 @@ def _check(grid: Grid, with_power_flow: bool) -> StoredSolution:
     differing = np.argsort(-difference, kind="stable")[: (difference > _SAME_VOLTAGE_PU).sum()]
     buses = tuple(map(grid.bus_id, differing.tolist()))
     return StoredSolution(StoredState.SOLVED, checked, mismatches, float(difference.max()), buses)
+
+
+def _stored_mvar(grid: Grid) -> Floats:
+    """By node, in p.u.: what the file says that its regulating generators give."""
+    generators = (grid.network.generators[row] for row in grid.generators.row.tolist())
+    mvar = [generator.q_mvar if generator.regulates else 0.0 for generator in generators]
+    return np.bincount(grid.generators.node, mvar, len(grid.nodes)) / grid.base_mva
 
 
 def _pools(grid: Grid, voltage: Complexes) -> Ints:

@@ -191,6 +191,8 @@ def _link_ends(case: Case, ids: Ids, remarks: Remarks) -> Iterator[Generator]:
         start, end = _bus_id(row[Dc.F_BUS]), _bus_id(row[Dc.T_BUS])
         link, sent_mw, running = ids.claim(f"dcline-{start}-{end}"), row[Dc.PF], row[Dc.BR_STATUS] > 0
         received_mw = sent_mw - row[Dc.LOSS0] - row[Dc.LOSS1] * sent_mw
+        if received_mw == sent_mw and 0 < row[Dc.PT] < sent_mw:  # a case that states its loss by PT alone
+            received_mw = row[Dc.PT]
         if running:
             message = "DC lines are fixed injections at both ends (MATPOWER counts them only after toggle_dcline)"
             remarks.add("HVDC_AS_INJECTIONS", message, link)
