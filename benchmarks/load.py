@@ -1,133 +1,186 @@
-"""Many clients send small jobs to a local service while its workers are killed.
+"""Many clients send small jobs to two coordinators on one PostgreSQL, while every part of the service fails in turn.
 
-Exits with 1 if a job is lost, doubled or changed, or if the coordinator's memory keeps growing. Needs Linux.
+Exits with 1 if a job is lost, doubled or changed, or if memory keeps growing. Needs Linux and PostgreSQL's binaries.
 
-    python -m benchmarks.load [--jobs 1000] [--clients 50] [--database postgresql://...]
+    python -m benchmarks.load [--jobs 10000] [--clients 50] [--scripted]
 """
 
 import argparse
 import asyncio
-import os
-import secrets
-import signal
+import hashlib
+import itertools
 import statistics
 import sys
 import tempfile
 import time
-import urllib.request
 from collections import Counter, defaultdict
-from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from prometheus_client.parser import text_string_to_metric_families
-
-from varsmith.client import AsyncClient, LocalService, network_source
-from varsmith.client.processes import reserve_address
+from tests.postgres import Postgres
+from tests.servers import Cluster, scripted
+from varsmith.client import AsyncClient, ServiceError
 from varsmith.v1.job_pb2 import JOB_STATE_SUCCEEDED, JobSpec
 
-SEEDS = 10
-# From the end of the first fifth of the jobs, when caches are full, to the end.
+SEEDS = 97
+READ_ONLY_SECONDS = 15
+# One round of faults. They are spread evenly over the jobs.
+FAULTS = ("worker killed", "coordinator killed", "worker killed", "database crashed", "worker killed", "read-only")
+# Of the coordinator that is never killed: from the end of the first fifth of the jobs, when caches are full.
 MAX_MEMORY_GROWTH = 0.10
 
 
+class Service:
+    """Real processes. `cause` returns once what failed has been started again."""
+
+    def __init__(self, cluster, postgres, options):
+        self.postgres = postgres
+        self.workers = [cluster.worker(real=not options.scripted) for _ in range(options.workers)]
+        url = postgres.new_database()
+        self.coordinators = [cluster.coordinator(self.workers, database=url).ready() for _ in range(2)]
+        self._victims = itertools.cycle([worker.ready() for worker in self.workers])
+
+    def cause(self, fault):
+        if fault == "database crashed":
+            self.postgres.crash()
+            self.postgres.start()
+        elif fault == "read-only":
+            self.postgres.set_read_only(True)
+            time.sleep(READ_ONLY_SECONDS)
+            self.postgres.set_read_only(False)
+        else:
+            victim = next(self._victims) if fault == "worker killed" else self.coordinators[1]
+            victim.kill()
+            victim.start().ready()
+
+
 class Load:
-    def __init__(self, service, jobs, kill_every):
-        self.service, self.jobs, self.kill_every = service, jobs, kill_every
-        self.label = secrets.token_hex(4)
-        self.numbers = iter(range(jobs))
-        self.latencies, self.memory_mb, self.faults = [], [], []
-        self.answers = defaultdict(set)
-        self.kills = 0
+    def __init__(self, service, options):
+        self.service, self.options = service, options
+        self.numbers = iter(range(options.jobs))
+        self.latencies, self.memory_mb, self.failures = [], [], []
+        # Each job's id with the digest of its streamed result, and each seed's answers.
+        self.results, self.answers = {}, defaultdict(set)
+        self.faults = Counter()
+        self.progress = asyncio.Condition()
 
-    async def client(self):
-        async with AsyncClient(self.service.address, token=self.service.token) as client:
+    def connect(self, replica):
+        address, seconds = self.service.coordinators[replica % 2].address, self.options.give_up_after
+        return AsyncClient(address, connect_seconds=seconds, retry_seconds=seconds)
+
+    async def run(self):
+        try:
+            async with asyncio.timeout(self.options.give_up_after), asyncio.TaskGroup() as group:
+                group.create_task(self.cause_faults())
+                for number in range(self.options.clients):
+                    group.create_task(self.client(number))
+        except TimeoutError:
+            self.failures.append(f"only {len(self.latencies)} jobs had ended when the time was up")
+
+    async def cause_faults(self):
+        faults = FAULTS * self.options.rounds
+        for number, fault in enumerate(faults, 1):
+            due = number * self.options.jobs // (len(faults) + 1)
+            async with self.progress:
+                await self.progress.wait_for(lambda due=due: len(self.latencies) >= due)
+            print(f"after {len(self.latencies)} jobs: {fault}", file=sys.stderr)
+            await asyncio.to_thread(self.service.cause, fault)
+            self.faults[fault] += 1
+
+    async def client(self, replica):
+        async with self.connect(replica) as client, self.connect(replica + 1) as other:
             for number in self.numbers:
-                await self.job(client, number)
+                began = time.monotonic()
+                try:
+                    await self.job(client, other, number)
+                except ServiceError as error:
+                    self.failures.append(f"job {number}: {error.reason}: {error}")
+                await self.count(time.monotonic() - began)
 
-    async def job(self, client, number):
-        spec = JobSpec(network=network_source("ieee30"), algorithm={"afp": {}}, max_evaluations=1_000, label=self.label)
-        spec.seed, request_id = number % SEEDS, f"{self.label}-{number}"
-        began = time.monotonic()
-        events = [event async for event in client.stream(spec, request_id)]
-        latency = time.monotonic() - began
+    async def job(self, client, other, number):
+        real = JobSpec(network={"benchmark": "ieee30"}, algorithm={"afp": {}}, max_evaluations=200)
+        spec = scripted() if self.options.scripted else real
+        spec.seed = number % SEEDS
+        events = [event async for event in client.stream(spec, str(number))]
+        job, result = events[0].job, events[-2].result
         if [event.sequence for event in events] != list(range(1, len(events) + 1)):
-            self.faults.append(f"job {number}: its stream misses or repeats an event")
+            self.failures.append(f"job {number}: its stream misses or repeats an event")
         if sum(event.progress.finished for event in events) != 1:
-            self.faults.append(f"job {number}: its run did not finish exactly once")
-        if (await client.submit(spec, request_id)).id != events[0].job.id:
-            self.faults.append(f"job {number}: sending it again made a second job")
+            self.failures.append(f"job {number}: its run did not finish exactly once")
+        if result.dispatch.seed != spec.seed:
+            self.failures.append(f"job {number}: it has another job's answer")
+        # Not for each job, or all clients would wait for the replica that is down.
+        if number % 10 == 0 and (await other.submit(spec, str(number))).id != job.id:
+            self.failures.append(f"job {number}: sending it to the other replica made a second job")
+        self.results[job.id] = digest(result)
+        self.answers[spec.seed].add((result.dispatch.loss_mw, *(each.value for each in result.dispatch.controls)))
+
+    async def count(self, latency):
         self.latencies.append(latency)
-        self.answers[spec.seed].add(events[-2].result.dispatch.loss_mw)
-        if len(self.latencies) % self.kill_every == 0:
-            self.kill_a_worker()
-        if len(self.latencies) % max(self.jobs // 5, 1) == 0:
-            self.memory_mb.append(resident_mb(self.service.coordinator_pid))
+        if len(self.latencies) % max(self.options.jobs // 5, 1) == 0:
+            self.memory_mb.append(self.service.coordinators[0].memory_mb())
+        async with self.progress:
+            self.progress.notify()
 
-    def kill_a_worker(self):
-        pids = self.service.worker_pids
-        with suppress(ProcessLookupError):
-            os.kill(pids[self.kills % len(pids)], signal.SIGKILL)
-            self.kills += 1
-
-    def audit(self):
-        with self.service.client() as client:
-            jobs = [job for job in client.list_jobs() if job.label == self.label]
-        stored = Counter(job.request_id for job in jobs if job.state == JOB_STATE_SUCCEEDED)
-        lost, doubled = self.jobs - len(stored), len(jobs) - len({job.request_id for job in jobs})
-        if lost or doubled:
-            self.faults.append(f"{lost} jobs lost, {doubled} doubled")
-        self.faults += [f"seed {seed} gave several answers" for seed, found in self.answers.items() if len(found) > 1]
-        if self.memory_mb[-1] > self.memory_mb[0] * (1 + MAX_MEMORY_GROWTH):
-            self.faults.append("the coordinator's memory grows")
-        return lost, doubled
+    async def audit(self):
+        """What is stored, against what the clients were told."""
+        async with self.connect(0) as client:
+            jobs = [job async for job in client.list_jobs()]
+            stored = {job.id: digest((await client.get_job(job.id)).result) for job in jobs}
+        lost = self.options.jobs - len({job.request_id for job in jobs if job.state == JOB_STATE_SUCCEEDED})
+        doubled = len(jobs) - len({job.request_id for job in jobs})
+        changed = sum(stored.get(job_id) != streamed for job_id, streamed in self.results.items())
+        if lost or doubled or changed:
+            self.failures.append(f"{lost} jobs lost, {doubled} doubled, {changed} changed")
+        self.failures += [f"seed {seed} gave several answers" for seed, found in self.answers.items() if len(found) > 1]
+        if self.memory_mb and self.memory_mb[-1] > self.memory_mb[0] * (1 + MAX_MEMORY_GROWTH):
+            self.failures.append("the coordinator's memory grows")
+        return lost, doubled, changed
 
 
-def resident_mb(pid):
-    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+def digest(result):
+    return hashlib.sha256(result.SerializeToString(deterministic=True)).digest()
 
 
-def metric(address, name):
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://{address}/metrics") as reply:
-        families = text_string_to_metric_families(reply.read().decode())
-    return sum(sample.value for family in families for sample in family.samples if sample.name == name)
-
-
-async def drive(load, options):
-    async with asyncio.timeout(options.give_up_after):
-        await asyncio.gather(*(load.client() for _ in range(options.clients)))
+async def measure(service, options):
+    load, survivor = Load(service, options), service.coordinators[0]
+    began, cpu_before = time.monotonic(), survivor.metric("process_cpu_seconds_total")
+    await load.run()
+    seconds, cpu_seconds = time.monotonic() - began, survivor.metric("process_cpu_seconds_total") - cpu_before
+    percentiles = statistics.quantiles(load.latencies, n=100, method="inclusive")
+    rows = {
+        "jobs": f"{len(load.latencies)} from {options.clients} clients in {seconds:.0f} s",
+        "faults": ", ".join(f"{count} × {fault}" for fault, count in load.faults.items()),
+        "jobs taken over": sum(len(each.log_lines(event="job taken over")) for each in service.coordinators),
+        "tasks run again": sum(len(each.log_lines(event="task interrupted")) for each in service.coordinators),
+        "latency, s": "  ".join(f"p{p} {percentiles[p - 1]:.2f}" for p in (50, 90, 99)),
+        "coordinator, MB": "  ".join(f"{mb:.0f}" for mb in load.memory_mb) + "  after each fifth of the jobs",
+        "coordinator, CPU": f"{1000 * cpu_seconds / survivor.metric('varsmith_jobs_total'):.0f} ms a job",
+    }
+    for name, value in rows.items():
+        print(f"{name:24}{value}", flush=True)
+    print(f"{'lost, doubled, changed':24}{', '.join(map(str, await load.audit()))}")
+    return load.failures
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--jobs", type=int, default=1_000)
+    parser.add_argument("--jobs", type=int, default=10_000)
     parser.add_argument("--clients", type=int, default=50)
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--kill-every", type=int, default=90, metavar="JOBS")
-    parser.add_argument("--give-up-after", type=float, default=1_800, metavar="SECONDS")
-    parser.add_argument("--database", metavar="URL", help="default: a durable SQLite file in a temporary folder")
+    parser.add_argument("--rounds", type=int, default=4, help="how often each round of six faults comes")
+    parser.add_argument("--scripted", action="store_true", help="workers answer from a script, without the engine")
+    parser.add_argument("--give-up-after", type=float, default=7_200, metavar="SECONDS")
+    parser.add_argument("--logs", type=Path, metavar="FOLDER", help="keep the servers' logs in this empty folder")
     options = parser.parse_args()
-    with ExitStack() as stack:
-        database = options.database or f"{stack.enter_context(tempfile.TemporaryDirectory())}/jobs.sqlite"
-        metrics = reserve_address(stack)
-        environment = {"VARSMITH_METRICS_LISTEN": metrics}
-        service = LocalService(options.workers, private=True, database=database, coordinator_environment=environment)
-        stack.enter_context(service).wait_until_warm()
-        load, cpu_before = Load(service, options.jobs, options.kill_every), metric(metrics, "process_cpu_seconds_total")
-        began = time.monotonic()
-        asyncio.run(drive(load, options))
-        seconds, cpu_seconds = time.monotonic() - began, metric(metrics, "process_cpu_seconds_total") - cpu_before
-        retries = metric(metrics, "varsmith_task_retries_total")
-        lost, doubled = load.audit()
-    percentiles = statistics.quantiles(load.latencies, n=100, method="inclusive")
-    print(f"jobs                {options.jobs} from {options.clients} clients in {seconds:.0f} s")
-    print(f"workers killed      {load.kills}, and {retries:.0f} tasks run again")
-    print(f"lost, doubled       {lost}, {doubled}")
-    print("latency, s          " + "  ".join(f"p{p} {percentiles[p - 1]:.2f}" for p in (50, 90, 99)))
-    print("coordinator, MB     " + "  ".join(f"{mb:.0f}" for mb in load.memory_mb) + "  after each fifth of the jobs")
-    print(f"coordinator, CPU    {1000 * cpu_seconds / options.jobs:.0f} ms a job")
-    for fault in load.faults:
-        print(f"FAILED: {fault}", file=sys.stderr)
-    return bool(load.faults)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Postgres() as postgres,
+        Cluster(options.logs or Path(folder)) as cluster,
+    ):
+        failures = asyncio.run(measure(Service(cluster, postgres, options), options))
+    for failure in failures:
+        print(f"FAILED: {failure}", file=sys.stderr)
+    return bool(failures)
 
 
 if __name__ == "__main__":

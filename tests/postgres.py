@@ -62,4 +62,6 @@ class Postgres(ExitStack):
 
     def _run(self, program, *arguments):
         command = [self._binaries / program, "-D", self._folder / "data", *arguments]
-        subprocess.run(command, user=self._user, cwd=self._folder, check=True, stdout=subprocess.DEVNULL)
+        # subprocess's own `user` forks in full, which crashes while another thread is in gRPC.
+        as_user = ["setpriv", f"--reuid={self._user}"] if self._user else []
+        subprocess.run([*as_user, *command], cwd=self._folder, check=True, stdout=subprocess.DEVNULL)

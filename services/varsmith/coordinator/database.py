@@ -38,8 +38,8 @@ fail_fast: ContextVar[bool] = ContextVar("fail_fast", default=False)
 CHECK_EVERY_SECONDS = 1.0
 # A database that takes longer over its health check is frozen or locked.
 CHECK_TIMEOUT_SECONDS = 5.0
-# For a call that is stuck although the database is healthy, as behind a lock on one row.
-_CALL_TIMEOUT_SECONDS = 30.0
+# For a call that is stuck although the database is healthy, as behind a lock on one row. A large job gets longer.
+_CALL_TIMEOUT_SECONDS, _LEAST_BYTES_A_SECOND = 30.0, 2**20
 _CALL_THREADS = 4
 # For DBOS's own queue and scheduler threads.
 _BACKGROUND_CONNECTIONS = 5
@@ -146,14 +146,15 @@ class Database(ABC):
         finally:
             work.cancel()
 
-    async def has_ended_in_time(self, work: "asyncio.Future[Any]") -> bool:
+    async def has_ended_in_time(self, work: "asyncio.Future[Any]", size: int = 0) -> bool:
         """False as soon as an outage begins. The work itself is not cancelled."""
-        await asyncio.wait([work, self._outage], timeout=_CALL_TIMEOUT_SECONDS, return_when=asyncio.FIRST_COMPLETED)
+        seconds = _CALL_TIMEOUT_SECONDS + size / _LEAST_BYTES_A_SECOND
+        await asyncio.wait([work, self._outage], timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
         return work.done()
 
-    async def wait_for(self, work: "asyncio.Future[T]") -> T:
+    async def wait_for(self, work: "asyncio.Future[T]", size: int = 0) -> T:
         """Its result, or DATABASE_UNAVAILABLE."""
-        if not await self.has_ended_in_time(work):
+        if not await self.has_ended_in_time(work, size):
             raise unavailable(self.state)
         try:
             return work.result()

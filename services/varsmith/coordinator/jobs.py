@@ -20,6 +20,7 @@ from varsmith.coordinator import metrics, specs, store, wire
 from varsmith.coordinator.database import fail_fast, unavailable
 from varsmith.coordinator.event_log import EventLog
 from varsmith.coordinator.execution import Execution, count_end, outcome_label
+from varsmith.coordinator.memory import COLLECTOR
 from varsmith.coordinator.pool import Pool
 from varsmith.coordinator.recovery import Recovery
 from varsmith.coordinator.requests import Request, Requests
@@ -62,12 +63,12 @@ class Jobs:
         job = specs.new_job(job_id, request_id, request.message)
         job.priority = self._pool.queue.quotas.priority(request.caller, request.message.priority, job.priority)
         while earlier := self._submitting.get(job_id):
-            if not await self.store.database.has_ended_in_time(earlier):
+            if not await self.store.database.has_ended_in_time(earlier, request.memory):
                 raise unavailable()
         starting = self._submitting[job_id] = asyncio.create_task(self._start(job, request))
         starting.add_done_callback(lambda _: self._submitting.pop(job_id).exception())
         # It goes on even if the caller hangs up, since the job may be stored already.
-        return await self.store.database.wait_for(starting)
+        return await self.store.database.wait_for(starting, request.memory)
 
     async def cancel(self, caller: str, job_id: str) -> Job:
         if (record := await self.store.get(caller, job_id)).has_ended:
@@ -132,7 +133,10 @@ class Jobs:
         except BaseException:
             if self._admitted.pop(job.id, None):
                 self._pool.queue.close(entry)
+                self.recovery.workflow_ended(job.id)
             raise
+        finally:
+            COLLECTOR.released(request.memory)
         audit.record("job accepted", job_id=job.id, priority=metrics.PRIORITIES[job.priority], bytes=size)
 
     async def _run_workflow(self, job: Job, spec: SerialisedSpec) -> JobResult | None:
@@ -174,6 +178,7 @@ class Jobs:
         if not await self.recovery.may_start(job, request.memory):
             await self.recovery.hand_back(job.id)
             raise asyncio.CancelledError
+        COLLECTOR.released(request.memory)
         return request, self._pool.queue.open(request.caller, job.priority, request.memory)
 
     def _is_running(self, job_id: str) -> bool:
@@ -187,6 +192,7 @@ class Jobs:
         if not self._workflows[job_id]:
             del self._workflows[job_id]
             self._executions.pop(job_id, None)
+            self.recovery.workflow_ended(job_id)
         self.watchers.notify(job_id)
 
 

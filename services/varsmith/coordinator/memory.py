@@ -1,4 +1,4 @@
-"""Gives the memory of an ended job back at once, so that what the queue counts is what the process holds."""
+"""Gives the memory of an ended job, and of a stored one's copies, back at once."""
 
 import asyncio
 import ctypes
@@ -17,7 +17,7 @@ def return_large_blocks_when_freed() -> None:
         _libc.mallopt(_MMAP_THRESHOLD, _MMAP_BYTES)
 
 
-class Collector:
+class _Collector:
     """Python looks for reference cycles by the number of objects, and a few in an exception can hold a whole grid."""
 
     def __init__(self) -> None:
@@ -29,6 +29,9 @@ class Collector:
             self._released = 0
             # Once the tasks that held it have ended.
             asyncio.get_running_loop().call_later(0.05, _collect)
+
+
+COLLECTOR = _Collector()
 
 
 def _collect() -> None:

@@ -29,8 +29,9 @@ SWEEP_EVERY_SECONDS = 1.0
 _SHARED_STARTS, _MAX_STARTS = 3, 5
 # The executor id of a job without an owner. The first release ran SQLite under it, so either resumes the other's jobs.
 _UNOWNED = "only"
-# A job of this coordinator has no workflow here for a moment before it starts. After this long it has none to come.
-_ORPHAN_SECONDS = 5.0
+# A job of this coordinator without a workflow here is resumed: after a pause if its workflow or its submission has
+# failed, and otherwise once DBOS cannot still be loading it.
+_ORPHAN_SECONDS, _LOADING_SECONDS = 5.0, 120.0
 # DBOS loads all the jobs that it resumes at once, with several copies of each.
 _BATCH_BYTES = 128 * MB
 # For a job of the first release, which did not store its memory. Its true figure counts once it is loaded.
@@ -42,6 +43,7 @@ class Recovery:
         self._store, self._database, self._queue, self._is_running = store, store.database, queue, is_running
         self._table, self._me = f"{store.database.SCHEMA}workflow_status", store.database.coordinator_id
         self._not_running_since: dict[str, float] = {}
+        self._ended_here: set[str] = set()
         # The job that is on one of its last starts here.
         self._suspect = ""
         self._is_draining = False
@@ -57,7 +59,9 @@ class Recovery:
         dead = await self._database.dead_among({*owners.values()} - {self._me, _UNOWNED})
         if dead or orphans:
             await self._disown(dead, orphans)
-        is_batch_loading = len(owners) < len(rows) or self._not_running_since
+            self._not_running_since = {job: at for job, at in self._not_running_since.items() if job not in orphans}
+            self._ended_here -= {*orphans}
+        is_batch_loading = len(owners) < len(rows) or self._not_running_since.keys() - self._ended_here
         if (dead or _UNOWNED in owners.values()) and not is_batch_loading:
             await self._resume()
 
@@ -81,6 +85,10 @@ class Recovery:
         """Give up a job through no fault of its own, so that this start does not count."""
         await self._release("workflow_uuid = :id AND executor_id = :me", id=job_id)
 
+    def workflow_ended(self, job_id: str) -> None:
+        """Also for one that failed to begin. Its job may be stored as unfinished."""
+        self._ended_here.add(job_id)
+
     def stop_resuming(self) -> None:
         self._is_draining = True
 
@@ -94,7 +102,12 @@ class Recovery:
             for job_id in own_jobs
             if not self._is_running(job_id)
         }
-        return [job_id for job_id, since in self._not_running_since.items() if now - since >= _ORPHAN_SECONDS]
+        self._ended_here &= self._not_running_since.keys()
+        return [
+            job_id
+            for job_id, since in self._not_running_since.items()
+            if now - since >= (_ORPHAN_SECONDS if job_id in self._ended_here else _LOADING_SECONDS)
+        ]
 
     async def _disown(self, dead: list[str], orphans: list[str]) -> None:
         lost = "(executor_id IN :dead OR executor_id = :me AND workflow_uuid IN :orphans)"

@@ -1,6 +1,6 @@
 """Callers' requests, within a bound on memory.
 
-Only workers read grids. The coordinator keeps each Network and NetworkFile once, as the bytes that it received, and
+Only workers read grids. The coordinator keeps each network and each file once, as the bytes that it received, and
 parses the rest of the request with a placeholder, which has only the name, for each. Plans copy these into tasks.
 """
 
@@ -28,7 +28,7 @@ MB = 2**20
 MAX_GRIDS = 20_000
 
 _METHODS = api.DESCRIPTOR.services_by_name["OptimizeService"].methods_by_name
-# A placeholder has its grid's name, which is field 1 of both kinds, and its index in a field that no message defines.
+# A placeholder has its grid's name, which is field 1 of every kind, and its index in a field that no message defines.
 _NAME_FIELD, _INDEX_FIELD = 1, 2**29 - 1
 # More of a name than any list of jobs shows.
 _NAME_BYTES = 4_096

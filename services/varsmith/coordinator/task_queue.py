@@ -12,7 +12,7 @@ import grpc
 
 from varsmith.client.errors import ServiceError
 from varsmith.coordinator import metrics
-from varsmith.coordinator.memory import Collector
+from varsmith.coordinator.memory import COLLECTOR
 from varsmith.coordinator.quotas import Capacity, Quotas
 from varsmith.coordinator.requests import MB
 from varsmith.coordinator.worker_channels import WorkerChannels
@@ -70,7 +70,6 @@ class TaskQueue:
         self._entries: set[QueueEntry] = set()
         self._running: list[_RunningTask] = []
         self._changed = asyncio.Event()
-        self._collector = Collector()
         for priority, name in metrics.PRIORITIES.items():
             metrics.OLDEST_WAIT.labels(name).set_function(partial(self._longest_wait, priority))
 
@@ -106,7 +105,7 @@ class TaskQueue:
 
     def close(self, entry: QueueEntry) -> None:
         self._entries.remove(entry)
-        self._collector.released(entry.memory)
+        COLLECTOR.released(entry.memory)
         self.charge(entry, -entry.memory)
         metrics.UNFINISHED.labels(metrics.PRIORITIES[entry.priority]).dec()
         self._notify()

@@ -14,18 +14,20 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import DecodeError
 
 from varsmith.v1.network_pb2 import Network, NetworkFile
+from varsmith.v1.problem_pb2 import ContingencyFile
 
 # Pieces of a serialised message, most of them views of a request's bytes.
 Parts = list[bytes | memoryview]
 
-_GRIDS = (Network.DESCRIPTOR, NetworkFile.DESCRIPTOR)
+# "Grids" are what only workers read: networks, their files, and files of their contingencies.
+_GRIDS = (Network.DESCRIPTOR, NetworkFile.DESCRIPTOR, ContingencyFile.DESCRIPTOR)
 _VARINT, _FIXED64, _LENGTH_DELIMITED, _FIXED32 = 0, 1, 2, 5
 _NOT_PACKED = (FieldDescriptor.TYPE_MESSAGE, FieldDescriptor.TYPE_STRING, FieldDescriptor.TYPE_BYTES)
 # About a millisecond's work.
 _FIELDS_BETWEEN_PAUSES = 2_000
-# What protobuf's C library allocates: a message's header, 8 or 16 bytes for each of its fields, and for each entry
-# of a list 16 bytes in an array that grows by doubling.
-_MESSAGE_BYTES, _FIELD_BYTES, _LIST_ENTRY_BYTES = 16, 12, 32
+# What protobuf's C library allocates: a message's header, 8 or 16 bytes for each of its fields, a header for each of
+# its lists, and for each entry of a list 16 bytes in an array that grows by doubling.
+_MESSAGE_BYTES, _FIELD_BYTES, _LIST_BYTES, _LIST_ENTRY_BYTES = 16, 12, 24, 32
 
 
 @dataclass
@@ -60,6 +62,7 @@ def _layout(message: Any) -> dict[int, _Field]:
             continue
         inner = _layout(each.message_type) if each.message_type else {}
         own_bytes = _MESSAGE_BYTES + _FIELD_BYTES * len(each.message_type.fields) if each.message_type else 0
+        own_bytes += _LIST_BYTES * sum(child.is_list for child in inner.values())
         layout[each.number] = _Field(
             is_list=each.is_repeated,
             is_grid=each.message_type in _GRIDS,
@@ -107,7 +110,7 @@ class Reader:
         return census
 
     async def replace_grids(self, descriptor: Any, replace: Callable[[int, int], Awaitable[Parts]]) -> Parts:
-        """`replace` is given the start and the end of each Network and NetworkFile."""
+        """`replace` is given the start and the end of each grid."""
 
         async def rewrite(layout: dict[int, _Field], start: int, end: int) -> Parts:
             parts: Parts = []
