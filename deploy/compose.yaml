@@ -28,8 +28,8 @@ services:
     build: {context: .., dockerfile: deploy/Dockerfile}
     command: [coordinator]
     environment:
-      VARSMITH_LISTEN: 0.0.0.0:50051
-      VARSMITH_METRICS_LISTEN: 0.0.0.0:9464
+      VARSMITH_LISTEN: "[::]:50051"
+      VARSMITH_METRICS_LISTEN: "[::]:9464"
       VARSMITH_DATABASE: /var/lib/varsmith/jobs.sqlite
       VARSMITH_TLS_CERT: /run/secrets/coordinator.crt
       VARSMITH_TLS_KEY: /run/secrets/coordinator.key
@@ -49,8 +49,8 @@ services:
     <<: *server
     command: [worker]
     environment:
-      VARSMITH_LISTEN: 0.0.0.0:50052
-      VARSMITH_METRICS_LISTEN: 0.0.0.0:9464
+      VARSMITH_LISTEN: "[::]:50052"
+      VARSMITH_METRICS_LISTEN: "[::]:9464"
       VARSMITH_TLS_CERT: /run/secrets/worker.crt
       VARSMITH_TLS_KEY: /run/secrets/worker.key
       VARSMITH_WORKER_TOKEN_FILE: /run/secrets/worker-token

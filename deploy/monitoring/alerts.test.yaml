@@ -34,7 +34,73 @@ tests:
         eval_time: 5m
         exp_alerts:
           - exp_labels: {severity: critical, namespace: live}
-            exp_annotations: {summary: "A coordinator cannot reach its database, so its jobs have paused."}
+            exp_annotations: {summary: "A coordinator cannot write to its database, so its jobs have paused."}
+
+  - name: an outage between two scrapes counts
+    interval: 1m
+    input_series:
+      - {series: varsmith_database_outages_total, values: 0x4 1x20}
+    alert_rule_test:
+      - {alertname: VarsmithDatabaseInterrupted, eval_time: 4m}
+      - alertname: VarsmithDatabaseInterrupted
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The database has refused writes, and jobs paused meanwhile."}
+      - {alertname: VarsmithDatabaseInterrupted, eval_time: 16m}
+
+  - name: a disk that is nearly full or filling fast, but not one that is steady
+    interval: 1m
+    input_series:
+      - {series: 'varsmith_database_free_bytes{instance="full"}', values: 90x60}
+      - {series: 'varsmith_database_free_bytes{instance="filling"}', values: 420-1x60}
+      - {series: 'varsmith_database_free_bytes{instance="steady"}', values: 200x60}
+      - {series: 'varsmith_database_capacity_bytes{instance="full"}', values: 1000x60}
+      - {series: 'varsmith_database_capacity_bytes{instance="filling"}', values: 1000x60}
+      - {series: 'varsmith_database_capacity_bytes{instance="steady"}', values: 1000x60}
+    alert_rule_test:
+      - {alertname: VarsmithDiskFilling, eval_time: 14m}
+      - alertname: VarsmithDiskFilling
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: full}
+            exp_annotations: &disk {summary: "The disk of the job database is nearly full, or will be within a day."}
+          - exp_labels: {severity: warning, instance: filling}
+            exp_annotations: *disk
+
+  - name: a certificate warns three weeks ahead, until it is renewed
+    interval: 1m
+    input_series:
+      # Three weeks and ten minutes after the start; then a year.
+      - series: 'varsmith_certificate_expiry_timestamp_seconds{job="varsmith-worker", setting="tls_cert"}'
+        values: 1815000x30 31536000x10
+    alert_rule_test:
+      - {alertname: VarsmithCertificateExpiring, eval_time: 20m}
+      - alertname: VarsmithCertificateExpiring
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: varsmith-worker, setting: tls_cert}
+            exp_annotations: {summary: "The tls_cert of varsmith-worker expires within three weeks, or has expired."}
+      - {alertname: VarsmithCertificateExpiring, eval_time: 32m}
+
+  - name: a wait shows before it ends, the sooner the more urgent its task
+    interval: 1m
+    input_series:
+      - {series: 'varsmith_oldest_waiting_task_seconds{priority="low"}', values: 900+60x5}
+      - {series: 'varsmith_oldest_waiting_task_seconds{priority="normal"}', values: 0 60 120 180 0}
+      - {series: 'varsmith_oldest_waiting_task_seconds{priority="high"}', values: 0 2 30 0 0}
+    alert_rule_test:
+      - {alertname: VarsmithTaskWaiting, eval_time: 1m}
+      - alertname: VarsmithTaskWaiting
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, priority: high}
+            exp_annotations: {summary: A task of high priority is still waiting for a worker.}
+      - alertname: VarsmithTaskWaiting
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, priority: normal}
+            exp_annotations: {summary: A task of normal priority is still waiting for a worker.}
 
   - name: workers have time to start
     interval: 1m
@@ -61,7 +127,7 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations: {summary: "Tasks wait, and none runs."}
 
-  - name: one failed job is news, and bad input is not
+  - name: one failed job fires, and bad input does not
     interval: 1m
     input_series:
       - {series: 'varsmith_jobs_total{kind="study", outcome="invalid"}', values: 0+1x30}
@@ -120,7 +186,7 @@ tests:
       - {alertname: VarsmithQueueFull, eval_time: 20m}
       - {alertname: VarsmithQueueFull, eval_time: 26m, exp_alerts: *full}
 
-  - name: one mistyped token is no news
+  - name: one mistyped token does not fire
     interval: 1m
     input_series:
       - {series: 'varsmith_rpcs_total{job="varsmith-coordinator", code="UNAUTHENTICATED"}', values: 1x15 2x4 3+1x10}
@@ -132,7 +198,7 @@ tests:
           - exp_labels: {severity: warning, job: varsmith-coordinator}
             exp_annotations: {summary: varsmith-coordinator keeps getting calls without a valid token.}
 
-  - name: infeasible dispatches are news once none succeeds
+  - name: infeasible dispatches fire once none succeeds
     interval: 1m
     input_series:
       - {series: 'varsmith_jobs_total{kind="dispatch", outcome="infeasible"}', values: 0+1x60}

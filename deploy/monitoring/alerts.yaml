@@ -19,7 +19,33 @@ spec:
           for: 1m
           labels: {severity: critical}
           annotations:
-            summary: A coordinator cannot reach its database, so its jobs have paused.
+            summary: A coordinator cannot write to its database, so its jobs have paused.
+
+        # A counter, since an outage may fall between two scrapes.
+        - alert: VarsmithDatabaseInterrupted
+          expr: sum by (namespace) (increase(varsmith_database_outages_total[10m])) > 0
+          labels: {severity: warning}
+          annotations:
+            summary: The database has refused writes, and jobs paused meanwhile.
+
+        - alert: VarsmithDiskFilling
+          expr: |
+            varsmith_database_free_bytes / varsmith_database_capacity_bytes < 0.1
+            or (
+              varsmith_database_free_bytes / varsmith_database_capacity_bytes < 0.4
+              and predict_linear(varsmith_database_free_bytes[6h], 24 * 3600) < 0
+            )
+          for: 15m
+          labels: {severity: warning}
+          annotations:
+            summary: The disk of the job database is nearly full, or will be within a day.
+
+        - alert: VarsmithCertificateExpiring
+          expr: min by (namespace, job, setting) (varsmith_certificate_expiry_timestamp_seconds) - time() < 21 * 86400
+          for: 15m
+          labels: {severity: warning}
+          annotations:
+            summary: "The {{ $labels.setting }} of {{ $labels.job }} expires within three weeks, or has expired."
 
         - alert: VarsmithNoWorkers
           expr: min by (namespace) (varsmith_workers_reachable) == 0
@@ -63,6 +89,16 @@ spec:
           labels: {severity: warning}
           annotations:
             summary: A tenth of the urgent tasks wait over 10 s for a worker.
+
+        - alert: VarsmithTaskWaiting
+          expr: |
+            max by (namespace, priority) (
+              varsmith_oldest_waiting_task_seconds{priority="high"} > 10
+              or varsmith_oldest_waiting_task_seconds{priority="normal"} > 120
+            )
+          labels: {severity: warning}
+          annotations:
+            summary: "A task of {{ $labels.priority }} priority is still waiting for a worker."
 
         # The series begins with the first refusal, which `increase` alone would miss.
         - alert: VarsmithQueueFull

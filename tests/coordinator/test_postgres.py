@@ -46,6 +46,7 @@ def assert_pauses_and_goes_on(coordinator, outage):
         assert len(list(client.list_jobs())) == 4
     assert coordinator.metric("varsmith_jobs_total", outcome="succeeded") == 4
     assert coordinator.metric("varsmith_jobs_taken_over_total") == 0
+    assert coordinator.metric("varsmith_database_outages_total") >= 1
 
 
 def test_jobs_pause_while_it_is_read_only(cluster, postgres, worker, url):

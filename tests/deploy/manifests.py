@@ -175,7 +175,7 @@ class Installation(ExitStack):
         self.callback(process.kill)
 
     def _on_loopback(self, role, variables):
-        roles = {container.host: name for name, container in self.containers.items()} | {"0.0.0.0": role}
+        roles = {container.host: name for name, container in self.containers.items()} | {"[::]": role}
         moved = dict(variables)
         for name, value in variables.items():
             if name.endswith(("_LISTEN", "_ADDRESSES")):

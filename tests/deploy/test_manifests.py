@@ -124,7 +124,14 @@ def test_services_lead_to_the_ports_on_which_the_servers_listen(rendered, contai
         (port,) = services[container.host]["spec"]["ports"]
         ports = pods(rendered[overlay])[role]["spec"]["containers"][0]["ports"]
         assert {"name": port["targetPort"], "containerPort": port["port"]} in ports
-        assert container.variables["VARSMITH_LISTEN"] == f"0.0.0.0:{port['port']}"
+        assert container.variables["VARSMITH_LISTEN"] == f"[::]:{port['port']}"
+
+
+@pytest.mark.parametrize("overlay", OVERLAYS)
+def test_a_coordinator_may_take_the_memory_that_its_limits_allow(rendered, containers, overlay):
+    assert not [name for name in containers(overlay)["coordinator"].variables if name.startswith("VARSMITH_MAX_")]
+    limit = pods(rendered[overlay])["coordinator"]["spec"]["containers"][0]["resources"]["limits"]["memory"]
+    assert int(limit.removesuffix("Gi")) * 1024 > CoordinatorSettings().memory_bound_mb()
 
 
 @pytest.mark.parametrize("overlay", OVERLAYS)

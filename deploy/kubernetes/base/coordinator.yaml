@@ -25,7 +25,7 @@ spec:
         - name: server
           args: [coordinator]
           env:
-            - {name: VARSMITH_LISTEN, value: "0.0.0.0:50051"}
+            - {name: VARSMITH_LISTEN, value: "[::]:50051"}
             - {name: VARSMITH_TOKENS_FILE, value: /etc/varsmith/callers/tokens}
             - {name: VARSMITH_WORKER_ADDRESSES, value: "varsmith-worker:50052"}
             - {name: VARSMITH_WORKER_CA, value: /etc/varsmith/worker-ca/ca.crt}
@@ -33,6 +33,7 @@ spec:
             - {name: grpc, containerPort: 50051}
           resources:
             requests: {cpu: 500m, memory: 512Mi}
+            # Above the bound that the default limits give. Raise it with --max-queued-mb or --max-message-mb.
             limits: {memory: 4Gi}
           lifecycle:
             # Until the Service has stopped sending callers here.

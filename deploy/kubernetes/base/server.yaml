@@ -22,7 +22,7 @@ spec:
         - name: server
           image: varsmith
           env:
-            - {name: VARSMITH_METRICS_LISTEN, value: "0.0.0.0:9464"}
+            - {name: VARSMITH_METRICS_LISTEN, value: "[::]:9464"}
             - {name: VARSMITH_TLS_CERT, value: /etc/varsmith/tls/tls.crt}
             - {name: VARSMITH_TLS_KEY, value: /etc/varsmith/tls/tls.key}
             - {name: VARSMITH_WORKER_TOKEN_FILE, value: /etc/varsmith/worker-token/token}

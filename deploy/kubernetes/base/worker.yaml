@@ -33,7 +33,7 @@ spec:
         - name: server
           args: [worker]
           env:
-            - {name: VARSMITH_LISTEN, value: "0.0.0.0:50052"}
+            - {name: VARSMITH_LISTEN, value: "[::]:50052"}
           ports:
             - {name: grpc, containerPort: 50052}
           # A task runs on one core. A limit on it would only delay the heartbeats.

@@ -37,7 +37,7 @@ fail_fast: ContextVar[bool] = ContextVar("fail_fast", default=False)
 
 CHECK_EVERY_SECONDS = 1.0
 # A database that takes longer over its health check is frozen or locked.
-CHECK_TIMEOUT_SECONDS = 5.0
+CHECK_TIMEOUT_SECONDS = 5
 # For a call that is stuck although the database is healthy, as behind a lock on one row. A large job gets longer.
 _CALL_TIMEOUT_SECONDS, _LEAST_BYTES_A_SECOND = 30.0, 2**20
 _CALL_THREADS = 4
@@ -130,7 +130,10 @@ class Database(ABC):
     async def monitor(self) -> None:
         async def check() -> None:
             checking = self._in_check_thread()
-            if not (await asyncio.wait([checking], timeout=CHECK_TIMEOUT_SECONDS))[0]:
+            # Second by second, so that a stall of this whole process is not taken for one of the database.
+            for _ in range(CHECK_TIMEOUT_SECONDS):
+                await asyncio.wait([checking], timeout=1)
+            if not checking.done():
                 self._set_state(State.DOWN, f"no answer in {CHECK_TIMEOUT_SECONDS:g} s")
             self._set_state(*await checking)
 
@@ -176,6 +179,8 @@ class Database(ABC):
     def _set_state(self, state: State, cause: str) -> None:
         if state is self.state:
             return
+        if self.state is State.UP:
+            metrics.DATABASE_OUTAGES.inc()
         self.state = state
         metrics.DATABASE_UP.set(state is State.UP)
         if not self._outage.done():

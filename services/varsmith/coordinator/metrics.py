@@ -22,6 +22,7 @@ TAKEN_OVER = Counter(
 )
 WORKERS_REACHABLE = Gauge("varsmith_workers_reachable", "1 if any worker answers, else 0.")
 DATABASE_UP = Gauge("varsmith_database_up", "1 if the database takes writes, else 0.")
+DATABASE_OUTAGES = Counter("varsmith_database_outages", "How often the database has stopped taking writes.")
 # The label keeps these absent, not zero, where the disk is PostgreSQL's.
 DATABASE_FREE = Gauge("varsmith_database_free_bytes", "The room for further jobs.", ["database"])
 DATABASE_CAPACITY = Gauge("varsmith_database_capacity_bytes", "The size of the database's disk.", ["database"])

@@ -77,8 +77,7 @@ class Request(Generic[M]):
 class Requests:
     def __init__(self, settings: FrontSettings) -> None:
         self._max_elements = settings.max_elements
-        # A request of the largest size must fit, however small the queue.
-        self._max_memory_mb = max(settings.max_queued_mb, 4 * settings.max_message_mb)
+        self._max_memory_mb = settings.job_memory_mb()
         self._uploads = asyncio.Semaphore(_UPLOADS)
         self._uploads_of_caller: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 

@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,9 @@ FORMAT_PREFIX = "varsmith-"
 FORMAT_NAME = f"{FORMAT_PREFIX}{FORMAT}"
 
 _MESSAGES = {kind.DESCRIPTOR.full_name: kind for kind in (Job, JobError, JobEvent, JobResult, TaskResult)}
-_LARGE_BYTES = 8 * 2**20
+_LARGE_BYTES, _PIECE_BYTES = 8 * 2**20, 2**21
+# It is no base64, and so occurs nowhere else.
+_SPEC_MARK = "<spec>"
 
 
 @dataclass(repr=False)
@@ -33,8 +35,6 @@ class SerialisedSpec:
 def encode(value: Any) -> dict[str, str]:
     if isinstance(value, Message):
         return {"message": value.DESCRIPTOR.full_name, "base64": base64.b64encode(value.SerializeToString()).decode()}
-    if isinstance(value, SerialisedSpec):
-        return {"message": JobSpec.DESCRIPTOR.full_name, "base64": base64.b64encode(b"".join(value.parts)).decode()}
     if isinstance(value, BaseException):
         return {"exception": type(value).__name__}
     raise TypeError(f"{type(value).__name__} cannot be stored")
@@ -49,12 +49,37 @@ def decode(value: dict[str, Any]) -> Any:
     return _MESSAGES[value["message"]].FromString(data)
 
 
+def _base64_pieces(parts: Parts) -> Iterator[str]:
+    """Base64 takes three bytes at a time, so what is left of one piece begins the next."""
+    rest = b""
+    for part in parts:
+        for start in range(0, len(part), _PIECE_BYTES):
+            piece = rest + part[start : start + _PIECE_BYTES]
+            whole = len(piece) - len(piece) % 3
+            yield base64.b64encode(piece[:whole]).decode()
+            rest = piece[whole:]
+    yield base64.b64encode(rest).decode()
+
+
 class Format(Serializer):
     def __init__(self, on_large_value: Callable[[], None]) -> None:
         self._on_large_value = on_large_value
 
     def serialize(self, data: Any) -> str:
-        return self._noticed(json.dumps(data, default=encode))
+        """A spec is encoded piece by piece, since Python's lock is held over each call, and goes in after the JSON."""
+        specs = []
+
+        def default(value: Any) -> dict[str, str]:
+            if not isinstance(value, SerialisedSpec):
+                return encode(value)
+            specs.append(value)
+            return {"message": JobSpec.DESCRIPTOR.full_name, "base64": _SPEC_MARK}
+
+        text = json.dumps(data, default=default)
+        for spec in specs:
+            before, _, after = text.partition(_SPEC_MARK)
+            text = "".join([before, *_base64_pieces(spec.parts), after])
+        return self._noticed(text)
 
     def deserialize(self, serialized_data: str) -> Any:
         return json.loads(self._noticed(serialized_data), object_hook=decode)

@@ -1,6 +1,7 @@
 """The coordinator's parts, put together."""
 
 import asyncio
+import logging
 import time
 from contextlib import suppress
 from functools import partial
@@ -21,6 +22,8 @@ from varsmith.serving.health import Health
 from varsmith.serving.security import Authenticator, caller_tokens
 from varsmith.serving.server import Server
 from varsmith.v1.optimize_service_pb2_grpc import add_OptimizeServiceServicer_to_server
+
+log = logging.getLogger(__name__)
 
 _SERVICE = "varsmith.v1.OptimizeService"
 # Callers connect again this often, and so spread over new replicas. Their running streams go on.
@@ -46,6 +49,7 @@ async def serve(settings: CoordinatorSettings) -> None:
     server = Server(settings, _SERVICE, Authenticator(tokens), health, options, requests)
     add_OptimizeServiceServicer_to_server(service, server.grpc)
     await server.start(first_metrics_port=9464)
+    log.info("memory bound", extra={"megabytes": settings.memory_bound_mb()})
 
     async def keep_jobs() -> None:
         await database.open()

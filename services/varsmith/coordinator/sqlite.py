@@ -6,20 +6,14 @@ import shutil
 import sqlite3
 import threading
 import time
+import weakref
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from varsmith.coordinator import metrics
-from varsmith.coordinator.database import (
-    CHECK_EVERY_SECONDS,
-    CHECK_TIMEOUT_SECONDS,
-    Database,
-    State,
-    fail_fast,
-    unavailable,
-)
+from varsmith.coordinator.database import CHECK_EVERY_SECONDS, Database, State, fail_fast, unavailable
 from varsmith.serving.settings import SettingsError
 
 # Deleting a job takes room too. A file of this size, or a twentieth of a small disk, holds it back from other programs.
@@ -29,6 +23,15 @@ _STORED_SIZE = 2 * 4 / 3
 # Pages that are given back to the disk in one transaction. Each passes through the log, which has little room.
 _VACUUM_PAGES = 64
 _WRITE_ERRORS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
+
+
+class _Connection(sqlite3.Connection):
+    """sqlite3's own class allows no weak references."""
+
+    def is_writing(self) -> bool:
+        with suppress(sqlite3.ProgrammingError):  # It is closed.
+            return self.in_transaction
+        return False
 
 
 class Sqlite(Database):
@@ -41,6 +44,7 @@ class Sqlite(Database):
         self._path = Path(url.removeprefix("sqlite:///")).expanduser().absolute()
         self._is_scratch = self._path.parent == scratch
         self._reserve_lock = threading.RLock()
+        self._connections: list[weakref.ref[_Connection]] = []
         self._reserve_size = 0
         self._is_reserve_released = False
         self._free_page_bytes = 0
@@ -56,7 +60,7 @@ class Sqlite(Database):
             if not self._is_scratch:
                 self._reserve_size = min(_RESERVE_BYTES, int(self._disk().total * _RESERVE_SHARE))
             with self._without_reserve():
-                self._own = sqlite3.connect(self._path, CHECK_TIMEOUT_SECONDS, check_same_thread=False)
+                self._own = sqlite3.connect(self._path, CHECK_EVERY_SECONDS, check_same_thread=False)
                 # So that a deleted job's room can go back to the disk. It takes effect in a new file only.
                 self._own.executescript("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL")
                 self._own.executescript("PRAGMA secure_delete = FAST; PRAGMA wal_autocheckpoint = 0")
@@ -80,7 +84,10 @@ class Sqlite(Database):
             raise unavailable(State.FULL)
 
     def _connect(self) -> Any:
-        connection = sqlite3.connect(self._path, timeout=30, isolation_level="IMMEDIATE", check_same_thread=False)
+        connection = sqlite3.connect(
+            self._path, timeout=30, isolation_level="IMMEDIATE", check_same_thread=False, factory=_Connection
+        )
+        self._connections.append(weakref.ref(connection, self._connections.remove))
         # An accepted job is on the disk, unless the file is to go with the service.
         connection.execute(f"PRAGMA synchronous = {'OFF' if self._is_scratch else 'FULL'}")
         connection.execute("PRAGMA foreign_keys = ON")
@@ -90,18 +97,26 @@ class Sqlite(Database):
         return connection
 
     def _check(self) -> tuple[State, str]:
-        try:
-            with self._reserve_lock:
-                if not self._has_room():
-                    self._reclaim()
-                if not self._has_room():
-                    return State.FULL, f"{self._disk().free / 2**20:,.1f} MB are free"
-                self._fill_reserve()
-            # Only a real write shows that a failure is over. Otherwise taking the write lock is enough.
-            is_real = self._too_little_room is not None
-            self._own.executescript("PRAGMA user_version = 0" if is_real else "BEGIN IMMEDIATE; ROLLBACK")
-        except (sqlite3.Error, OSError) as error:
-            return State.FULL if _code(error) == sqlite3.SQLITE_FULL else State.DOWN, str(error)
+        """It waits while another program has the file locked. A long write of this process is no outage."""
+        while True:
+            try:
+                return self._check_room_and_lock()
+            except (sqlite3.Error, OSError) as error:
+                if _code(error) != sqlite3.SQLITE_BUSY:
+                    return State.FULL if _code(error) == sqlite3.SQLITE_FULL else State.DOWN, str(error)
+            if any((connection := each()) and connection.is_writing() for each in self._connections.copy()):
+                return self.state, ""
+
+    def _check_room_and_lock(self) -> tuple[State, str]:
+        with self._reserve_lock:
+            if not self._has_room():
+                self._reclaim()
+            if not self._has_room():
+                return State.FULL, f"{self._disk().free / 2**20:,.1f} MB are free"
+            self._fill_reserve()
+        # Only a real write shows that a failure is over. Otherwise taking the write lock is enough.
+        is_real = self._too_little_room is not None
+        self._own.executescript("PRAGMA user_version = 0" if is_real else "BEGIN IMMEDIATE; ROLLBACK")
         self._too_little_room = None
         return State.UP, ""
 

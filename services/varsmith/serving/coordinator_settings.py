@@ -54,6 +54,14 @@ class FrontSettings(ServerSettings):
     def has_tokens(self) -> bool:
         return bool(self.tokens or self.tokens_file)
 
+    def job_memory_mb(self) -> int:
+        """The most that one job may take. A request of the largest size must fit, however small the queue."""
+        return max(self.max_queued_mb, 4 * self.max_message_mb)
+
+    def memory_bound_mb(self) -> int:
+        """The process itself, three priorities' jobs, and the copies of requests being received, stored and sent."""
+        return 150 + 3 * self.job_memory_mb() + 16 * self.max_message_mb
+
     def faults(self) -> list[str]:
         too_large = ["--max-message-mb: the most is 700"] if self.max_message_mb > 700 else []
         return super().faults() + too_large
