@@ -87,7 +87,7 @@ bench: $(VENV)/.dev $(VENV)/.mealpy ## Measure the speed of the kernel and the s
 bench-auto: ## Run the default solver on the benchmark problems
 bench-papers: ## Compare the papers' algorithms
 bench-bounds: ## Compute the lower bounds on loss
-bench-load: ## Send many jobs from many clients while killing workers
+bench-load: ## Send 10,000 jobs while workers, coordinators and PostgreSQL fail
 bench-auto bench-papers bench-bounds bench-load: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.$(@:bench-%=%) $(ARGS)
 
