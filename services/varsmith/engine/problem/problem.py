@@ -187,7 +187,7 @@ def build_problem(network: Network, spec: ProblemSpec = ProblemSpec()) -> Proble
         limits=limits,
         bounds=bounds,
         margins=margins,
-        soft_bounds=soft_margins(limits, bounds, margins, start_values),
+        soft_bounds=soft_margins(limits, bounds, margins, start_values, is_enforced=bool(reactive_limit_mode(spec))),
         objectives=objectives,
         weights=weights,
         typical_objective=typical,

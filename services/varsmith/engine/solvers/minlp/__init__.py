@@ -12,7 +12,7 @@ the setpoints again, and repeats. A power flow evaluates every candidate, and th
     quadratic_model     its second-order model in the controls alone, by `sensitivity`
     step_selection      chooses steps on that model, in `neighbourhoods`, by `miqp` and `branch_and_bound`
     pv_pq               which generators the OPF takes as PV buses, where reactive limits are enforced
-    few_moves           chooses which controls move, under a cap or a cost
+    few_moves           chooses which controls move, under a cap or a cost; with `paying_moves` for advice
     finishing           takes voltages out of their margins, and puts setpoints on the resolution
     limiting            the limits that cost most, from the multipliers
     remedies            where added MVAr would cure an infeasible problem

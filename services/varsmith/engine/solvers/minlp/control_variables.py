@@ -8,7 +8,7 @@ from copy import copy
 
 import numpy as np
 
-from varsmith.engine.arrays import Complexes, Floats
+from varsmith.engine.arrays import Complexes, Floats, Ints
 from varsmith.engine.network.control import Control, ControlKind
 from varsmith.engine.problem.adapt import SAME_VALUE
 from varsmith.engine.problem.problem import ON_MULTIPLE, Problem
@@ -62,6 +62,13 @@ class ControlVariables:
         value = np.where(change == 0, problem.present, np.clip(problem.present + change, problem.low, problem.high))
         settings = np.where(problem.is_stepped, step, value)
         return settings if self.is_stepped is problem.is_stepped else problem.on_resolution(settings)
+
+    def settings_of(self, controls: Ints, changes: Floats) -> Floats:
+        """Of these controls, which may repeat."""
+        problem = self._problem
+        steps = np.abs(self.step_values[controls] - changes[:, None]).argmin(axis=1)
+        moved = np.where(problem.is_stepped[controls], steps, problem.present[controls] + changes)
+        return np.where(changes == 0, problem.present[controls], moved)
 
     def on_steps(self, change: Floats) -> Floats:
         return self.change(self.settings(change))

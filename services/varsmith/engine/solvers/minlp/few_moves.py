@@ -109,7 +109,8 @@ def _by_power_flow(search: MinlpSearch, trial: Trial, candidates: Ints, size: in
         for step in LONE_MOVES
     ]
     best: dict[Chosen, Floats] = {}
-    for k in search.incumbent.order_by_base_case([variables.settings(change) for change in changes]):
+    merits = search.incumbent.merits(np.array([*map(variables.settings, changes), trial.candidate.settings]))
+    for k in np.argsort(merits[:-1], kind="stable").tolist():
         if len(best) < BEAM:
             best.setdefault(frozenset(np.flatnonzero(changes[k]).tolist()), variables.on_steps(changes[k]))
     return list(best.items())
@@ -206,7 +207,9 @@ def prune(search: MinlpSearch, trial: Trial, surcharge: float = 0.0, fewest: int
     variables, charges = search.variables, search.objective.move_costs + surcharge * search.objective.size
     is_moved = trial.change != 0
     try:
-        local = QuadraticModel(LinearisedProblem(search, trial.point), is_moved)
+        local = QuadraticModel(
+            LinearisedProblem(search, trial.point, may_switch=~pv_pq.groups_of(search.model, is_moved)), is_moved
+        )
     except SingularError:
         return None
     is_due = is_moved & (charges > 0) & (variables.low <= 0) & (variables.high >= 0)

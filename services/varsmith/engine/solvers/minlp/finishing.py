@@ -7,8 +7,8 @@ touches: on a stiff bus 0.001 p.u. is tens of MVAr. So they are chosen together 
 which is renewed until every limit holds.
 """
 
-from itertools import chain
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -46,12 +46,18 @@ def finish(incumbent: Incumbent, seed: int, anchor: Floats) -> None:
             incumbent.evaluate(problem.on_resolution(candidate.settings))
 
 
-def _out_of_margins(incumbent: Incumbent, best: EvaluatedCandidate, seed: int, anchor: Floats) -> tuple[MinlpSearch, Trial]:
+def _out_of_margins(
+    incumbent: Incumbent, best: EvaluatedCandidate, seed: int, anchor: Floats
+) -> tuple[MinlpSearch, Trial]:
     """The optimum to round, with its multipliers and the search that aims at it."""
     problem = incumbent.problem
     is_free = problem.is_moved(best.settings) & ~problem.is_stepped
-    whole = with_whole_voltage_margins(problem.limits, problem.soft_bounds, problem.bounds, problem.margins, problem.start_values)
-    if (whole.bounds.excess(best.base_case.values[0, : len(problem.margins)]) > LEAST_INTRUSION_PU)[whole.weight > 0].any():
+    whole = with_whole_voltage_margins(
+        problem.limits, problem.soft_bounds, problem.bounds, problem.margins, problem.start_values
+    )
+    if (whole.bounds.excess(best.base_case.values[0, : len(problem.margins)]) > LEAST_INTRUSION_PU)[
+        whole.weight > 0
+    ].any():
         search = MinlpSearch(incumbent, best, seed, anchor, replace(problem, soft_bounds=whole))
         trial = search.optimise_setpoints(search.start.change, is_free, search.start.point)
         if trial and trial.rank.is_feasible:

@@ -9,8 +9,11 @@ import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.contingency.screening import Screener
+from varsmith.engine.contingency.sweep import chunk_size
+from varsmith.engine.limits.margins import MOST_WEIGHT
 from varsmith.engine.powerflow.batch import Batch
 from varsmith.engine.powerflow.equations import Solution
+from varsmith.engine.powerflow.lanes import WIDTH
 from varsmith.engine.problem.adapt import SAME_VALUE
 from varsmith.engine.problem.evaluator import DIVERGED_CONTINGENCY_PU, Evaluator
 from varsmith.engine.problem.problem import Problem
@@ -114,12 +117,22 @@ class Incumbent:
         if not self.evaluate(candidate.settings).rank.is_feasible:
             self.best, self.answer = best, answer
 
-    def order_by_base_case(self, candidates: list[Floats]) -> list[int]:
-        """Best first."""
-        self.raise_if_out_of_time()
+    def merits(self, candidates: Floats, with_contingencies: bool = False) -> Floats:
+        """To rank candidates that an OPF will repair: the objective with a penalty on violations.
+
+        Their power flows start from that of the last one.
+        """
+        problem = self._evaluator.problem
+        binding = tuple(compress(self.contingencies, self.is_binding)) if with_contingencies else ()
+        evaluator, merits = Evaluator(replace(problem, contingencies=binding)), []
+        evaluator.start_near(candidates[-1])
+        size = max(chunk_size(problem.grid) // (1 + len(binding)), WIDTH)
+        for first in range(0, len(candidates), size):
+            self.raise_if_out_of_time()
+            evaluated = evaluator.evaluate(candidates[first : first + size])
+            merits.append(evaluated.objective + MOST_WEIGHT * problem.typical_objective * evaluated.violation_pu)
         self.evaluations += len(candidates)
-        evaluated = self._evaluator.evaluate(np.reshape(candidates, (-1, len(self.problem.controls))))
-        return np.lexsort((evaluated.objective, evaluated.violation_pu)).tolist()
+        return np.concatenate(merits)
 
     def evaluate(self, settings: Floats, *alternatives: Floats, tolerance: float = 0.0) -> EvaluatedCandidate:
         """The first alternative whose base case is feasible and within `tolerance` of theirs replaces the settings."""

@@ -22,6 +22,7 @@ from varsmith.engine.spec import MovePolicy
 MOST_LISTED = 10
 RESOLVING_WORK = 6000  # limits × nodes that are eased and solved again; the others' saving is their multiplier's
 LEAST_SAVING = 1e-5  # of the objective; less is within the accuracy of the solves
+LEAST_FURTHER_SAVING = 5e-3  # of the objective; less than this is partly owed to the steps that it ignores
 OPEN_SETPOINTS_PU = 0.05  # beyond its band, a setpoint's range is opened, so that the band has the multiplier
 MARGIN_HINT = "lower --voltage-margin or --reactive-margin, at the cost of room for drift"
 CONTINGENCY_HINT = "give emergency limits in the problem file's [security], or leave this contingency out"
@@ -45,19 +46,28 @@ def find_limiting(problem: Problem, settings: Floats, run_control: RunControl) -
     """Dearest first, with taps and shunts at these settings. The problem has the contingencies that bind."""
     found: list[LimitingElement] = []
     is_free = ~problem.is_stepped
-    if (problem.has_move_costs or problem.spec.moves.max_moves is not None) and problem.is_moved(settings).any():
+    if _restricts_moves(problem) and problem.is_moved(settings).any():
         is_free = is_free & problem.is_moved(settings)
     with suppress(OutOfTime):
-        if is_free.any():
-            found.extend(_limiting(_with_open_ranges(problem), settings, is_free, run_control))
+        if problem.controls:
+            found.extend(_limiting(problem, settings, is_free, run_control))
     worthwhile = (each for each in found if each.saving > LEAST_SAVING * problem.typical_objective)
     return tuple(sorted(worthwhile, key=lambda each: -each.saving))
 
 
-def _limiting(problem: Problem, settings: Floats, is_free: Bools, run_control: RunControl) -> Iterator[LimitingElement]:
+def _restricts_moves(problem: Problem) -> bool:
+    return problem.has_move_costs or problem.spec.moves.max_moves is not None
+
+
+def _limiting(stated: Problem, settings: Floats, is_free: Bools, run_control: RunControl) -> Iterator[LimitingElement]:
+    problem = _with_open_ranges(stated)
     incumbent = Incumbent(problem, replace(run_control, report=lambda update: None), settings)
     incumbent.raise_if_out_of_time()
     search = MinlpSearch(incumbent, incumbent.evaluate(settings), 0, settings)
+    if _restricts_moves(stated):
+        yield from _further_moves(stated, search)
+    if not is_free.any() or (_restricts_moves(stated) and not stated.is_moved(settings).any() and stated.mode):
+        return
     trial = search.optimise_setpoints(search.start.change, is_free, search.start.point)
     if not (trial and (point := search.solve_relaxed(trial.change, is_free, trial.point)) and point.is_feasible):
         return
@@ -76,6 +86,20 @@ def _limiting(problem: Problem, settings: Floats, is_free: Bools, run_control: R
                 easing = float(own.excess(_values(search, own, eased))[0]) / each.rise
             search.easing = None
         yield _described(search, each, values, easing, saving)
+
+
+def _further_moves(stated: Problem, search: MinlpSearch) -> Iterator[LimitingElement]:
+    """What every control would save, with no cap, cost or steps."""
+    start, problem = search.start, search.problem
+    point = search.solve_relaxed(start.change, np.ones(len(start.change), bool), start.point)
+    moves = int(stated.is_moved(start.candidate.settings).sum())
+    if point and point.is_feasible and (further := len(start.change) - moves):
+        costs = (_cost(search, search.limits(), each, with_soft_bounds=False) for each in (start.point, point))
+        saving, cap = next(costs) - next(costs), stated.spec.moves.max_moves
+        if saving > LEAST_FURTHER_SAVING * problem.typical_objective:
+            hint = "raise --max-moves" if moves == cap or not stated.has_move_costs else "lower --move-cost"
+            figures = {"price": saving / further, "easing": further, "saving": saving}
+            yield LimitingElement(kind="MOVES", id="", limit=moves, upper=True, hint=hint, **figures)
 
 
 def _active(search: MinlpSearch, limits: Constraints, point: Iterate) -> Iterator[_Active]:
@@ -117,10 +141,11 @@ def _values(search: MinlpSearch, limits: Constraints, point: Iterate) -> Floats:
     return limits.values(search.model.function.values(point.x, search.constants(change)), change)
 
 
-def _cost(search: MinlpSearch, limits: Constraints, point: Iterate) -> float:
+def _cost(search: MinlpSearch, limits: Constraints, point: Iterate, with_soft_bounds: bool = True) -> float:
     """What the continuous problem minimises, in the objective's own unit."""
     rows = search.model.function.values(point.x, search.constants(point.x[search.model.u]))
     distances = np.maximum(limits.excess(_values(search, limits, point)), 0) * ~limits.is_hard
+    distances *= with_soft_bounds | np.isin(limits.row, search.model.monitor_rows[search.problem.limits.sums.count :])
     return float(search.objective.loss_weight * rows[LOSS_ROW] + limits.weight @ distances) / search.objective.scale
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.solvers.metaheuristics.driver import run_population
-from varsmith.engine.solvers.minlp.few_moves import CHEAP_NODES, add_moves, most_added_moves, prune, remove_moves
+from varsmith.engine.solvers.minlp.few_moves import add_moves, most_added_moves, prune, remove_moves
 from varsmith.engine.solvers.minlp.incumbent import EvaluatedCandidate, Incumbent
+from varsmith.engine.solvers.minlp.paying_moves import choose_paying_moves
 from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
 from varsmith.engine.solvers.minlp.step_selection import choose_steps, improve_steps
 
@@ -32,7 +33,8 @@ def run_phases(
     cap, has_costs = count if cap is None else cap, any(control.move_cost for control in problem.controls)
     if cap < count and start is not present and 0 < (is_moved := problem.is_moved(start.settings)).sum() <= cap:
         _optimise(MinlpSearch(incumbent, start, seed, anchor), is_moved)
-    if has_cap := cap < count or move_curve:
+    by_power_flow = has_costs and bool(problem.mode) and cap >= count and not move_curve
+    if cap < count or move_curve or (has_costs and not by_power_flow):
         add_moves(MinlpSearch(incumbent, present, seed, anchor), cap)
     few = most_added_moves(count) // 2  # up to here forward selection alone serves
     if cap <= few:
@@ -43,14 +45,12 @@ def run_phases(
         _optimise(MinlpSearch(incumbent, start, seed, anchor), ~problem.is_stepped)
     search = MinlpSearch(incumbent, start, seed, anchor)
     trial = _optimise(search, np.ones(count, bool))
-    if trial and has_costs:
+    if by_power_flow:
+        choose_paying_moves(search, search.resume(start), trial)
+    elif trial and has_costs:
         trial = _without_costly_moves(search, trial)
     if trial:
         remove_moves(search, trial, few if move_curve else cap)
-    # Where many moves pay, forward selection would not reach as many. On a large grid it is too slow to try.
-    many_pay = incumbent.best and problem.is_moved(incumbent.best.settings).sum() > most_added_moves(count)
-    if has_costs and not (has_cap or many_pay) and len(problem.grid.nodes) <= CHEAP_NODES:
-        add_moves(MinlpSearch(incumbent, present, seed, anchor), cap)
     # Gradients mislead where two modes cross, and there are none without a solution.
     is_stuck = not trial or (trial.rank.violation_pu > 0 and search.reference is not None)
     if max_evaluations and (is_stuck or search.model.eigenvalue_weight):

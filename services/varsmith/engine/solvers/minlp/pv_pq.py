@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from varsmith.engine.arrays import Bools, Floats
+from varsmith.engine.limits.margins import MOST_WEIGHT, MOVED_GENERATOR_FACTOR
 from varsmith.engine.network.grid import NONE
 from varsmith.engine.powerflow.measurements import Bounds
 from varsmith.engine.solvers.minlp.constraints import Constraints, Iterate
@@ -61,6 +62,9 @@ def without_implied(
         low=np.where(is_limit, low[limits.row], limits.low),
         high=np.where(is_limit, high[limits.row], limits.high),
     )
+    is_moved_margin = is_own & ~is_limit & np.isin(limits.row, q_rows[:, ~may_switch]) & (limits.low < limits.high)
+    heavier = np.minimum(MOVED_GENERATOR_FACTOR * limits.weight, np.maximum(limits.weight, MOST_WEIGHT * len(model.vm)))
+    limits = replace(limits, weight=np.where(is_moved_margin, heavier, limits.weight))
     is_constant = is_own & np.isin(limits.row, q_rows[:, is_saturated])
     return limits[(np.isfinite(limits.low) | np.isfinite(limits.high)) & ~is_constant]
 

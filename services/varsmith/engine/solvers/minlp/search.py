@@ -1,6 +1,5 @@
 """What every phase of `auto` works with: the continuous OPF at given steps, and the evaluation of its solutions."""
 
-from varsmith.engine.problem.problem import Problem
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +9,7 @@ from varsmith.engine.arrays import Bools, Complexes, Floats
 from varsmith.engine.network.control import grid_at
 from varsmith.engine.powerflow.equations import Solution
 from varsmith.engine.problem.evaluator import SEARCH_FEASIBLE_PU
+from varsmith.engine.problem.problem import Problem
 from varsmith.engine.solvers.minlp import pv_pq
 from varsmith.engine.solvers.minlp.constraints import Constraints, Iterate, joined
 from varsmith.engine.solvers.minlp.contingency_cuts import ContingencyCuts
@@ -52,7 +52,9 @@ class Trial:
 
 
 class MinlpSearch:
-    def __init__(self, incumbent: Incumbent, start: EvaluatedCandidate, seed: int, anchor: Floats, aim: Problem | None = None) -> None:
+    def __init__(
+        self, incumbent: Incumbent, start: EvaluatedCandidate, seed: int, anchor: Floats, aim: Problem | None = None
+    ) -> None:
         """Of two equally good answers it prefers the one nearer to the `anchor`'s settings.
 
         It solves the incumbent's problem, or else the `aim`, which differs in its soft bounds.

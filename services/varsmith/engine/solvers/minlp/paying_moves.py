@@ -1,0 +1,120 @@
+"""Chooses the moves that pay for themselves, where reactive limits are enforced.
+
+A generator that is left alone saturates rather than break a limit, which no quadratic model foresees. So moves are
+ranked by the kernel's own power flows, each added or taken back alone. They are then added or taken back in batches,
+and the OPF finds the best values for each new set.
+"""
+
+import numpy as np
+
+from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.solvers.minlp.few_moves import prune
+from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
+from varsmith.engine.solvers.minlp.step_selection import improve_steps
+
+FIRST_STEPS, FURTHER_STEPS = (-1, 1), (2, 4, 8)  # of a lone move, in units; the further ones go the way that gained
+LEAST_ADDED = 8  # moves in a batch, or half as many as there are; those that do not pay are taken back again
+PROMISE = 0.4  # of its cost: a move that gains this much alone may pay once the others follow it
+LEAST_TAKEN_BACK, MOST_TAKEN_BACK = 0.25, 0.5  # of the moves, in one batch on the way down from the optimum
+PATIENCE = 2  # batches without a gain
+
+
+def choose_paying_moves(search: MinlpSearch, start: Trial, optimum: Trial | None) -> None:
+    """Up from the start; and down from the optimum that moves what it likes, if that many moves can pay."""
+    costs, scale = search.objective.move_costs, search.objective.scale
+    best = _going_up(search, start) if start.rank.is_feasible else start
+    if optimum and optimum.rank.is_feasible:
+        free_of_costs = optimum.rank.objective * scale - costs[optimum.change != 0].sum()
+        affordable = (best.rank.objective * scale - free_of_costs) / costs.mean() if best.rank.is_feasible else np.inf
+        if affordable > LEAST_TAKEN_BACK * optimum.moves and (down := _going_down(search, optimum)).rank < best.rank:
+            best = _going_up(search, down)
+    improve_steps(search, best, (best.change != 0) | (costs == 0))
+
+
+def _going_up(search: MinlpSearch, trial: Trial) -> Trial:
+    search.incumbent.begin("adding moves")
+    best, is_untried, stalls = _without_useless(search, trial), np.ones(len(trial.change), bool), 0
+    while stalls < PATIENCE:
+        controls, changes = _promising(search, best, np.flatnonzero(is_untried & (best.change == 0)))
+        if not len(controls):
+            break
+        # The setpoints start where they are, as together their lone moves may overshoot.
+        is_stepped, change = search.variables.is_stepped, best.change.copy()
+        change[controls] = changes * is_stepped[controls]
+        is_untried[controls], stalls = False, stalls + 1
+        is_free = ((change != 0) | np.isin(search.model.u, controls)) & ~is_stepped
+        if (larger := search.optimise_setpoints(change, is_free, best.point)) and larger.rank.is_feasible:
+            larger = _without_useless(search, larger)
+            if larger.rank.beats(best.rank, search.worth_a_round):
+                best, stalls = larger, 0
+    return best
+
+
+def _going_down(search: MinlpSearch, trial: Trial) -> Trial:
+    search.incumbent.begin("taking back moves")
+    best, stalls = trial, 0
+    while stalls < PATIENCE and trial.moves > 1:
+        moved, rises = _cost_of_returning(search, trial)
+        count = np.clip(np.count_nonzero(rises < 0), LEAST_TAKEN_BACK * len(moved), MOST_TAKEN_BACK * len(moved))
+        if not (fewer := _without(search, trial, moved[np.argsort(rises, kind="stable")[: max(int(count), 1)]])):
+            break
+        trial, stalls = fewer, stalls + 1
+        if trial.rank < best.rank:
+            best, stalls = trial, 0
+    return best
+
+
+def _without_useless(search: MinlpSearch, trial: Trial) -> Trial:
+    """Less the moves that do not pay even alone, and then less those for which the others can stand in."""
+    if trial.moves:
+        moved, rises = _cost_of_returning(search, trial)
+        if (rises < 0).any():
+            trial = min(trial, _without(search, trial, moved[rises < 0]) or trial, key=Trial.order)
+    return min(trial, prune(search, trial) or trial, key=Trial.order) if trial.moves else trial
+
+
+def _without(search: MinlpSearch, trial: Trial, controls: Ints) -> Trial | None:
+    change = trial.change.copy()
+    change[controls] = 0
+    return search.optimise_setpoints(change, (change != 0) & ~search.variables.is_stepped, trial.point)
+
+
+def _cost_of_returning(search: MinlpSearch, trial: Trial) -> tuple[Ints, Floats]:
+    """The controls that may go back to the present, and by how much each alone would raise the objective."""
+    variables = search.variables
+    moved = np.flatnonzero((trial.change != 0) & (variables.low <= 0) & (variables.high >= 0))
+    return moved, _rises(search, trial, moved, np.zeros(len(moved)), with_contingencies=True)
+
+
+def _promising(search: MinlpSearch, trial: Trial, controls: Ints) -> tuple[Ints, Floats]:
+    """The next batch of these controls, with the best lone change of each."""
+    variables, cost = search.variables, search.objective.move_costs[controls] / search.objective.scale
+
+    def gains(among: Ints, steps: Floats) -> tuple[Floats, Floats]:
+        """For rows of steps, each control's best change and what it gains before its cost."""
+        own = controls[among]
+        changes = np.clip(steps * variables.unit[own], variables.low[own], variables.high[own])
+        rises = _rises(search, trial, np.tile(own, len(steps)), changes.ravel()).reshape(changes.shape)
+        best = rises.argmin(axis=0), np.arange(len(own))
+        return changes[best], np.where(changes[best] != 0, cost[among] - rises[best], 0)
+
+    if not len(controls):
+        return controls, np.empty(0)
+    changes, gain = gains(np.arange(len(controls)), np.array(FIRST_STEPS)[:, None])
+    if len(further := np.flatnonzero(gain * FURTHER_STEPS[-1] > PROMISE * cost)):
+        steps = np.outer((1, *FURTHER_STEPS), np.sign(changes[further]))
+        changes[further], gain[further] = gains(further, steps)
+    order = np.argsort(cost - gain, kind="stable")
+    chosen = order[(gain > PROMISE * cost)[order]][: max(LEAST_ADDED, trial.moves // 2)]
+    on_steps = variables.on_steps(np.bincount(controls[chosen], changes[chosen], len(variables)).astype(float))
+    return controls[chosen], on_steps[controls[chosen]]
+
+
+def _rises(
+    search: MinlpSearch, trial: Trial, controls: Ints, changes: Floats, with_contingencies: bool = False
+) -> Floats:
+    """Of the penalised objective, as each of these controls alone takes this change."""
+    settings = np.tile(trial.candidate.settings, (len(controls) + 1, 1))
+    settings[np.arange(len(controls)), controls] = search.variables.settings_of(controls, changes)
+    merits = search.incumbent.merits(settings, with_contingencies)
+    return merits[:-1] - merits[-1]
