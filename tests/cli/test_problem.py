@@ -9,7 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from varsmith.cli.errors import BadInputError
-from varsmith.cli.problem import ProblemOptions, read_problem
+from varsmith.cli.problem import ProblemOptions
+from varsmith.cli.problem_file import read_problem
 from varsmith.v1.problem_pb2 import Problem
 
 TOML = """\
@@ -127,3 +128,76 @@ def test_any_document_gives_a_fault_or_a_problem_that_reads_back(document):
     with suppress(BadInputError):
         problem = read_problem(saved(json.dumps(document)))
     assert read_problem(saved(json_format.MessageToJson(problem))) == problem
+
+
+def test_each_flag_of_the_preset_and_the_grid_code_reaches_its_field():
+    options = ProblemOptions(
+        gang_taps=False,
+        preset="operations",
+        reactive_limits="strict",
+        balance="shared",
+        voltage_margin=0,
+        reactive_margin=0.1,
+        move_cost=0,
+        setpoint_resolution=0.002,
+        no_harm=False,
+        overload_allowance=0.02,
+        contingencies=[saved(b"\xffraw", "list.con")],
+        secure_islanding=False,
+        emergency_limits=True,
+        max_voltage_change="0.08:0.05",
+        reserves=["50:20", "zone:3=5:0", "generators:a, b=1:2"],
+        exchanges=["north=-10:25", "branches:-L1,L2=0:5"],
+        own_area="north",
+        voltage_targets=["7,8=1.02"],
+    )
+    assert options.read("area-loss") == Problem(
+        objective={"area_loss": 1},
+        separate_parallel_taps=True,
+        preset="PRESET_OPERATIONS",
+        reactive_limits="REACTIVE_LIMIT_MODE_STRICT",
+        balance="BALANCE_SHARED",
+        voltage_margin_pu=0,
+        reactive_margin=0.1,
+        moves={"cost_share": 0},
+        setpoint_resolution_pu=0.002,
+        no_harm=False,
+        overload_allowance=0.02,
+        security={
+            "contingency_files": [{"name": "list.con", "content": b"\xffraw"}],
+            "secure_islanding": False,
+            "emergency_limits": True,
+            "voltage_changes": [{"max_drop_pu": 0.08, "max_rise_pu": 0.05}],
+        },
+        reserves=[
+            {"min_up_mvar": 50, "min_down_mvar": 20},
+            {"area": "zone:3", "min_up_mvar": 5},
+            {"generators": ["a", "b"], "min_up_mvar": 1, "min_down_mvar": 2},
+        ],
+        exchanges=[
+            {"area": "north", "min_mvar": -10, "max_mvar": 25},
+            {"branches": ["-L1", "L2"], "min_mvar": 0, "max_mvar": 5},
+        ],
+        own_area="north",
+        voltage_targets=[{"buses": ["7", "8"], "vm_pu": 1.02}],
+    )
+
+
+def test_a_file_can_turn_off_what_the_preset_turns_on():
+    text = 'gang_parallel_taps = false\nsecurity = {outages = "none"}\nmoves = {cost_per_move = 0}'
+    expected = Problem(separate_parallel_taps=True, security={"no_outages": True}, moves={"cost_share": 0})
+    assert read_problem(saved(text)) == expected
+    overridden = ProblemOptions(saved(text), gang_taps=True, outages=["a"], move_cost=0.5).read()
+    assert overridden == Problem(gang_parallel_taps=True, security={"outages": ["a"]}, moves={"cost_per_move": 0.5})
+
+
+def test_contingency_files_lie_beside_the_problem_file_and_none_turns_them_off():
+    Path("study").mkdir()
+    saved("list", "study/n-2.con")
+    path = saved('[security]\ncontingency_files = ["n-2.con"]\ncontingencies = [{id = "x"}]', "study/problem.toml")
+    problem = read_problem(path)
+    assert [(file.name, file.content) for file in problem.security.contingency_files] == [("n-2.con", b"list")]
+    assert read_problem(saved(json_format.MessageToJson(problem))) == problem
+    assert ProblemOptions(path, outages=["None"]).read() == Problem(security={"no_outages": True})
+    for options in (ProblemOptions(outages=["none,a"]), ProblemOptions(outages=["none"], contingencies=[path])):
+        assert faults_of(options.read)[0].startswith("--outages: none turns every contingency off")

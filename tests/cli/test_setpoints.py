@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from varsmith.cli import sheets
 from varsmith.cli.errors import BadInputError
+from varsmith.cli.messages import to_json
 from varsmith.cli.setpoints import read_setpoints
 from varsmith.v1.problem_pb2 import Setpoint
 from varsmith.v1.result_pb2 import ControlSetting, Dispatch
@@ -106,3 +107,15 @@ def test_a_damaged_file_gives_usable_setpoints_or_a_fault(text, data):
         for setpoint in read(text[:start] + damage + text[start + data.draw(st.integers(0, 6)) :]):
             assert setpoint.id
             assert setpoint.HasField("value") or setpoint.HasField("position")
+
+
+def test_advice_reads_back_with_its_regulator_targets_and_each_transformer_of_a_gang():
+    regulator = {"bus": "=low", "target_pu": 1.023, "band_pu": 0.015}
+    gang = {"id": "T1", "kind": "CONTROL_KIND_TAP", "elements": ["T1", "T 2"], "value": 0.98, "position": -2}
+    advice = Dispatch(preset="PRESET_OPERATIONS", controls=[gang | {"regulator": regulator}])
+    expected = [Setpoint(id=name, value=0.98, position=-2, regulator=regulator) for name in ("T1", "T 2")]
+    assert read(sheets.DISPATCH["setpoints"].write(advice)) == expected
+    assert read(json.dumps(to_json(advice))) == expected
+    assert read("id;position;target_pu;band_pu\nT1;3;1,020;0,01\n")[0].regulator.target_pu == 1.02
+    with pytest.raises(BadInputError, match="line 2: a regulator needs both"):
+        read("id,position,target_pu\nT1,3,1.02\n")

@@ -85,7 +85,7 @@ def test_the_page_leads_with_the_saving_the_gap_and_the_moves(page):
         "Moves, in order",
         "Voltage profile",
         "Reactive reserves",
-        "Outages",
+        "Contingencies",
         "Weakest buses",
         "Loss against number of moves",
         "Convergence",
@@ -135,7 +135,7 @@ def test_a_study_has_box_plots_and_keeps_an_algorithm_that_never_was_feasible():
     good["median_curve"] = [{"evaluations": 10, "objective": 7}, {"evaluations": 90, "objective": 6}]
     tests = {"mean_ranks": [1, 2], "pairs": [{"better": "afp", "worse": "hs", "p_value": 0.25, "holm_p_value": 0.25}]}
     page = Page(Study(max_evaluations=100, entries=[good, {"label": "hs", "runs": [{}] * 3}], rank_tests=tests))
-    assert "3 of 6 runs ended feasible. 1 of those left an outage unsecured." in page.texts
+    assert "3 of 6 runs ended feasible. 1 of those left a contingency insecure." in page.texts
     assert (page.tags.count("svg"), page.after("hs"), page.after("Best objective")) == (2, "0%", "5.0000")
 
 

@@ -47,7 +47,7 @@ class CaseWriter:
         suffix = self.path.suffix.lower()
         return None if suffix == Path(self.source.file.name).suffix.lower() else _FORMATS.get(suffix)
 
-    def rehearse(self) -> None:
+    def check_writable(self) -> None:
         """Finds out before a search that this network can be written so. Any can as a MATPOWER case."""
         if self.path.suffix.lower() in (".m", ".mat"):
             return

@@ -18,6 +18,10 @@ _SPREADSHEET_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_text(path: Path) -> str:
+    return text_of(read_bytes(path), str(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
@@ -25,8 +29,12 @@ def read_text(path: Path) -> str:
         raise BadInputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(content) > _MOST_BYTES:
         raise BadInputError(f"{path}: is larger than {_MOST_BYTES >> 20} MB")
+    return content
+
+
+def text_of(content: bytes, name: str) -> str:
     if content.startswith(_SPREADSHEET_MARKS):
-        raise BadInputError(f"{path}: is a workbook or an archive, not text; save a sheet as CSV")
+        raise BadInputError(f"{name}: is a workbook or an archive, not text; save a sheet as CSV")
     return decode(content)
 
 

@@ -19,6 +19,9 @@ def flag(usage: str, text: str, panel: str | None = None, **more: Any) -> object
 
 
 problem_flag = partial(flag, panel="Problem")
+preset_flag = partial(flag, panel="Preset (each default is the textbook's; then that of operations)")
+contingency_flag = partial(flag, panel="Contingencies")
+grid_code_flag = partial(flag, panel="Grid code")
 search_flag = partial(flag, panel="Search")
 service_flag = partial(flag, panel="Service")
 output_flag = partial(flag, panel="Output")

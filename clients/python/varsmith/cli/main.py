@@ -15,7 +15,7 @@ from varsmith.cli.running import Command, as_command
 from varsmith.client import installation
 
 _PANELS: dict[str, Sequence[Command]] = {
-    "Optimise": (optimise.solve, optimise.pareto, optimise.study),
+    "Optimise": (optimise.advise, optimise.solve, optimise.pareto, optimise.study),
     "Analyse": (evaluate.powerflow, evaluate.modal, evaluate.check),
     "Networks and methods": (network.inspect, network.convert, catalogue.benchmarks, catalogue.algorithms),
 }
@@ -78,5 +78,5 @@ def _introduction(
 ) -> None:
     """Find the generator voltages, tap positions and shunt steps that cut a grid's losses and keep its limits.
 
-    Try: varsmith solve ieee30
+    Try: varsmith advise ieee30
     """

@@ -1,5 +1,6 @@
 """Protobuf messages from what people type, and to JSON."""
 
+import base64
 import json
 import tomllib
 from collections import Counter
@@ -83,6 +84,11 @@ def scalar(field: Any, value: Any) -> Any:
     """The value as the field's type. Raises a ValueError that says what it must be."""
     if field.enum_type:
         return _enum_number(field.enum_type, value)
+    if field.type == field.TYPE_BYTES:
+        try:
+            return base64.b64decode(value, validate=True)
+        except (TypeError, ValueError):
+            raise ValueError(f"must be base64, not {_shown(value)}") from None
     if isinstance(value, str) and field.type != field.TYPE_STRING:
         value = _unquoted(value)
     convert: type

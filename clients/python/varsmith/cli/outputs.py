@@ -1,4 +1,4 @@
-"""Hands a result over: on stdout, and in each file that was asked for."""
+"""Writes a result: on stdout, and in each file that was asked for."""
 
 import json
 import re
@@ -19,9 +19,10 @@ from varsmith.cli.flags import output_flag
 from varsmith.cli.messages import to_json
 from varsmith.cli.sheets import Sheet
 from varsmith.client import ServiceError
+from varsmith.client.calls import is_advice
 from varsmith.client.installation import require_extra
 from varsmith.report.comparison import describe_front, describe_study
-from varsmith.report.dispatch import describe_dispatch, holds_base_case
+from varsmith.report.dispatch import describe_dispatch
 from varsmith.report.document import Document, Tone
 from varsmith.report.page import render
 from varsmith.v1.result_pb2 import JobResult
@@ -42,7 +43,7 @@ class Answer:
     sheets: Mapping[str, Sheet]
     as_json: Callable[[], dict[str, Any]]
     exit_code: ExitCode
-    # Its settings break a limit in the base case, so no file may offer them.
+    # Its settings are no advice, so no file may offer them.
     is_diagnosis: bool = False
 
 
@@ -96,7 +97,7 @@ class OutputOptions:
         finally:
             failed = [file for file in files if not write(file)]
             if failed and not self.as_json:
-                _rescue(answer)
+                _save_to_temporary_file(answer)
         return ExitCode.FAILURE if failed else answer.exit_code
 
     def _files(self, answer: Answer) -> Iterator[File]:
@@ -113,6 +114,8 @@ class OutputOptions:
             return
         if self.as_json:
             print_json(answer.as_json())
+        for warning in document.warnings:
+            terminal.say(warning, Tone.WARNING)
         if document.tone in (Tone.WARNING, Tone.BAD):
             terminal.say(document.verdict, document.tone)
 
@@ -133,7 +136,7 @@ def job_answer(result: JobResult) -> Answer:
         case _:
             raise BadInputError("this job's result is of a kind that needs a later version of varsmith")
     message, code = getattr(result, kind), ExitCode.DONE if feasible else ExitCode.NOT_FEASIBLE
-    is_diagnosis = kind == "dispatch" and not holds_base_case(result.dispatch)
+    is_diagnosis = kind == "dispatch" and not is_advice(result.dispatch)
     return Answer(message, document, SHEETS[kind], partial(to_json, message), code, is_diagnosis)
 
 
@@ -156,7 +159,7 @@ def write(file: File) -> bool:
     return True
 
 
-def withhold(path: Path) -> None:
+def say_not_written(path: Path) -> None:
     stale = " The file of that name is from an earlier run." if path.is_file() else ""
     terminal.say(f"{path} was not written, because the settings are not feasible.{stale}", Tone.WARNING)
 
@@ -164,7 +167,7 @@ def withhold(path: Path) -> None:
 def _without_advice(files: Iterable[File]) -> Iterator[File]:
     for file in files:
         if file.is_advice:
-            withhold(file.path)
+            say_not_written(file.path)
         else:
             yield file
 
@@ -175,7 +178,7 @@ def _csv_bytes(sheet: Sheet, result: Message, *, marked: bool) -> bytes:
     return text.encode("utf-8-sig" if marked and not text.isascii() else "utf-8")
 
 
-def _rescue(answer: Answer) -> None:
+def _save_to_temporary_file(answer: Answer) -> None:
     """A private service forgets the result, and it may have taken minutes."""
     try:
         with tempfile.NamedTemporaryFile("w", prefix="varsmith-result-", suffix=".json", delete=False) as file:

@@ -60,11 +60,11 @@ def _assign(assignment: str, labelled: dict[str, Algorithm], catalogue: Catalogu
     def ranges() -> list[ParameterInfo]:
         return [parameter for info in catalogue() if info.name in methods for parameter in info.parameters]
 
-    everyone = (getattr(algorithm, method) for algorithm, method in zip(chosen, methods, strict=True))
-    if not (takers := [each for each in everyone if name in each.DESCRIPTOR.fields_by_name]):
+    candidates = (getattr(algorithm, method) for algorithm, method in zip(chosen, methods, strict=True))
+    if not (having_it := [each for each in candidates if name in each.DESCRIPTOR.fields_by_name]):
         offered = ", ".join(dict.fromkeys(f"{info.name} ({allowed(info)})" for info in ranges())) or "none"
         raise BadInputError(f"--param {key}: is no parameter of {', '.join(methods)}; there are {offered}")
-    for parameters in takers:
+    for parameters in having_it:
         try:
             setattr(parameters, name, scalar(parameters.DESCRIPTOR.fields_by_name[name], text))
         except ValueError as error:

@@ -13,14 +13,14 @@ from varsmith.v1.result_pb2 import Figures, Progress
 
 _LINE_INTERVAL_SECONDS = 2.0
 
-# Takes what is going on, and whether it is news that a log must not skip.
+# Takes what is going on, and whether a log must not skip it.
 Status = Callable[[str, bool], None]
 
 
 @contextmanager
 def status(*, quiet: bool) -> Iterator[Status]:
     if quiet:
-        yield lambda text, news: None
+        yield lambda text, important: None
     elif sys.stderr.isatty() and not terminal.console(sys.stderr).is_dumb_terminal:
         with _live_line() as update:
             yield update
@@ -46,23 +46,23 @@ def _live_line() -> Iterator[Status]:
     )
     task = line.add_task("", total=None)
     with line:
-        yield lambda text, news: line.update(task, description=printable(text), refresh=news)
+        yield lambda text, important: line.update(task, description=printable(text), refresh=important)
 
 
 def _plain_lines() -> Status:
     due, last = 0.0, ""
 
-    def write(text: str, news: bool) -> None:
+    def write(text: str, important: bool) -> None:
         nonlocal due, last
-        if text != last and (news or time.monotonic() >= due):
+        if text != last and (important or time.monotonic() >= due):
             terminal.say(text)
-            due, last = 0.0 if news else time.monotonic() + _LINE_INTERVAL_SECONDS, text
+            due, last = 0.0 if important else time.monotonic() + _LINE_INTERVAL_SECONDS, text
 
     return write
 
 
-class Narrator:
-    """Puts a job's events into words."""
+class ProgressText:
+    """Turns a job's events into status lines."""
 
     def __init__(self, status: Status, *, orders_moves: bool = False) -> None:
         self._status = status
@@ -70,7 +70,7 @@ class Narrator:
         self._runs: dict[int, Progress] = {}
         self._compares_runs = True
 
-    def tell(self, event: JobEvent) -> None:
+    def update(self, event: JobEvent) -> None:
         if event.HasField("job"):
             self._job(event.job)
         elif event.HasField("progress"):
@@ -94,7 +94,7 @@ class Narrator:
         elif evaluations:
             parts.append(counted(evaluations, "evaluation"))
         if solved := [run.best for run in (runs if self._compares_runs else ()) if run.best.converged]:
-            parts.append(_standing(min(solved, key=_rank)))
+            parts.append(_best_text(min(solved, key=_rank)))
         self._status(", ".join(parts), done == latest.runs)
 
 
@@ -102,7 +102,7 @@ def _rank(figures: Figures) -> tuple[bool, float, int, float]:
     return not figures.feasible, figures.violation_pu, figures.unsecured_outages, figures.objective
 
 
-def _standing(best: Figures) -> str:
+def _best_text(best: Figures) -> str:
     if not best.feasible:
         return f"not yet feasible (by {best.violation_pu:.3g} p.u.)"
     loss = f"{megawatts(best.loss_mw)} MW"

@@ -85,8 +85,8 @@ def _interruptible() -> Iterator[None]:
         raise KeyboardInterrupt(number)
 
     # One that is ignored, as under nohup, stays so.
-    heard = [number for number in _STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
-    previous = {number: signal.signal(number, interrupt) for number in heard}
+    handled = [number for number in _STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+    previous = {number: signal.signal(number, interrupt) for number in handled}
     try:
         yield
     finally:

@@ -61,22 +61,24 @@ class ServerOptions:
 
 
 class Session:
-    def __init__(self, options: ServerOptions, private: LocalService | None, held: ExitStack) -> None:
-        self._options, self._private, self._held = options, private, held
+    def __init__(self, options: ServerOptions, private: LocalService | None, resources: ExitStack) -> None:
+        self._options, self._private, self._resources = options, private, resources
         self._job_id = ""
 
     @cached_property
     def client(self) -> Client:
         """Waits until a private service is ready."""
         if not self._private:
-            return self._held.enter_context(self._options.connect())
+            return self._resources.enter_context(self._options.connect())
         with self._status() as status:
             status("Starting a private service", True)
             if not self._private.wait_until_warm(_USUAL_START_SECONDS):
                 status("Still starting; the first run on a machine compiles the power-flow kernel", True)
                 self._private.wait_until_warm()
-            service = self._held.enter_context(self._private)
-            return self._held.enter_context(Client(service.address, token=service.token, timeout=self._options.timeout))
+            service = self._resources.enter_context(self._private)
+            return self._resources.enter_context(
+                Client(service.address, token=service.token, timeout=self._options.timeout)
+            )
 
     @contextmanager
     def doing(self, what: str) -> Iterator[Client]:
@@ -106,11 +108,11 @@ class Session:
     def follow(self, events: Iterable[JobEvent], *, orders_moves: bool = False) -> JobResult:
         result = None
         with self._status() as status:
-            narrator = progress.Narrator(status, orders_moves=orders_moves)
+            text = progress.ProgressText(status, orders_moves=orders_moves)
             for event in events:
                 self._job_id = self._job_id or event.job.id
                 if not (self._private and event.sequence == 1):  # nobody could use a private job's id
-                    narrator.tell(event)
+                    text.update(event)
                 if event.HasField("result"):
                     result = event.result
         if result is None:
@@ -124,15 +126,15 @@ class Session:
 @contextmanager
 def open_session(options: ServerOptions, workers: int = 1) -> Iterator[Session]:
     """Returns at once, so that the input is read while a private service starts."""
-    with ExitStack() as held:
+    with ExitStack() as resources:
         private = None if options.server else LocalService(workers, private=True)
         if private:
-            held.callback(private.stop)
+            resources.callback(private.stop)
             private.start()
-        yield Session(options, private, held)
+        yield Session(options, private, resources)
 
 
 @contextmanager
 def remote_session(options: ServerOptions) -> Iterator[Session]:
-    with ExitStack() as held:
-        yield Session(options, None, held)
+    with ExitStack() as resources:
+        yield Session(options, None, resources)

@@ -12,11 +12,12 @@ from typing import Any
 from varsmith.cli.errors import BadInputError, Faults
 from varsmith.cli.files import read_text
 from varsmith.cli.messages import fill, is_json, parse_document
-from varsmith.cli.sheets import unguarded
+from varsmith.cli.sheets import unescape_formula
 from varsmith.v1.problem_pb2 import Setpoint
 
 _DELIMITERS = ",;\t|"
-_COLUMNS = ("id", "value", "position")
+_COLUMNS = ("id", "value", "position", "regulator_bus", "target_pu", "band_pu")
+_DECIMAL_COLUMNS = ("value", "target_pu", "band_pu")
 _MOST_TITLE_LINES = 100
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -44,7 +45,8 @@ def _json_entries(text: str, name: str, faults: Faults) -> Iterator[tuple[str, A
     """Of a result of `solve --json`, of anything with a list of setpoints, or of ids and their values."""
     data = parse_document(text, name)
     if isinstance(data, dict) and isinstance(controls := data.get("controls"), list):
-        data = [{key: c.get(key) for key in _COLUMNS} if isinstance(c, dict) else c for c in controls]
+        splits_gangs = data.get("preset") == "PRESET_OPERATIONS"
+        data = [entry for control in controls for entry in _control_entries(control, splits_gangs)]
     elif isinstance(data, dict) and isinstance(data.get("setpoints"), list):
         data = data["setpoints"]
     if isinstance(data, dict):
@@ -54,10 +56,21 @@ def _json_entries(text: str, name: str, faults: Faults) -> Iterator[tuple[str, A
     return ((f"{name}: setpoints[{place}]", entry) for place, entry in enumerate(data))
 
 
+def _control_entries(control: Any, splits_gangs: bool) -> list[Any]:
+    """Advice gangs parallel transformers by default, so each is named for a reader that does not."""
+    if not isinstance(control, dict):
+        return [control]
+    entry = {key: control.get(key) for key in ("id", "value", "position", "regulator")}
+    elements = control.get("elements") if splits_gangs and control.get("kind") == "CONTROL_KIND_TAP" else None
+    return [entry | {"id": name} for name in elements] if elements and isinstance(elements, list) else [entry]
+
+
 def _csv_entries(text: str, name: str, faults: Faults) -> Iterator[tuple[str, Any]]:
     title_lines, delimiter, header = _find_header(text, name)
     rows = list(_rows(text, name, title_lines + 1, delimiter))
-    values = [cell for _, cells in rows for cell, column in zip(cells, header, strict=False) if column == "value"]
+    values = [
+        cell for _, cells in rows for cell, column in zip(cells, header, strict=False) if column in _DECIMAL_COLUMNS
+    ]
     marks = {mark for mark in ".," for cell in values if mark in cell and not _MAYBE_THOUSANDS.fullmatch(cell)}
     marks = marks or {mark for mark in ".," for cell in values if mark in cell}
     for line, cells in rows:
@@ -66,11 +79,21 @@ def _csv_entries(text: str, name: str, faults: Faults) -> Iterator[tuple[str, An
         where, row = f"{name}, line {line}", dict(zip(header, cells, strict=False))
         try:
             _check_shape(header, cells, delimiter)
-            numbers = {column: _number(row[column], column, marks) for column in _COLUMNS[1:] if row.get(column)}
+            entry = _entry(row, marks)
         except ValueError as error:
             faults.add(where, str(error))
         else:
-            yield where, {"id": unguarded(row.get("id", "")), **numbers}
+            yield where, entry
+
+
+def _entry(row: dict[str, str], decimal_marks: set[str]) -> dict[str, Any]:
+    numeric = (column for column in (*_DECIMAL_COLUMNS, "position") if row.get(column))
+    entry: dict[str, Any] = {column: _number(row[column], column, decimal_marks) for column in numeric}
+    if regulator := {column: entry.pop(column) for column in ("target_pu", "band_pu") if column in entry}:
+        if len(regulator) < 2:
+            raise ValueError("a regulator needs both target_pu and band_pu")
+        entry["regulator"] = regulator | {"bus": unescape_formula(row.get("regulator_bus", ""))}
+    return {"id": unescape_formula(row.get("id", "")), **entry}
 
 
 def _find_header(text: str, name: str) -> tuple[int, str, list[str]]:
@@ -122,6 +145,6 @@ def _number(cell: str, column: str, decimal_marks: set[str]) -> float:
     text = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-").removeprefix("'")
     if not _NUMBER.fullmatch(text):
         raise ValueError(f"the {column} {cell[:40]!r} is not a plain number")
-    if column == "value" and (match := _MAYBE_THOUSANDS.fullmatch(text)) and decimal_marks != {match[1]}:
+    if column in _DECIMAL_COLUMNS and (match := _MAYBE_THOUSANDS.fullmatch(text)) and decimal_marks != {match[1]}:
         raise ValueError(f"{cell} is ambiguous, as other values have another decimal mark; use one, and no thousands")
     return float(text.replace(",", "."))

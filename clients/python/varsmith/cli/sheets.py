@@ -2,17 +2,26 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from varsmith.report.words import printable, word
+from varsmith.report.words import objective_value, printable, word
+from varsmith.v1 import problem_pb2
+from varsmith.v1.result_pb2 import Dispatch
+from varsmith.v1.state_pb2 import Assessment
 
 # A spreadsheet runs a cell that starts with one of the first four, and `#` starts a comment in a setpoints file.
-_GUARDED = ("=", "+", "-", "@", "#", "'")
+_ESCAPED = ("=", "+", "-", "@", "#", "'")
 
 _FIGURES = "feasible objective loss_mw deviation_pu min_eigenvalue violation_pu unsecured_outages moves"
 _VIOLATION = "kind id value limit excess"
+_OUTAGE = "id status binding min_vm_pu max_vm_pu min_eigenvalue lost_load_mw lost_generation_mw lost_buses detail"
+_FURTHER_OBJECTIVES = {
+    "reserve_mvar": problem_pb2.OBJECTIVE_KIND_RESERVE,
+    "area_loss_mw": problem_pb2.OBJECTIVE_KIND_AREA_LOSS,
+    "target_pu": problem_pb2.OBJECTIVE_KIND_TARGET,
+}
 
 
 @dataclass(frozen=True)
@@ -31,13 +40,13 @@ class Sheet:
         return text.getvalue()
 
 
-def guarded(text: str) -> str:
+def escape_formula(text: str) -> str:
     text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(_GUARDED) else text
+    return f"'{text}" if text.lstrip().startswith(_ESCAPED) else text
 
 
-def unguarded(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and cell[1:].lstrip().startswith(_GUARDED) else cell
+def unescape_formula(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip().startswith(_ESCAPED) else cell
 
 
 def _cell(sources: Sequence[Any], column: str) -> str:
@@ -54,7 +63,9 @@ def _cell(sources: Sequence[Any], column: str) -> str:
 
 
 def _text(value: object) -> str:
-    return guarded(value) if isinstance(value, str) else str(value).lower()
+    if value is None:
+        return ""
+    return escape_formula(value) if isinstance(value, str) else str(value).lower()
 
 
 def _each(pick: Callable[[Any], Iterable[Any]]) -> Callable[[Any], Iterable[Sequence[Any]]]:
@@ -65,6 +76,39 @@ def _numbered(items: Iterable[Any], column: str) -> Iterable[tuple[dict[str, int
     return (({column: number}, item) for number, item in enumerate(items, 1))
 
 
+def _present(message: Any, field: str) -> Any:
+    return getattr(message, field) if message.HasField(field) else None
+
+
+def _control_rows(result: Any) -> Iterator[Sequence[Any]]:
+    """In advice, each transformer of a gang has its row: the gang is a default, which a reader may not know of."""
+    splits_gangs = isinstance(result, Dispatch) and result.preset == problem_pb2.PRESET_OPERATIONS
+    for control in result.controls:
+        now, new = _present(control, "present_regulator"), _present(control, "regulator")
+        has_kv = control.kind == problem_pb2.CONTROL_KIND_VOLTAGE and control.nominal_kv
+        cells = {
+            "value_kv": control.value * control.nominal_kv if has_kv else None,
+            "regulator_bus": new and new.bus,
+            **{f"present_{name}": now and getattr(now, name) for name in ("target_pu", "band_pu")},
+            **{name: new and getattr(new, name) for name in ("target_pu", "band_pu")},
+        }
+        yield cells, control
+        if splits_gangs and control.kind == problem_pb2.CONTROL_KIND_TAP:
+            yield from (({"id": name, "name": ""}, cells, control) for name in control.elements[1:])
+
+
+def _outage_rows(after: Assessment, before: Assessment) -> Iterator[Sequence[Any]]:
+    earlier = {outage.id: outage for outage in before.outages}
+    for outage in after.outages:
+        was = earlier.get(outage.id)
+        cells = {f"before_{name}": was and _present(was, name) for name in ("min_vm_pu", "max_vm_pu")}
+        yield cells, {"before_status": was and word(was, "status")}, outage
+
+
+def _further_objectives(figures: Any) -> dict[str, float | None]:
+    return {column: objective_value(figures, kind) for column, kind in _FURTHER_OBJECTIVES.items()}
+
+
 def _state_sheets(state: Callable[[Any], Any]) -> dict[str, Sheet]:
     """Those of the Assessment that `state` picks from a result."""
     return {
@@ -72,7 +116,8 @@ def _state_sheets(state: Callable[[Any], Any]) -> dict[str, Sheet]:
             "id name nominal_kv energised vm_pu va_deg min_vm_pu max_vm_pu", _each(lambda r: state(r).buses)
         ),
         "generators": Sheet(
-            "id name bus energised regulating p_mw q_mvar min_q_mvar max_q_mvar", _each(lambda r: state(r).generators)
+            "id name bus energised regulating p_mw q_mvar min_q_mvar max_q_mvar saturated",
+            _each(lambda r: state(r).generators),
         ),
         "branches": Sheet(
             "id energised from_p_mw from_q_mvar to_p_mw to_q_mvar loading_percent", _each(lambda r: state(r).branches)
@@ -85,20 +130,31 @@ def _state_sheets(state: Callable[[Any], Any]) -> dict[str, Sheet]:
                 for violation in case.violations
             ),
         ),
-        "outages": Sheet(
-            "id status binding min_vm_pu max_vm_pu min_eigenvalue lost_load_mw lost_generation_mw lost_buses detail",
-            _each(lambda r: state(r).outages),
-        ),
+        "outages": Sheet(_OUTAGE, _each(lambda r: state(r).outages)),
+        "headroom": Sheet("kind id value limit room", _each(lambda r: state(r).headroom)),
     }
 
 
-_CONTROLS = _each(lambda result: result.controls)
-_SETTINGS = "id name kind bus present present_position value position min max moved"
+_REGULATOR = "regulator_bus target_pu band_pu"
+_SETTINGS = (
+    "id name kind bus present present_position value position min max moved "
+    f"value_kv present_target_pu present_band_pu {_REGULATOR}"
+)
 _EVALUATED = _state_sheets(lambda evaluated: evaluated.assessment)
 
 # The first of each is the default.
 DISPATCH = {
-    "setpoints": Sheet(_SETTINGS, _CONTROLS, is_advice=True),
+    "setpoints": Sheet(_SETTINGS, _control_rows, is_advice=True),
+    "stages": Sheet(
+        "stage id kind from_value to_value from_position to_position loss_mw min_vm_pu max_vm_pu safe",
+        lambda dispatch: (
+            (number, move, stage, {"safe": stage.HasField("loss_mw") and not stage.violations})
+            for number, stage in _numbered(dispatch.stages.steps, "stage")
+            for move in stage.moves
+        ),
+        is_advice=True,
+    ),
+    "limiting": Sheet("kind id outage limit upper margin price easing saving hint", _each(lambda d: d.limiting)),
     "order": Sheet(
         "step id kind from_value to_value from_position to_position loss_mw safe",
         lambda dispatch: (
@@ -109,6 +165,10 @@ DISPATCH = {
     ),
     "curve": Sheet(f"max_moves {_FIGURES}", lambda dispatch: ((p, p.figures) for p in dispatch.move_curve)),
     **_state_sheets(lambda dispatch: dispatch.after),
+    "outages": Sheet(
+        f"{_OUTAGE} harmed before_status before_min_vm_pu before_max_vm_pu",
+        lambda dispatch: _outage_rows(dispatch.after, dispatch.before),
+    ),
 }
 STUDY = {
     "summary": Sheet(
@@ -130,8 +190,11 @@ STUDY = {
 }
 FRONT = {
     "points": Sheet(
-        f"point {_FIGURES}",
-        lambda front: ((number, point.figures) for number, point in _numbered(front.points, "point")),
+        f"point {_FIGURES} {' '.join(_FURTHER_OBJECTIVES)}",
+        lambda front: (
+            (number, point.figures, _further_objectives(point.figures))
+            for number, point in _numbered(front.points, "point")
+        ),
     ),
     "setpoints": Sheet(
         "point id value position",
@@ -141,7 +204,7 @@ FRONT = {
     ),
 }
 POWER_FLOW = _EVALUATED
-CHECK = {"violations": _EVALUATED["violations"], "setpoints": Sheet(_SETTINGS, _CONTROLS)} | _EVALUATED
+CHECK = {"violations": _EVALUATED["violations"], "setpoints": Sheet(_SETTINGS, _control_rows)} | _EVALUATED
 MODAL = {
     "modes": Sheet(
         "mode eigenvalue bus participation",
@@ -153,4 +216,4 @@ MODAL = {
     ),
     "sensitivities": Sheet("bus value", _each(lambda evaluated: evaluated.assessment.modal.sensitivities)),
 } | _EVALUATED
-NETWORK = {"setpoints": Sheet("id name kind bus value position min max", _CONTROLS)} | _EVALUATED
+NETWORK = {"setpoints": Sheet(f"id name kind bus value position min max {_REGULATOR}", _control_rows)} | _EVALUATED

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 MOST_ROWS = 30
+_BRIEF_ROWS = 8
 _COLOURS = {Tone.PLAIN: "", Tone.GOOD: "green", Tone.WARNING: "yellow", Tone.BAD: "red"}
 
 Line = tuple[str, str]  # its text and its style
@@ -38,10 +39,11 @@ def show(document: Document, *, all_rows: bool = False) -> None:
     """The verdict comes last, where it stays in sight."""
     lines: list[Line] = [(document.title, "bold")]
     for section in (section for section in document.sections if not section.page_only):
-        lines += [("", ""), *_section_lines(section, None if all_rows else MOST_ROWS)]
+        lines += [("", ""), *_section_lines(section, None if all_rows else _BRIEF_ROWS if section.brief else MOST_ROWS)]
     figures = [[figure.label, figure.value, figure.note] for figure in document.figures]
     lines += [("", ""), *((line, "") for line in _aligned(figures, [False] * 3))]
-    lines += [("", "")] * bool(figures) + [(document.verdict, f"bold {_COLOURS[document.tone]}")]
+    lines += [("", "")] * bool(figures) + [(f"Warning: {text}", "bold yellow") for text in document.warnings]
+    lines += [(document.verdict, f"bold {_COLOURS[document.tone]}")]
     _print(lines + [(document.footer, "dim")] * bool(document.footer), sys.stdout)
 
 

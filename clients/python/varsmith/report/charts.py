@@ -7,9 +7,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from varsmith.report.words import printable
+from varsmith.report.words import OBJECTIVE_NAMES, counted, objective_value, printable
 from varsmith.v1 import problem_pb2, state_pb2
-from varsmith.v1.result_pb2 import CurvePoint, MovePoint, ParetoFront, Run, StudyEntry
+from varsmith.v1.result_pb2 import CurvePoint, MovePoint, ParetoFront, ParetoPoint, Run, StudyEntry
 from varsmith.v1.state_pb2 import BusState, GeneratorState, OutageResult
 
 if TYPE_CHECKING:
@@ -23,11 +23,7 @@ _LONGEST_LABEL = 18
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
 _AFTER, _BROKEN, _BEFORE, _BAND = _COLOURS[0], _COLOURS[1], "#9aa3ad", "#e1f0e8"
 
-_AXES = {
-    problem_pb2.OBJECTIVE_KIND_LOSS: ("loss_mw", "Loss, MW"),
-    problem_pb2.OBJECTIVE_KIND_DEVIATION: ("deviation_pu", "Voltage deviation, p.u."),
-    problem_pb2.OBJECTIVE_KIND_STABILITY: ("min_eigenvalue", "Smallest eigenvalue (more is better)"),
-}
+_MORE_IS_BETTER = (problem_pb2.OBJECTIVE_KIND_STABILITY, problem_pb2.OBJECTIVE_KIND_RESERVE)
 
 
 def voltage_profile(buses: Sequence[BusState], before: Mapping[str, float], axes: Axes) -> None:
@@ -55,12 +51,12 @@ def voltage_profile(buses: Sequence[BusState], before: Mapping[str, float], axes
         axes.plot(outside, color=_BROKEN, label="Outside", **_dots(len(buses), least=5))
     axes.set(ylabel="Voltage, p.u.", xlim=(edges[0], edges[-1]), ylim=(min(seen + low) - 0.01, max(seen + high) + 0.01))
     if many:
-        _name_levels(axes, buses)
+        _label_levels(axes, buses)
     else:
-        _name_places(axes, list(map(_label, buses)), "Bus")
+        _label_x_axis(axes, list(map(_label, buses)), "Bus")
 
 
-def _name_levels(axes: Axes, buses: Sequence[BusState]) -> None:
+def _label_levels(axes: Axes, buses: Sequence[BusState]) -> None:
     ticks, start = {}, 0
     for kv, level in itertools.groupby(bus.nominal_kv for bus in buses):
         count = len(list(level))
@@ -73,34 +69,53 @@ def _name_levels(axes: Axes, buses: Sequence[BusState]) -> None:
     axes.set_xlabel(f"{len(buses):,} buses, by level, band and voltage")
 
 
-def reactive_reserves(units: Sequence[GeneratorState], before: Mapping[str, float], axes: Axes) -> None:
-    def percent(unit: GeneratorState, q_mvar: float) -> float:
-        return 100 * (q_mvar - unit.min_q_mvar) / (unit.max_q_mvar - unit.min_q_mvar)
+def reactive_reserves(generators: Sequence[GeneratorState], before: Mapping[str, float], axes: Axes) -> None:
+    def percent(generator: GeneratorState, q_mvar: float) -> float:
+        return 100 * (q_mvar - generator.min_q_mvar) / (generator.max_q_mvar - generator.min_q_mvar)
 
-    def shown(unit: GeneratorState, q_mvar: float) -> float:
-        return min(max(percent(unit, q_mvar), -25), 125)
+    def shown(generator: GeneratorState, q_mvar: float) -> float:
+        return min(max(percent(generator, q_mvar), -25), 125)
 
-    units = sorted(units, key=lambda unit: -percent(unit, unit.q_mvar))
-    dots = _dots(len(units))
+    generators = sorted(generators, key=lambda generator: -percent(generator, generator.q_mvar))
+    dots = _dots(len(generators))
     axes.axhspan(0, 100, color=_BAND, label="MVAr range")
     if before:
-        axes.plot([shown(unit, before.get(unit.id, math.nan)) for unit in units], color=_BEFORE, label="Before", **dots)
-    axes.plot([shown(unit, unit.q_mvar) for unit in units], color=_AFTER, label="After" if before else "Output", **dots)
+        axes.plot(
+            [shown(generator, before.get(generator.id, math.nan)) for generator in generators],
+            color=_BEFORE,
+            label="Before",
+            **dots,
+        )
+    axes.plot(
+        [shown(generator, generator.q_mvar) for generator in generators],
+        color=_AFTER,
+        label="After" if before else "Output",
+        **dots,
+    )
     axes.set_ylabel("Output, % of the range")
     axes.set_yticks([-25, 0, 25, 50, 75, 100, 125], ["≤ −25", "0", "25", "50", "75", "100", "≥ 125"])
-    _name_places(axes, list(map(_label, units)), "Unit", "output")
+    _label_x_axis(axes, list(map(_label, generators)), "Generator", "output")
 
 
-def outage_voltages(outages: Sequence[OutageResult], axes: Axes) -> None:
+def contingency_voltages(outages: Sequence[OutageResult], before: Mapping[str, OutageResult], axes: Axes) -> None:
     outages = sorted(outages, key=lambda outage: outage.min_vm_pu)
     dots = _dots(len(outages))
-    axes.plot([outage.max_vm_pu for outage in outages], color=_BEFORE, label="Highest voltage", **dots)
+    if before:
+        for field, label in (("min_vm_pu", "Before"), ("max_vm_pu", None)):
+            was = [getattr(before.get(outage.id), field, 0) or math.nan for outage in outages]
+            axes.plot(was, color=_BEFORE, label=label, **dots)
+    axes.plot(
+        [outage.max_vm_pu for outage in outages],
+        color=_COLOURS[2],
+        label="Highest voltage",
+        **_dots(len(outages), marker="^"),
+    )
     axes.plot([outage.min_vm_pu for outage in outages], color=_AFTER, label="Lowest voltage", **dots)
     if broken := [k for k, outage in enumerate(outages) if outage.status == state_pb2.OUTAGE_STATUS_VIOLATED]:
         lowest = [outages[k].min_vm_pu for k in broken]
-        axes.plot(broken, lowest, color=_BROKEN, label="A limit is broken", **_dots(len(outages), least=5))
-    axes.set_ylabel("After the outage, p.u.")
-    _name_places(axes, [outage.id for outage in outages], "Outage", "lowest voltage")
+        axes.plot(broken, lowest, color=_BROKEN, label="A limit is broken", **_dots(len(outages), least=5, marker="s"))
+    axes.set_ylabel("After the contingency, p.u.")
+    _label_x_axis(axes, [outage.id for outage in outages], "Contingency", "lowest voltage")
 
 
 def move_curve(points: Sequence[MovePoint], axes: Axes) -> None:
@@ -157,18 +172,23 @@ def box_plots(entries: Sequence[StudyEntry], axes: Axes) -> None:
 
 
 def pareto_front(front: ParetoFront, axes: Axes) -> None:
-    (first, x_label), (second, y_label) = _AXES[front.first], _AXES[front.second]
-    places = [(getattr(point.figures, first), getattr(point.figures, second)) for point in front.points]
+    def label(kind: problem_pb2.ObjectiveKind) -> str:
+        return ", ".join(filter(None, OBJECTIVE_NAMES[kind][:2])) + " (more is better)" * (kind in _MORE_IS_BETTER)
+
+    def value(point: ParetoPoint, kind: problem_pb2.ObjectiveKind) -> float:
+        return math.nan if (found := objective_value(point.figures, kind)) is None else found
+
+    places = [(value(point, front.first), value(point, front.second)) for point in front.points]
     axes.plot(*zip(*places, strict=True), color=_AFTER, marker="o", linewidth=1, linestyle=":")
     for number, place in enumerate(places if len(places) <= _MOST_LABELS else (), 1):
         axes.annotate(str(number), place, xytext=(5, 5), textcoords="offset points")
-    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.set(xlabel=label(front.first), ylabel=label(front.second))
     axes.margins(0.04, 0.1)
 
 
-def _dots(count: int, least: float = 1.5) -> dict[str, Any]:
+def _dots(count: int, least: float = 1.5, marker: str = "o") -> dict[str, Any]:
     size = max(least, 5 if count <= _MOST_LABELS else 3.5 if count <= _MOST_SHAPES else 0)
-    return {"linestyle": "none", "marker": "o", "markersize": size, "mew": 0, "rasterized": count > _MOST_SHAPES}
+    return {"linestyle": "none", "marker": marker, "markersize": size, "mew": 0, "rasterized": count > _MOST_SHAPES}
 
 
 def _label(element: BusState | GeneratorState) -> str:
@@ -176,9 +196,9 @@ def _label(element: BusState | GeneratorState) -> str:
     return element.name if element.name and len(element.id) > _LONGEST_LABEL else element.id
 
 
-def _name_places(axes: Axes, ids: Sequence[str], noun: str, order: str = "") -> None:
+def _label_x_axis(axes: Axes, ids: Sequence[str], noun: str, order: str = "") -> None:
     if len(ids) > _MOST_LABELS:
-        axes.set_xlabel(f"{len(ids):,} {noun.lower()}s, by {order}")
+        axes.set_xlabel(f"{counted(len(ids), noun.lower())}, by {order}")
         return
     half = _LONGEST_LABEL // 2
     labels = [

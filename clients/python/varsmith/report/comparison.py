@@ -1,12 +1,12 @@
-"""The accounts of a study and of a Pareto front."""
+"""Documents on a study and on a Pareto front."""
 
 from collections.abc import Iterator
 from functools import partial
 
 from varsmith.report import charts, state
-from varsmith.report.dispatch import standing
+from varsmith.report.dispatch import outcome_text
 from varsmith.report.document import Document, Figure, Section, Tone, table
-from varsmith.report.words import counted, megawatts, optional, word
+from varsmith.report.words import OBJECTIVE_NAMES, counted, megawatts, objective_value, optional
 from varsmith.v1.result_pb2 import ParetoFront, ParetoPoint, Study, StudyEntry
 
 _SIGNIFICANCE = 0.05
@@ -21,12 +21,13 @@ def describe_study(study: Study) -> Document:
     return Document(
         f"Study of {study.network}",
         f"{feasible:,} of {counted(total, 'run')} ended feasible."
-        + (f" {partly:,} of those left an outage unsecured." if partly else ""),
+        + (f" {partly:,} of those left a contingency insecure." if partly else ""),
         Tone.GOOD if feasible - partly == total else Tone.WARNING if feasible else Tone.BAD,
         list(_study_figures(study)),
         [*_study_sections(study), *state.notices(study.notices)],
         f"{counted(len(study.entries), 'algorithm')}, {counted(runs, 'seed')}, "
         f"{study.max_evaluations:,} evaluations a run, {study.elapsed_seconds:.1f} s.",
+        state.warnings(study.notices),
     )
 
 
@@ -79,13 +80,22 @@ def _is_significant(p_value: float) -> str:
 
 
 def describe_front(front: ParetoFront) -> Document:
+    further = [kind for kind in (front.first, front.second) if kind in OBJECTIVE_NAMES and not OBJECTIVE_NAMES[kind][2]]
+
     def row(number: int, point: ParetoPoint) -> list[str]:
         figures = point.figures
-        values = (megawatts(figures.loss_mw), optional(figures, "deviation_pu"), optional(figures, "min_eigenvalue"))
+        values: tuple[str, ...] = (
+            megawatts(figures.loss_mw),
+            optional(figures, "deviation_pu"),
+            optional(figures, "min_eigenvalue"),
+        )
+        values += tuple(f"{objective_value(figures, kind) or 0:z,.4f}" for kind in further)
         weights = ",".join(f"{field.name}={weight:.6g}" for field, weight in point.weights.ListFields())
-        return [str(number), *values, str(figures.moves), standing(figures), weights]
+        return [str(number), *values, str(figures.moves), outcome_text(figures), weights]
 
-    columns = (">Point", ">Loss, MW", ">Deviation, p.u.", ">Eigenvalue", ">Moves", "Result", "Objective that found it")
+    columns = [">Point", ">Loss, MW", ">Deviation, p.u.", ">Eigenvalue"]
+    columns += [f">{', '.join(OBJECTIVE_NAMES[kind][:2])}" for kind in further]
+    columns += [">Moves", "Result", "Objective that found it"]
     rows = table(columns, (row(*each) for each in enumerate(front.points, 1)), whole=True)
     sections = [Section("Pareto front", table=rows, chart=partial(charts.pareto_front, front))] if rows else []
     if not front.points:
@@ -94,10 +104,12 @@ def describe_front(front: ParetoFront) -> Document:
         verdict, tone = f"{insecure} of {counted(len(front.points), 'point')} are only partly secured.", Tone.WARNING
     else:
         verdict, tone = f"{counted(len(front.points), 'feasible point')}, none dominated by another.", Tone.GOOD
+    first, second = (OBJECTIVE_NAMES.get(kind, ("An objective",))[0] for kind in (front.first, front.second))
     return Document(
-        f"{word(front, 'first').capitalize()} against {word(front, 'second')} on {front.network}",
+        f"{first} against {second.lower()} on {front.network}",
         verdict,
         tone,
         sections=[*sections, *state.notices(front.notices)],
         footer=f"{counted(front.evaluations, 'evaluation')}, {front.elapsed_seconds:.1f} s.",
+        warnings=state.warnings(front.notices),
     )

@@ -1,22 +1,14 @@
-"""The account of one answer: what it saves, what to move in which order, and how the grid stands after."""
+"""The document on one answer: what it saves, what to move in which order, and how the grid stands after."""
 
 from collections.abc import Iterator
 from functools import partial
 
-from varsmith.report import charts, state
+from varsmith.client.calls import is_advice
+from varsmith.report import charts, contingencies, moves, state
 from varsmith.report.document import Document, Figure, Section, Tone, table
-from varsmith.report.words import (
-    control_unit,
-    control_value,
-    counted,
-    listed,
-    megawatts,
-    optional,
-    violation_phrase,
-    word,
-)
-from varsmith.v1 import result_pb2
-from varsmith.v1.result_pb2 import ControlSetting, Dispatch, SwitchingStep
+from varsmith.report.words import control_unit, counted, kilovolts, limit_words, listed, megawatts, optional, word
+from varsmith.v1 import problem_pb2, result_pb2, state_pb2
+from varsmith.v1.result_pb2 import Dispatch, LimitingElement
 
 _DIAGNOSIS = "The settings shown break the limits least. They are a diagnosis, not advice."
 _NO_ANSWER = {
@@ -29,11 +21,6 @@ _NO_ANSWER = {
 }
 
 
-def holds_base_case(dispatch: Dispatch) -> bool:
-    """Whether its settings may be put to use."""
-    return dispatch.outcome in (result_pb2.OUTCOME_FEASIBLE, result_pb2.OUTCOME_PARTLY_SECURED)
-
-
 def describe_dispatch(dispatch: Dispatch) -> Document:
     footer = (
         f"{dispatch.algorithm}, seed {dispatch.seed}, {counted(dispatch.evaluations, 'evaluation')}, "
@@ -41,21 +28,41 @@ def describe_dispatch(dispatch: Dispatch) -> Document:
     )
     solved = dispatch.after.converged
     return Document(
-        f"Reactive power dispatch for {dispatch.network}",
+        f"{'Advice' if _is_for_operations(dispatch) else 'Reactive power dispatch'} for {dispatch.network}",
         *_verdict(dispatch),
         figures=list(_figures(dispatch)) if solved else (),
         sections=[*(_sections(dispatch) if solved else ()), *state.notices(dispatch.notices)],
         footer=footer + (" The figures are those of a second, independent power flow." if solved else ""),
+        warnings=state.warnings(dispatch.notices),
     )
 
 
+def _is_for_operations(dispatch: Dispatch) -> bool:
+    return dispatch.preset == problem_pb2.PRESET_OPERATIONS
+
+
 def _verdict(dispatch: Dispatch) -> tuple[str, Tone]:
-    if not holds_base_case(dispatch):
+    if not is_advice(dispatch):
         return _NO_ANSWER.get(dispatch.outcome, f"No feasible answer. {_DIAGNOSIS}"), Tone.BAD
-    verdict, tone = state.limits_verdict(dispatch.after)
-    if dispatch.HasField("switching_order") and not dispatch.switching_order.safe:
+    if dispatch.outcome == result_pb2.OUTCOME_IMPROVED:
+        verdict, tone = _improved_verdict(dispatch), Tone.WARNING
+    else:
+        verdict, tone = state.limits_verdict(dispatch.after)
+    if harmed := [outage.id for outage in dispatch.after.outages if outage.harmed]:
+        verdict += f" These settings make {counted(len(harmed), 'contingency')} worse: {listed(harmed)}."
+        tone = Tone.WARNING
+    elif _is_for_operations(dispatch) and dispatch.moves and contingencies.insecure(dispatch.after):
+        verdict += " No contingency is made worse."
+    if not moves.has_safe_order(dispatch):
         return f"{verdict} No safe switching order was found.", Tone.WARNING
     return verdict, tone
+
+
+def _improved_verdict(dispatch: Dispatch) -> str:
+    left, at_start = len(dispatch.after.violations), len(dispatch.before.violations)
+    if not dispatch.moves:
+        return f"Not feasible: {counted(left, 'limit')} broken, and no move was found that helps without harm."
+    return f"Improved, but not feasible: {counted(left, 'limit')} broken, of {at_start:,} at the start; none is worse."
 
 
 def _figures(dispatch: Dispatch) -> Iterator[Figure]:
@@ -69,20 +76,25 @@ def _figures(dispatch: Dispatch) -> Iterator[Figure]:
         yield Figure("Lower bound", f"{megawatts(dispatch.lower_bound_mw)} MW")
     elif dispatch.HasField("bound") and not dispatch.bound.proven_infeasible:
         yield Figure("Gap", "unknown", dispatch.bound.detail)
-    yield Figure("Moves", f"{dispatch.moves:,}", f"of {counted(len(dispatch.controls), 'control')}")
+    in_stages = f", in {counted(len(dispatch.stages.steps), 'stage')}" if dispatch.stages.steps else ""
+    yield Figure("Moves", f"{dispatch.moves:,}", f"of {counted(len(dispatch.controls), 'control')}{in_stages}")
 
     def compared(label: str, now: str, was: str) -> Figure:
         return Figure(label, now, f"was {was}" if before.converged and was else "")
 
     yield compared("Broken limits", f"{len(after.violations):,}", f"{len(before.violations):,}")
+    if after.outages:
+        now, was = (f"{len(contingencies.insecure(each)):,}" for each in (after, before))
+        yield compared("Insecure contingencies", f"{now} of {len(after.outages):,}", was if before.outages else "")
     yield compared("Voltage deviation", f"{after.deviation_pu:,.4f} p.u.", f"{before.deviation_pu:,.4f}")
     if dispatch.HasField("min_eigenvalue"):
         yield compared("Smallest eigenvalue", f"{dispatch.min_eigenvalue:.4f}", optional(before, "min_eigenvalue"))
+    yield from state.further_objectives(after, before if before.converged else None)
 
 
 def _loss(dispatch: Dispatch) -> Figure:
     start, loss = dispatch.start_loss_mw, dispatch.loss_mw
-    if not (holds_base_case(dispatch) and start > 0):
+    if not (is_advice(dispatch) and start > 0):
         return Figure("Loss", f"{megawatts(loss)} MW", f"was {megawatts(start)}" if start else "")
     note = f"{abs(start - loss) / start:.2%}, from {megawatts(start)} to {megawatts(loss)} MW"
     return Figure("Loss saved" if loss <= start else "Loss added", f"{megawatts(abs(start - loss))} MW", note)
@@ -90,73 +102,45 @@ def _loss(dispatch: Dispatch) -> Figure:
 
 def _sections(dispatch: Dispatch) -> Iterator[Section]:
     before, after = dispatch.before if dispatch.before.converged else None, dispatch.after
-    if holds_base_case(dispatch):
-        yield _switching_order(dispatch) if dispatch.switching_order.steps else _moves(dispatch)
-        yield from state.broken_limits(after)
-    else:
-        yield from state.broken_limits(after)
+    if is_advice(dispatch):
+        yield from moves.sections(dispatch)
+        yield from state.broken_limits(after, before, "Limits that stay broken")
         yield from _remedies(dispatch)
-        yield _moves(dispatch)
+        yield from _limiting(dispatch)
+    else:
+        yield from state.broken_limits(after, before)
+        yield from _remedies(dispatch)
+        yield moves.least_violation(dispatch)
+    yield from state.headroom(after, before, page_only=not _is_for_operations(dispatch))
     yield state.voltage_profile(after, before)
     yield from state.reactive_reserves(after, before)
-    yield from state.outage_results(after)
+    yield from contingencies.sections(after, before, brief=_is_for_operations(dispatch))
     yield from state.weakest_buses(after)
     if before and before.violations:
-        yield state.violations("Limits that were broken at the start", before.violations, Tone.PLAIN, page_only=True)
+        rows = state.violations(before.violations, before)
+        yield Section("Limits that were broken at the start", table=rows, page_only=True)
     yield from _move_curve(dispatch)
     yield from _search(dispatch)
 
 
-def control_names(control: ControlSetting) -> list[str]:
-    """Its ids, name, kind and bus."""
-    return [listed(control.elements or [control.id], 3), control.name, word(control, "kind"), control.bus]
+def _limiting(dispatch: Dispatch) -> Iterator[Section]:
+    levels = {bus.id: bus.nominal_kv for bus in dispatch.after.buses}
+    controls = {control.id: control for control in dispatch.controls}
 
+    def row(element: LimitingElement) -> list[str]:
+        noun, unit, decimals = limit_words(element.kind)
+        kv = levels.get(element.id, 0) if element.kind == state_pb2.VIOLATION_KIND_VOLTAGE else 0
+        if element.kind == state_pb2.VIOLATION_KIND_CONTROL and (control := controls.get(element.id)):
+            noun, unit = "range of", control_unit(control.kind)
+        side = ("upper " if element.upper else "lower ") + ("margin" if element.margin else "limit")
+        limit, easing = (f"{x:z.{decimals}f}" for x in (element.limit, element.easing))
+        where = [f"{noun} {element.id}".strip(), side, element.outage]
+        return [*where, limit, easing, unit, kilovolts(element.limit, kv), megawatts(element.saving), element.hint]
 
-def _positions(was: str, now: str) -> str:
-    return f"{was or 'off step'} to {now}" if now else ""
-
-
-def _moves(dispatch: Dispatch) -> Section:
-    def row(control: ControlSetting) -> list[str]:
-        values = (control_value(control.kind, value) for value in (control.present, control.value))
-        positions = _positions(optional(control, "present_position", "d"), optional(control, "position", "d"))
-        return [*control_names(control), *values, control_unit(control.kind), positions]
-
-    columns = ("Control", "Name", "Kind", "Bus", ">Present", ">New", "Unit", "Position")
-    moves = table(columns, (row(control) for control in dispatch.controls if control.moved), whole=True)
-    if not holds_base_case(dispatch):
-        notes = () if moves else ["The present ones."]
-        return Section("Settings with the least violation (do not apply)", notes, moves, tone=Tone.BAD)
-    note = "These are not in a switching order; --switching-order finds one." if dispatch.moves > 1 else ""
-    return Section("Moves", [note] if note else () if moves else ["Leave every control where it is."], moves)
-
-
-def _switching_order(dispatch: Dispatch) -> Section:
-    order, controls = dispatch.switching_order, {control.id: control for control in dispatch.controls}
-
-    def harm(step: SwitchingStep) -> str:
-        return violation_phrase(step.violations, 3) if step.HasField("loss_mw") else "it diverges"
-
-    def row(number: int, step: SwitchingStep) -> list[str]:
-        values = (control_value(step.kind, value) for value in (step.from_value, step.to_value))
-        positions = _positions(optional(step, "from_position", "d"), optional(step, "to_position", "d"))
-        loss = megawatts(step.loss_mw) if step.HasField("loss_mw") else ""
-        names = control_names(controls[step.id])
-        return [str(number), *names, *values, control_unit(step.kind), positions, loss, harm(step)]
-
-    steps = list(enumerate(order.steps, 1))
-    if order.safe:
-        note = "Each state on the way was solved: no step breaks a limit that held or worsens a broken one."
-    else:
-        unsafe = [f"step {number} on {step.id} ({harm(step)})" for number, step in steps if harm(step)]
-        note = f"No safe order was found. This one reaches the answer, but is unsafe at {listed(unsafe, 1)}."
-    if dispatch.after.outages:
-        note += " Outages were checked for the end state alone."
-    if len(steps) > dispatch.moves:
-        note += " A control that appears more than once moves in parts."
-    columns = (">Step", "Control", "Name", "Kind", "Bus", ">From", ">To", "Unit", "Position", ">Loss, MW", "Unsafe")
-    rows = table(columns, (row(*step) for step in steps), whole=True)
-    return Section("Moves, in order", [note], rows, tone=Tone.PLAIN if order.safe else Tone.WARNING)
+    columns = ("Where", "What binds", "After losing", ">Limit", ">Eased by", "Unit", ">Limit, kV", ">Saves", "How")
+    if rows := table(columns, map(row, dispatch.limiting)):
+        note = "What easing each limit alone would save, by its Lagrange multiplier: in MW, if the objective is loss."
+        yield Section("What limits the saving", [note], rows, brief=True)
 
 
 def _remedies(dispatch: Dispatch) -> Iterator[Section]:
@@ -175,7 +159,7 @@ def _move_curve(dispatch: Dispatch) -> Iterator[Section]:
         [
             str(point.max_moves),
             megawatts(point.figures.loss_mw) if point.figures.converged else "",
-            standing(point.figures),
+            outcome_text(point.figures),
             listed(setpoint.id for setpoint in point.setpoints),
         ]
         for point in dispatch.move_curve
@@ -187,7 +171,7 @@ def _move_curve(dispatch: Dispatch) -> Iterator[Section]:
     )
 
 
-def standing(figures: result_pb2.Figures) -> str:
+def outcome_text(figures: result_pb2.Figures) -> str:
     if not figures.feasible:
         return "not feasible" if figures.converged else "diverged"
     return "partly secured" if figures.unsecured_outages else "feasible"
@@ -208,9 +192,9 @@ def _search(dispatch: Dispatch) -> Iterator[Section]:
 def _run_row(run: result_pb2.Run) -> list[str]:
     own = optional(run.unpolished, "objective")
     if run.HasField("unpolished") and not run.unpolished.feasible:
-        own += f" ({standing(run.unpolished)})"
+        own += f" ({outcome_text(run.unpolished)})"
     stop = (
         "itself" if run.stop_reason == result_pb2.STOP_REASON_FINISHED else word(run, "stop_reason").replace("_", " ")
     )
-    result = (optional(run.figures, "objective"), standing(run.figures))
+    result = (optional(run.figures, "objective"), outcome_text(run.figures))
     return [str(run.seed), own, *result, f"{run.evaluations:,}", f"{run.elapsed_seconds:.1f}", stop]

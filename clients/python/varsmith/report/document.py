@@ -19,7 +19,7 @@ class Table:
 
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
-    # It is the answer itself, and so is never cut short.
+    # The table is the answer itself, and so is never cut short.
     whole: bool = False
 
     @property
@@ -51,6 +51,8 @@ class Section:
     tone: Tone = Tone.PLAIN
     # Too much for a terminal.
     page_only: bool = False
+    # Its first few rows say enough in a terminal.
+    brief: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,3 +72,5 @@ class Document:
     figures: Sequence[Figure] = ()
     sections: Sequence[Section] = ()
     footer: str = ""
+    # Reasons to doubt the whole result, shown beside the verdict.
+    warnings: Sequence[str] = ()

@@ -1,12 +1,12 @@
-"""The accounts of a grid as it is given: its power flow, its modes, proposed settings, and its contents."""
+"""Documents on a grid as it is given: its power flow, its modes, proposed settings, and its contents."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from varsmith.report import state
-from varsmith.report.dispatch import control_names
+from varsmith.report import contingencies, state
 from varsmith.report.document import Document, Figure, Section, Tone, table
-from varsmith.report.words import control_unit, control_value, counted, listed, megawatts, optional, word
+from varsmith.report.moves import control_names
+from varsmith.report.words import control_unit, control_value, counted, kilovolts, listed, megawatts, optional, word
 from varsmith.v1.optimize_service_pb2 import EvaluateResponse, ImportNetworkResponse
 from varsmith.v1.result_pb2 import ControlSetting
 from varsmith.v1.state_pb2 import Assessment
@@ -18,15 +18,18 @@ def describe_power_flow(name: str, evaluated: EvaluateResponse) -> Document:
     def sections() -> Iterator[Section]:
         yield state.voltage_profile(solved, page_only=False)
         rows = (
-            [bus.id, bus.name, f"{bus.vm_pu:.4f}", f"{bus.va_deg:z.2f}"]
+            [bus.id, bus.name, f"{bus.vm_pu:.4f}", kilovolts(bus.vm_pu, bus.nominal_kv), f"{bus.va_deg:z.2f}"]
             + [optional(bus, limit, ".3f") for limit in ("min_vm_pu", "max_vm_pu")]
             for bus in solved.buses
             if bus.energised
         )
-        yield Section("Buses", table=table(("Bus", "Name", ">Voltage, p.u.", ">Angle, deg", ">Min", ">Max"), rows))
+        yield Section(
+            "Buses", table=table(("Bus", "Name", ">Voltage, p.u.", ">kV", ">Angle, deg", ">Min", ">Max"), rows)
+        )
         yield from state.reactive_reserves(solved)
+        yield from state.headroom(solved)
         yield from state.broken_limits(solved)
-        yield from state.outage_results(solved)
+        yield from contingencies.sections(solved)
 
     return _document(f"Power flow of {name}", solved, sections(), lead="Converged. ")
 
@@ -48,9 +51,9 @@ def describe_modes(name: str, evaluated: EvaluateResponse) -> Document:
             for outage in weakest_first
             for mode in outage.modal.modes[:1]
         )
-        if after := table(("Outage", ">Eigenvalue", "Buses that take most part"), rows):
-            yield Section("The weakest mode after each outage", table=after)
-        yield from state.outage_results(solved)
+        if after := table(("Contingency", ">Eigenvalue", "Buses that take most part"), rows):
+            yield Section("The weakest mode after each contingency", table=after)
+        yield from contingencies.sections(solved)
 
     return _document(f"Modal analysis of {name}", solved, sections(), lead="Converged. ")
 
@@ -64,23 +67,25 @@ def describe_check(name: str, evaluated: EvaluateResponse) -> Document:
         yield from state.broken_limits(solved)
         yield state.voltage_profile(solved)
         yield from state.reactive_reserves(solved)
-        yield from state.outage_results(solved)
+        yield from state.headroom(solved)
+        yield from contingencies.sections(solved)
 
     return _document(f"Proposed settings for {name}", solved, sections())
 
 
 def _document(title: str, solved: Assessment, sections: Iterable[Section], lead: str = "") -> Document:
-    notices = list(state.notices(solved.notices))
+    notices, warnings = list(state.notices(solved.notices)), state.warnings(solved.notices)
     if not solved.converged:
-        return Document(title, "The power flow does not converge.", Tone.BAD, sections=notices)
+        return Document(title, "The power flow does not converge.", Tone.BAD, sections=notices, warnings=warnings)
     figures = [
         Figure("Loss", f"{megawatts(solved.loss_mw)} MW"),
         Figure("Voltage deviation", f"{solved.deviation_pu:,.4f} p.u."),
     ]
     if solved.HasField("min_eigenvalue"):
         figures.append(Figure("Smallest eigenvalue", f"{solved.min_eigenvalue:.4f}"))
+    figures += state.further_objectives(solved)
     verdict, tone = state.limits_verdict(solved)
-    return Document(title, lead + verdict, tone, figures, [*sections, *notices])
+    return Document(title, lead + verdict, tone, figures, [*sections, *notices], warnings=warnings)
 
 
 def _controls(title: str, controls: Iterable[ControlSetting], *, proposed: bool = False) -> Section:
@@ -101,12 +106,17 @@ def describe_network(imported: ImportNetworkResponse, evaluated: EvaluateRespons
     kinds = Counter(word(control, "kind") for control in evaluated.controls)
     levels = sorted({bus.nominal_kv for bus in network.buses} - {0}, reverse=True)
     transformers = sum(branch.transformer for branch in network.branches)
+    groups = {
+        "Areas": list(dict.fromkeys(bus.area for bus in network.buses if bus.area)),
+        "Zones": list(dict.fromkeys(f"zone:{bus.zone}" for bus in network.buses if bus.zone)),
+    }
     figures = [
         Figure("Buses", f"{len(network.buses):,}", f"at {listed(f'{kv:g}' for kv in levels)} kV" if levels else ""),
         Figure("Branches", f"{len(network.branches):,}", f"with {counted(transformers, 'transformer')}"),
         Figure("Generators", f"{len(network.generators):,}"),
         Figure("Loads", f"{len(network.loads):,}"),
         Figure("Shunts", f"{len(network.shunts):,}"),
+        *(Figure(label, f"{len(names):,}", listed(names, 12)) for label, names in groups.items() if len(names) > 1),
         Figure("Controls", f"{kinds.total():,}", ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())),
     ]
     branches = (
@@ -121,6 +131,7 @@ def describe_network(imported: ImportNetworkResponse, evaluated: EvaluateRespons
     origin = f"Read as {word(imported, 'format').upper()}." if imported.format else "Built in."
     flow = f"converges, with a loss of {megawatts(solved.loss_mw)} MW" if solved.converged else "does not converge"
     tone = Tone.PLAIN if solved.converged else Tone.WARNING
+    warnings = state.warnings([*imported.notices, *solved.notices])
     return Document(
-        f"Network {network.name}", f"{origin} Its power flow {flow}.", tone, figures, sections, network.source
+        f"Network {network.name}", f"{origin} Its power flow {flow}.", tone, figures, sections, network.source, warnings
     )

@@ -1,51 +1,112 @@
-"""Sections on one solved state of a grid: its limits, voltages, reserves, stability and outages."""
+"""Sections on one solved state of a grid: its limits, voltages, reserves and stability."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import zip_longest
 
-from varsmith.report import charts
-from varsmith.report.document import Section, Tone, table
-from varsmith.report.words import counted, listed, optional, violation_cells, violation_phrase, word
+from varsmith.report import charts, contingencies
+from varsmith.report.document import Figure, Section, Table, Tone, table
+from varsmith.report.words import (
+    OBJECTIVE_NAMES,
+    counted,
+    kilovolts,
+    limit_words,
+    listed,
+    objective_value,
+    violation_cells,
+)
 from varsmith.v1 import state_pb2
-from varsmith.v1.state_pb2 import Assessment, BusState, GeneratorState, Notice, OutageResult, Violation
+from varsmith.v1.state_pb2 import Assessment, BusState, GeneratorState, LimitState, Notice, Violation
 
-_UNSECURED = (state_pb2.OUTAGE_STATUS_VIOLATED, state_pb2.OUTAGE_STATUS_DIVERGED)
-_EXEMPT = (state_pb2.OUTAGE_STATUS_ISLANDING, state_pb2.OUTAGE_STATUS_SKIPPED)
-_VIOLATION_COLUMNS = ("Where", ">Value", ">Limit", ">Beyond it by", "Unit")
 _AT_LIMIT_MVAR = 0.01
-
-
-def unsecured(state: Assessment) -> list[OutageResult]:
-    return [outage for outage in state.outages if outage.status in _UNSECURED]
+# The notices that put a whole result in doubt, since its file may have been misread.
+_WARNING_REASONS = ("STORED_SOLUTION_MISMATCH",)
+_GRID_CODE_KINDS = (state_pb2.VIOLATION_KIND_RESERVE, state_pb2.VIOLATION_KIND_EXCHANGE)
 
 
 def limits_verdict(state: Assessment) -> tuple[str, Tone]:
     """Whether the limits hold in a state that converged, with every exception."""
     if state.violations:
         return f"Not feasible: {counted(len(state.violations), 'limit')} broken.", Tone.BAD
-    if failed := [outage.id for outage in unsecured(state)]:
+    if failed := [outage.id for outage in contingencies.insecure(state)]:
         verdict = f"Partly secured: the limits hold in the base case, but not after {len(failed):,} of "
-        verdict += f"{counted(len(state.outages), 'outage')}: {listed(failed)}."
+        verdict += f"{counted(len(state.outages), 'contingency')}: {listed(failed)}."
     else:
         secure = sum(outage.status == state_pb2.OUTAGE_STATUS_SECURE for outage in state.outages)
-        verdict = "Feasible: the limits hold" + (f", also after {counted(secure, 'outage')}." if secure else ".")
-    if exempt := [outage.id for outage in state.outages if outage.status in _EXEMPT]:
+        verdict = "Feasible: the limits hold" + (f", also after {counted(secure, 'contingency')}." if secure else ".")
+    if exempt := [outage.id for outage in state.outages if outage.status in contingencies.NOT_SOLVED]:
         verdict += f" Left out, as islanding or not solved: {listed(exempt)}."
     if inherited := len(state.inherited_violations):
         verdict += f" Broken at the start and no worse: {counted(inherited, 'limit')}."
     return verdict, Tone.WARNING if failed else Tone.GOOD
 
 
-def broken_limits(state: Assessment) -> Iterator[Section]:
+def further_objectives(state: Assessment, before: Assessment | None = None) -> Iterator[Figure]:
+    """Those beside loss, deviation and stability that the problem defines."""
+    for kind, (name, unit, field) in OBJECTIVE_NAMES.items():
+        if not field and (value := objective_value(state, kind)) is not None:
+            was, form = before and objective_value(before, kind), "z,.1f" if unit == "MVAr" else "z,.4f"
+            yield Figure(name, f"{value:{form}} {unit}", "" if was is None else f"was {was:{form}}")
+
+
+def broken_limits(
+    state: Assessment, before: Assessment | None = None, title: str = "Broken limits"
+) -> Iterator[Section]:
     if state.violations:
-        yield violations("Broken limits", state.violations, Tone.BAD)
+        yield Section(title, table=violations(state.violations, state, before), tone=Tone.BAD)
     if state.inherited_violations:
-        yield violations("Overloads from the start, now no worse", state.inherited_violations, Tone.WARNING)
+        rows = violations(state.inherited_violations, state, before)
+        yield Section("Overloads from the start, now no worse", table=rows, tone=Tone.WARNING)
 
 
-def violations(title: str, found: Sequence[Violation], tone: Tone, *, page_only: bool = False) -> Section:
-    return Section(title, table=table(_VIOLATION_COLUMNS, map(violation_cells, found)), tone=tone, page_only=page_only)
+def violations(found: Sequence[Violation], state: Assessment, before: Assessment | None = None) -> Table | None:
+    buses = {bus.id: bus for bus in state.buses}
+    earlier = {(v.kind, v.id): v for v in (*before.violations, *before.inherited_violations)} if before else {}
+
+    def row(violation: Violation) -> list[str]:
+        was = earlier.get((violation.kind, violation.id))
+        start = violation_cells(was)[1] if was else "held" if before else ""
+        return [*violation_cells(violation), start, *_bus_cells(violation, buses)]
+
+    columns = ("Where", ">Value", ">Limit", ">Beyond it by", "Unit", ">Before", ">Value, kV", ">Limit, kV", "Name")
+    return table(columns, map(row, found))
+
+
+def _bus_cells(limit: Violation | LimitState, buses: Mapping[str, BusState]) -> list[str]:
+    """For a voltage: its value and its limit in kV, and the bus's name."""
+    if limit.kind != state_pb2.VIOLATION_KIND_VOLTAGE or not (bus := buses.get(limit.id)):
+        return ["", "", ""]
+    return [kilovolts(limit.value, bus.nominal_kv), kilovolts(limit.limit, bus.nominal_kv), bus.name]
+
+
+def headroom(state: Assessment, before: Assessment | None = None, *, page_only: bool = True) -> Iterator[Section]:
+    """Every reserve and exchange, and the tightest of the other limits."""
+    buses = {bus.id: bus for bus in state.buses}
+    earlier = {(each.kind, each.id): each.value for each in before.headroom} if before else {}
+
+    def rows(limits: Iterable[LimitState], *, compared: bool) -> Table | None:
+        def row(limit: LimitState) -> list[str]:
+            noun, unit, decimals = limit_words(limit.kind)
+            was = earlier.get((limit.kind, limit.id)) if compared else None
+            numbers = ("" if x is None else f"{x:z.{decimals}f}" for x in (was, limit.value, limit.limit, limit.room))
+            return [f"{noun} {limit.id}".strip(), *numbers, unit, *_bus_cells(limit, buses)]
+
+        columns = ("Where", ">Before", ">Value", ">Limit", ">Room", "Unit", ">Value, kV", ">Limit, kV", "Name")
+        return table(columns, map(row, limits))
+
+    if rules := rows((each for each in state.headroom if each.kind in _GRID_CODE_KINDS), compared=True):
+        yield Section("Reserves and exchanges", table=rules)
+    by_kind: dict[int, list[LimitState]] = defaultdict(list)
+    for each in (each for each in state.headroom if each.kind not in _GRID_CODE_KINDS):
+        by_kind[each.kind].append(each)
+    # The tightest of each kind come first, since a terminal shows only the first rows.
+    in_turn = (each for rank in zip_longest(*by_kind.values()) for each in rank if each)
+    if tightest := rows(in_turn, compared=False):
+        saturated = [generator.id for generator in state.generators if generator.saturated]
+        notes = ["The tightest limits of each kind, in the base case."]
+        notes += [f"At an MVAr limit, and so off their setpoints: {listed(saturated)}."] * bool(saturated)
+        yield Section("Room left", notes, tightest, page_only=page_only, brief=True)
 
 
 def voltage_profile(state: Assessment, before: Assessment | None = None, *, page_only: bool = True) -> Section:
@@ -57,15 +118,27 @@ def voltage_profile(state: Assessment, before: Assessment | None = None, *, page
     def row(kv: float) -> list[str]:
         buses = sorted(levels[kv], key=lambda bus: bus.vm_pu)
         was = [earlier[bus.id] for bus in buses if bus.id in earlier]
-        ends = (cell for bus in (buses[0], buses[-1]) for cell in (f"{bus.vm_pu:.4f}", bus.id))
+        ends = (
+            cell for bus in (buses[0], buses[-1]) for cell in (f"{bus.vm_pu:.4f}", kilovolts(bus.vm_pu, kv), bus.id)
+        )
         span = f"{min(was):.4f} to {max(was):.4f}" if was else ""
         return [f"{kv:g}" if kv else "unknown", f"{len(buses):,}", span, *ends]
 
-    columns = (">Level, kV", ">Buses", ">Before, p.u.", ">Lowest, p.u.", "At bus", ">Highest, p.u.", "At bus")
-    dead = [bus.id for bus in state.buses if not bus.energised]
+    columns = (
+        ">Level, kV",
+        ">Buses",
+        ">Before, p.u.",
+        ">Lowest, p.u.",
+        ">kV",
+        "At bus",
+        ">Highest, p.u.",
+        ">kV",
+        "At bus",
+    )
+    de_energised = [bus.id for bus in state.buses if not bus.energised]
     return Section(
         "Voltage profile",
-        [f"Not energised: {listed(dead)}."] if dead else (),
+        [f"Not energised: {listed(de_energised)}."] if de_energised else (),
         table(columns, map(row, sorted(levels, reverse=True))),
         partial(charts.voltage_profile, [bus for bus in state.buses if bus.energised], earlier),
         page_only=page_only,
@@ -73,66 +146,44 @@ def voltage_profile(state: Assessment, before: Assessment | None = None, *, page
 
 
 def reactive_reserves(state: Assessment, before: Assessment | None = None) -> Iterator[Section]:
-    units = _limited_units(state)
-    if not units:
+    generators = _limited_generators(state)
+    if not generators:
         return
-    earlier = _limited_units(before) if before else []
+    earlier = _limited_generators(before) if before else []
 
     def row(name: str, group: Sequence[GeneratorState]) -> list[str]:
-        up = [max(unit.max_q_mvar - unit.q_mvar, 0) for unit in group]
-        down = [max(unit.q_mvar - unit.min_q_mvar, 0) for unit in group]
-        spent = (f"{sum(reserve < _AT_LIMIT_MVAR for reserve in side):,}" for side in (up, down))
-        return [name, f"{sum(unit.q_mvar for unit in group):z,.1f}", f"{sum(up):,.1f}", f"{sum(down):,.1f}", *spent]
+        up = [max(generator.max_q_mvar - generator.q_mvar, 0) for generator in group]
+        down = [max(generator.q_mvar - generator.min_q_mvar, 0) for generator in group]
+        at_limit = (f"{sum(reserve < _AT_LIMIT_MVAR for reserve in side):,}" for side in (up, down))
+        return [
+            name,
+            f"{sum(generator.q_mvar for generator in group):z,.1f}",
+            f"{sum(up):,.1f}",
+            f"{sum(down):,.1f}",
+            *at_limit,
+        ]
 
-    columns = ("", ">Output, MVAr", ">Room to raise", ">Room to lower", ">Units at upper limit", ">At lower limit")
+    columns = ("", ">Output, MVAr", ">Room to raise", ">Room to lower", ">Generators at upper limit", ">At lower limit")
     yield Section(
         "Reactive reserves",
-        [f"Of {counted(len(units), 'regulating unit')} with MVAr limits."],
-        table(columns, [row("Before", earlier), row("After", units)] if earlier else [row("", units)]),
-        partial(charts.reactive_reserves, units, {unit.id: unit.q_mvar for unit in earlier}),
+        [f"Of {counted(len(generators), 'regulating generator')} with MVAr limits."],
+        table(columns, [row("Before", earlier), row("After", generators)] if earlier else [row("", generators)]),
+        partial(charts.reactive_reserves, generators, {generator.id: generator.q_mvar for generator in earlier}),
         page_only=True,
     )
 
 
-def _limited_units(state: Assessment) -> list[GeneratorState]:
-    limited = (unit for unit in state.generators if unit.HasField("min_q_mvar") and unit.HasField("max_q_mvar"))
-    return [unit for unit in limited if unit.energised and unit.regulating and unit.min_q_mvar < unit.max_q_mvar]
-
-
-def outage_results(state: Assessment) -> Iterator[Section]:
-    if not state.outages:
-        return
-
-    def urgency(outage: OutageResult) -> tuple[bool, bool, bool, float]:
-        return outage.status not in _UNSECURED, outage.status not in _EXEMPT, not outage.binding, outage.min_vm_pu
-
-    def row(outage: OutageResult) -> list[str]:
-        figures = (optional(outage, field) for field in ("min_vm_pu", "max_vm_pu", "min_eigenvalue"))
-        return [outage.id, word(outage, "status"), *figures, _consequence(outage)]
-
-    tally = Counter(word(outage, "status") for outage in state.outages)
-    columns = ("Outage", "Result", ">Lowest, p.u.", ">Highest, p.u.", ">Eigenvalue", "What happens")
-    solved = [outage for outage in state.outages if outage.HasField("min_vm_pu")]
-    yield Section(
-        "Outages",
-        [", ".join(f"{count:,} {status}" for status, count in tally.most_common()) + "."],
-        table(columns, map(row, sorted(state.outages, key=urgency))),
-        partial(charts.outage_voltages, solved) if len(solved) > 1 else None,
-        Tone.WARNING if unsecured(state) else Tone.PLAIN,
+def _limited_generators(state: Assessment) -> list[GeneratorState]:
+    limited = (
+        generator
+        for generator in state.generators
+        if generator.HasField("min_q_mvar") and generator.HasField("max_q_mvar")
     )
-
-
-def _consequence(outage: OutageResult) -> str:
-    parts = [violation_phrase(outage.violations)]
-    if outage.lost_buses:
-        parts.append(
-            f"cuts off bus {listed(outage.lost_buses, 3)} with {outage.lost_load_mw:,.1f} MW of load "
-            f"and {outage.lost_generation_mw:,.1f} MW of generation"
-        )
-    if outage.inherited_violations:
-        parts.append(f"{counted(len(outage.inherited_violations), 'overload')} as at the start")
-    parts += ["" if outage.lost_buses else outage.detail, "shaped the answer" if outage.binding else ""]
-    return "; ".join(filter(None, parts))
+    return [
+        generator
+        for generator in limited
+        if generator.energised and generator.regulating and generator.min_q_mvar < generator.max_q_mvar
+    ]
 
 
 def weakest_buses(state: Assessment, *, page_only: bool = True) -> Iterator[Section]:
@@ -157,5 +208,9 @@ def weakest_buses(state: Assessment, *, page_only: bool = True) -> Iterator[Sect
 
 
 def notices(found: Sequence[Notice]) -> Iterator[Section]:
-    if found:
-        yield Section("Notices", list(dict.fromkeys(notice.message for notice in found)), tone=Tone.WARNING)
+    if messages := [notice.message for notice in found if notice.reason not in _WARNING_REASONS]:
+        yield Section("Notices", list(dict.fromkeys(messages)), tone=Tone.WARNING)
+
+
+def warnings(found: Sequence[Notice]) -> list[str]:
+    return list(dict.fromkeys(notice.message for notice in found if notice.reason in _WARNING_REASONS))

@@ -20,12 +20,24 @@ _CONTROL_UNITS = {
 }
 _VIOLATION_UNITS = {
     state_pb2.VIOLATION_KIND_VOLTAGE: ("bus", "p.u.", 4),
-    state_pb2.VIOLATION_KIND_REACTIVE: ("unit", "MVAr", 2),
+    state_pb2.VIOLATION_KIND_REACTIVE: ("generator", "MVAr", 2),
     state_pb2.VIOLATION_KIND_SLACK: ("slack", "MW", 2),
     state_pb2.VIOLATION_KIND_RATING: ("branch", "MVA", 2),
     state_pb2.VIOLATION_KIND_STABILITY: ("eigenvalue", "", 4),
     state_pb2.VIOLATION_KIND_CONTROL: ("setpoint", "", 4),
     state_pb2.VIOLATION_KIND_MOVES: ("moves", "", 0),
+    state_pb2.VIOLATION_KIND_RESERVE: ("reserve", "MVAr", 2),
+    state_pb2.VIOLATION_KIND_EXCHANGE: ("exchange", "MVAr", 2),
+    state_pb2.VIOLATION_KIND_VOLTAGE_CHANGE: ("change at bus", "p.u.", 4),
+}
+# The name of each objective, its unit, and its own field in Figures if it has one.
+OBJECTIVE_NAMES = {
+    problem_pb2.OBJECTIVE_KIND_LOSS: ("Loss", "MW", "loss_mw"),
+    problem_pb2.OBJECTIVE_KIND_DEVIATION: ("Voltage deviation", "p.u.", "deviation_pu"),
+    problem_pb2.OBJECTIVE_KIND_STABILITY: ("Smallest eigenvalue", "", "min_eigenvalue"),
+    problem_pb2.OBJECTIVE_KIND_RESERVE: ("Reactive reserve", "MVAr", ""),
+    problem_pb2.OBJECTIVE_KIND_AREA_LOSS: ("Loss of the own area", "MW", ""),
+    problem_pb2.OBJECTIVE_KIND_TARGET: ("Distance from the voltage targets", "p.u.", ""),
 }
 
 
@@ -52,6 +64,8 @@ def optional(message: Any, field: str, form: str = "z.4f") -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    if count != 1 and noun.endswith("cy"):
+        return f"{count:,} {noun[:-1]}ies"
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
 
 
@@ -65,6 +79,28 @@ def megawatts(value: float) -> str:
     return f"{value:z,.{6 if abs(value) < 0.1 else 4 if abs(value) < 1000 else 2}f}"
 
 
+def kilovolts(vm_pu: float, nominal_kv: float) -> str:
+    """With about as many digits as the p.u. value. Nothing where the level is unknown."""
+    return f"{vm_pu * nominal_kv:z.{2 if nominal_kv >= 100 else 3 if nominal_kv >= 1 else 4}f}" if nominal_kv else ""
+
+
+def with_kilovolts(vm_pu: float, nominal_kv: float) -> str:
+    return f"{vm_pu:.4f} p.u." + (f" ({kilovolts(vm_pu, nominal_kv)} kV)" if nominal_kv else "")
+
+
+def objective_value(figures: Any, kind: problem_pb2.ObjectiveKind) -> float | None:
+    """Of Figures or an Assessment. A result of an earlier version has only the three objectives with a field."""
+    if field := OBJECTIVE_NAMES[kind][2]:
+        is_absent = figures.DESCRIPTOR.fields_by_name[field].has_presence and not figures.HasField(field)
+        return None if is_absent else getattr(figures, field)
+    return next((each.value for each in figures.objectives if each.kind == kind), None)
+
+
+def limit_words(kind: state_pb2.ViolationKind) -> tuple[str, str, int]:
+    """What the id of such a limit names, the unit of its figures, and their decimals."""
+    return _VIOLATION_UNITS.get(kind, ("limit", "", 4))
+
+
 def control_unit(kind: problem_pb2.ControlKind) -> str:
     return _CONTROL_UNITS.get(kind, ("", 4))[0]
 
@@ -75,7 +111,7 @@ def control_value(kind: problem_pb2.ControlKind, value: float) -> str:
 
 def violation_cells(violation: state_pb2.Violation) -> list[str]:
     """Where it is, its value, its limit, the excess, and their unit."""
-    noun, unit, decimals = _VIOLATION_UNITS.get(violation.kind, ("limit", "", 4))
+    noun, unit, decimals = limit_words(violation.kind)
     # A small excess must not read as none.
     while violation.excess < 10**-decimals and decimals < 7:
         decimals += 1

@@ -23,7 +23,7 @@ _SETPOINTS = flag("--setpoints FILE", "CSV with the columns id and value or posi
 SetpointsOption = Annotated[Path | None, _SETPOINTS]
 ReactiveLimitsOption = Annotated[
     bool,
-    flag("--enforce-reactive-limits", "A unit lets its voltage go at an MVAr limit, instead of breaking it."),
+    flag("--enforce-reactive-limits", "A generator at an MVAr limit switches from PV to PQ, and breaks none."),
 ]
 
 
@@ -92,7 +92,7 @@ def _evaluate(
         with faults.gathered():
             setpoints = read_setpoints(setpoints_file) if setpoints_file else []
         with faults.gathered():
-            output.check(offered, [Path(network), options.problem_file, setpoints_file])
+            output.check(offered, [Path(network), *options.input_files(), setpoints_file])
         faults.raise_any()
         with session.doing("Solving the power flow") as client:
             return client.evaluate(

@@ -12,7 +12,7 @@ from varsmith.cli.commands.evaluate import SetpointsOption
 from varsmith.cli.errors import ExitCode
 from varsmith.cli.files import check_outputs, read_network
 from varsmith.cli.messages import to_json
-from varsmith.cli.outputs import Answer, File, OutputOptions, withhold, write
+from varsmith.cli.outputs import Answer, File, OutputOptions, say_not_written, write
 from varsmith.cli.problem import ControlOptions, NetworkArgument
 from varsmith.cli.session import ServerOptions, open_session
 from varsmith.cli.setpoints import read_setpoints
@@ -28,7 +28,7 @@ def inspect(
     """Show how a network is read: its size, its controls and branches by id, and what was assumed."""
     with open_session(server) as session:
         source, asked = read_network(network), problem.read()
-        output.check(sheets.NETWORK, [Path(network), problem.problem_file])
+        output.check(sheets.NETWORK, [Path(network), *problem.input_files()])
         with session.doing("Reading the network") as client:
             imported, evaluated = client.import_network(source), client.evaluate(source, problem=asked)
     document, as_json = describe_network(imported, evaluated), partial(_as_json, imported, evaluated)
@@ -52,19 +52,19 @@ def convert(
     with open_session(server) as session:
         writer = CaseWriter(session, read_network(network), problem.read(), target)
         setpoints = read_setpoints(setpoints_file) if setpoints_file else []
-        check_outputs([target], filter(None, [Path(network), problem.problem_file, setpoints_file]))
+        check_outputs([target], filter(None, [Path(network), *problem.input_files(), setpoints_file]))
         with session.doing("Reading the network") as client:
             state = client.evaluate(writer.source, problem=writer.problem, setpoints=setpoints).assessment
         for notice in client.import_network(writer.source).notices:
             terminal.say(notice.message, Tone.WARNING)
-        unfit = bool(setpoints) and (not state.converged or bool(state.violations))
-        if unfit:
+        infeasible = bool(setpoints) and (not state.converged or bool(state.violations))
+        if infeasible:
             cause = violation_phrase(state.violations) or "the power flow does not converge"
             terminal.say(f"These settings are not feasible; {cause}.", Tone.BAD)
-        if unfit and not write_infeasible:
-            withhold(target)
+        if infeasible and not write_infeasible:
+            say_not_written(target)
         else:
             content = writer.content(setpoints)
             if not write(File(target, lambda: content)):
                 return ExitCode.FAILURE
-    return ExitCode.NOT_FEASIBLE if unfit else ExitCode.DONE
+    return ExitCode.NOT_FEASIBLE if infeasible else ExitCode.DONE

@@ -1,4 +1,4 @@
-"""The commands that run a job: solve, pareto and study."""
+"""The commands that run a job: advise, solve, pareto and study."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,13 +9,16 @@ from varsmith.cli import parameters
 from varsmith.cli.cases import CaseWriter, WriteInfeasibleOption
 from varsmith.cli.errors import BadInputError, ExitCode, Faults, choices
 from varsmith.cli.files import read_network
-from varsmith.cli.flags import comma_separated, output_flag, problem_flag, search_flag, service_flag, whole
+from varsmith.cli.flags import comma_separated, output_flag, preset_flag, problem_flag, search_flag, service_flag, whole
 from varsmith.cli.messages import to_json
 from varsmith.cli.outputs import SHEETS, File, OutputOptions, job_answer, print_json
-from varsmith.cli.problem import OBJECTIVES, NetworkArgument, ObjectiveOption, ProblemOptions
+from varsmith.cli.problem import NetworkArgument, ObjectiveOption, ProblemOptions
+from varsmith.cli.running import Command
 from varsmith.cli.session import ServerOptions, Session, open_session
+from varsmith.client.jobs import OBJECTIVES
 from varsmith.client.local import cores
 from varsmith.v1.job_pb2 import JobSpec, ParetoSpec
+from varsmith.v1.problem_pb2 import PRESET_OPERATIONS, PRESET_UNSPECIFIED, Preset
 
 _PAPERS = "afp,isfl,hfpchs,eabc,akha"
 
@@ -58,7 +61,7 @@ class JobOptions:
 
 @dataclass(frozen=True)
 class _Request:
-    """What the three commands share."""
+    """What these commands share."""
 
     kind: str  # a field of JobResult
     network: str
@@ -95,7 +98,7 @@ class _Request:
             else:
                 spec.algorithm.CopyFrom(chosen[0])
         with faults.gathered():
-            self.output.check(SHEETS[self.kind], [Path(self.network), self.problem.problem_file], case)
+            self.output.check(SHEETS[self.kind], [Path(self.network), *self.problem.input_files()], case)
         if job.detach and not self.server.server:
             faults.add("--detach", "needs --server, since a private service ends with this command")
         if job.detach and (case or self.output.csv or self.output.report):
@@ -115,52 +118,85 @@ class _Request:
             return ExitCode.DONE
         writers = [CaseWriter(session, spec.network, spec.problem, case)] if case else []
         for writer in writers:
-            writer.rehearse()
+            writer.check_writable()
         result = session.run(spec, self.job.request_id)
         files = [File(writer.path, partial(writer.content, result.dispatch), is_advice=True) for writer in writers]
         return self.output.deliver(job_answer(result), *files, write_infeasible=write_infeasible)
 
 
-def solve(
-    network: NetworkArgument,
-    *,
-    objective: ObjectiveOption = None,
-    problem: ProblemOptions,
-    algorithm: AlgorithmOption = "auto",
-    job: JobOptions,
+@dataclass(frozen=True)
+class DispatchOptions:
+    """What `solve` and `advise` add to a job."""
+
+    stages: Annotated[bool | None, preset_flag("--stages/--no-stages", "Give the answer as safe stages. Off; on.")] = (
+        None
+    )
     bound: Annotated[
-        bool | None, search_flag("--bound/--no-bound", "Add a lower bound on loss, and the gap. On with --report.")
-    ] = None,
+        bool | None,
+        search_flag("--bound/--no-bound", "Add a lower bound on loss, and the gap. In solve, on with --report."),
+    ] = None
     switching_order: Annotated[
         bool | None,
-        search_flag("--switching-order/--no-order", "Put the moves in a safe order. On with --report."),
-    ] = None,
-    move_curve: Annotated[bool, search_flag("--move-curve", "Add the least loss for each number of moves.")] = False,
+        search_flag("--switching-order/--no-order", "Order the moves one by one. Without stages, on with --report."),
+    ] = None
+    move_curve: Annotated[bool, search_flag("--move-curve", "Add the least loss for each number of moves.")] = False
     write_case: Annotated[
         Path | None, output_flag("--write-case FILE", "Write the network with the answer applied.")
-    ] = None,
-    write_infeasible: WriteInfeasibleOption = False,
-    output: OutputOptions,
-    server: ServerOptions,
-) -> ExitCode:
-    """Find the settings that cut losses and keep every limit."""
-    request = _Request("dispatch", network, problem, job, output, server)
-    bounded = bool(output.report) if bound is None else bound
-    with open_session(server, request.workers((job.runs or 1) + bounded)) as session:
-        spec = request.spec(session, [algorithm], objective, write_case)
-        tables, weights = [name for name, _ in output.tables(SHEETS["dispatch"])], spec.problem.objective
+    ] = None
+    write_infeasible: WriteInfeasibleOption = False
+
+    def add_to(self, spec: JobSpec, output: OutputOptions) -> None:
+        """What the flags ask for, and what the report and the tables need."""
+        problem, tables = spec.problem, [name for name, _ in output.tables(SHEETS["dispatch"])]
+        if self.stages is not None or "stages" in tables:
+            problem.stages = self.stages is not False
+        is_textbook = problem.preset != PRESET_OPERATIONS
+        has_stages = problem.stages if problem.HasField("stages") else not is_textbook
         # The gap of an answer that was not after the least loss would mislead.
-        spec.bound = bounded and (bool(bound) or not (weights.deviation or weights.stability))
-        spec.switching_order = bool(output.report or "order" in tables) if switching_order is None else switching_order
-        spec.move_curve = move_curve or "curve" in tables
-        return request.run(session, spec, write_case, write_infeasible)
+        least_loss = is_textbook and all(field.name == "loss" for field, _ in problem.objective.ListFields())
+        spec.bound = bool(output.report and least_loss) if self.bound is None else self.bound
+        wants_order = "order" in tables or bool(output.report and is_textbook and not has_stages)
+        spec.switching_order = wants_order if self.switching_order is None else self.switching_order
+        spec.move_curve = self.move_curve or "curve" in tables
+
+
+def _dispatch_command(name: str, preset: Preset, summary: str) -> Command:
+    """`solve` and `advise` differ in their preset alone."""
+
+    def command(
+        network: NetworkArgument,
+        *,
+        objective: ObjectiveOption = None,
+        problem: ProblemOptions,
+        algorithm: AlgorithmOption = "auto",
+        job: JobOptions,
+        dispatch: DispatchOptions,
+        output: OutputOptions,
+        server: ServerOptions,
+    ) -> ExitCode:
+        request = _Request("dispatch", network, problem, job, output, server)
+        is_advice = preset == PRESET_OPERATIONS
+        may_bound = bool(output.report) and not is_advice if dispatch.bound is None else dispatch.bound
+        tasks = max((job.runs or 1) + may_bound, problem.screening_workers(network, all_by_default=is_advice))
+        with open_session(server, request.workers(tasks)) as session:
+            spec = request.spec(session, [algorithm], objective, dispatch.write_case)
+            spec.problem.preset = spec.problem.preset or preset
+            dispatch.add_to(spec, output)
+            return request.run(session, spec, dispatch.write_case, dispatch.write_infeasible)
+
+    command.__name__, command.__doc__ = name, summary
+    return command
+
+
+advise = _dispatch_command("advise", PRESET_OPERATIONS, "Say what to do now: a few moves that hold on the real grid.")
+solve = _dispatch_command("solve", PRESET_UNSPECIFIED, "Find the settings that cut losses most and keep every limit.")
 
 
 def pareto(
     network: NetworkArgument,
     *,
     objectives: Annotated[
-        str, problem_flag("--objectives NAME,NAME", "Two of loss, deviation and stability.")
+        str, problem_flag("--objectives NAME,NAME", f"Two of {', '.join(OBJECTIVES)}.")
     ] = "loss,deviation",
     problem: ProblemOptions,
     algorithm: AlgorithmOption = "auto",
@@ -170,7 +206,7 @@ def pareto(
     server: ServerOptions,
 ) -> ExitCode:
     """Trace the trade-off between two objectives."""
-    names = comma_separated([objectives.lower()])
+    names = comma_separated([objectives.lower().replace("-", "_")])
     if unknown := [name for name in names if name not in OBJECTIVES]:
         raise BadInputError(
             *(f"--objectives: {name!r} is no objective; {choices(name, OBJECTIVES)}" for name in unknown)
