@@ -57,7 +57,6 @@ class LocalService:
         require_servers("A local service")
         self._scratch = Path(tempfile.mkdtemp(prefix="varsmith-"))
         self._resources.callback(shutil.rmtree, self._scratch, ignore_errors=True)
-        log = None if self._show_logs else self._resources.enter_context((self._scratch / "log").open("ab"))
         self.address = self.address or reserve_address(self._resources)
         addresses = [reserve_address(self._resources) for _ in range(self._count)]
         # Secrets go by the environment, which other users cannot read as they can a command line.
@@ -65,13 +64,22 @@ class LocalService:
         shared |= {"VARSMITH_WORKER_TOKEN": secrets.token_urlsafe(32), "VARSMITH_METRICS_LISTEN": "off"}
         for address in addresses:
             environment = shared | self._worker_environment
-            self._servers.append(ServerProcess("varsmith.worker", ["--listen", address], environment, log))
+            self._launch("varsmith.worker", ["--listen", address], environment)
         own = {"VARSMITH_DATABASE": self._database or f"sqlite:///{self._scratch / 'jobs.sqlite'}"}
         own |= {"VARSMITH_TOKENS": f"local:{self.token}"} if self.token else {}
         arguments = ["--listen", self.address, "--worker-addresses", ",".join(addresses)]
         arguments += ["--scratch", str(self._scratch)]
         own |= self._coordinator_environment
-        self._servers.append(ServerProcess("varsmith.coordinator", arguments, shared | own, log))
+        self._launch("varsmith.coordinator", arguments, shared | own)
+
+    def _launch(self, module: str, arguments: list[str], environment: Mapping[str, str]) -> None:
+        path = self._log_file(len(self._servers))
+        log = None if self._show_logs else self._resources.enter_context(path.open("ab"))
+        self._servers.append(ServerProcess(module, arguments, environment, log))
+
+    def _log_file(self, index: int) -> Path:
+        """Each server has its own, so that its last lines say why it failed."""
+        return self._scratch / f"{index}.log"
 
     def client(self) -> Client:
         return Client(self.address, token=self.token)
@@ -125,7 +133,8 @@ class LocalService:
         is_decided = server.start_decided.is_set()
         if server.failure is None:
             return is_decided
-        log_tail = [] if self._show_logs else (self._scratch / "log").read_text(errors="replace").splitlines()[-3:]
+        log_file = self._log_file(self._servers.index(server))
+        log_tail = [] if self._show_logs else log_file.read_text(errors="replace").splitlines()[-3:]
         message = "\n".join([f"{server.module} did not start (exit status {server.failure})", *log_tail])
         code = grpc.StatusCode.INVALID_ARGUMENT if server.failure == 2 else grpc.StatusCode.UNAVAILABLE
         raise ServiceError(code, "START_FAILED", message)
