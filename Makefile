@@ -29,6 +29,10 @@ $(VENV)/.deploy-checks: pyproject.toml constraints.txt | $(VENV)/.dev
 	$(INSTALL) -e '.[deploy-checks]'
 	@touch $@
 
+$(VENV)/.browser-checks: pyproject.toml constraints.txt | $(VENV)/.dev
+	$(INSTALL) -e '.[browser-checks]'
+	@touch $@
+
 # mealpy pins an old numpy, but runs on ours.
 $(VENV)/.mealpy: | $(VENV)/.dev
 	$(INSTALL) --no-deps mealpy==3.0.3
@@ -44,7 +48,7 @@ demo: $(VENV)/.product ## Set up, then optimise the IEEE 30-bus grid through a c
 test: $(VENV)/.dev ## Set up and run the tests
 	$(BIN)/pytest -n 2 --dist loadfile -m "not infrastructure" $(ARGS)
 
-test-infrastructure: $(VENV)/.deploy-checks $(NODE_MODULES) ## Run the tests that need PostgreSQL, Prometheus or Node
+test-infrastructure: $(VENV)/.deploy-checks $(VENV)/.browser-checks $(NODE_MODULES) ## Run the tests that need PostgreSQL, Prometheus, Node or Chromium
 	$(BIN)/pytest -m infrastructure --ignore tests/install $(ARGS)
 
 check-install: $(VENV)/.dev ## Install from a wheel, from git and by the Dockerfile's steps, and run each
@@ -77,7 +81,7 @@ api-image: $(VENV)/.dev ## Record the present API as the one that lint protects
 
 constraints: ## Pin the newest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear build/newest
-	build/newest/bin/python -m pip install --quiet --no-compile '.[dev,deploy-checks]'
+	build/newest/bin/python -m pip install --quiet --no-compile '.[dev,deploy-checks,browser-checks]'
 	{ head -n 1 constraints.txt && build/newest/bin/python -m pip freeze --exclude varsmith; } > build/constraints.txt
 	mv build/constraints.txt constraints.txt
 

@@ -107,7 +107,7 @@ def test_nine_thousand_buses_make_a_small_page_with_every_move():
     assert len(page.source) < 1_000_000
     assert page.tags.count("use") < 500
     assert "1500" in page.texts
-    assert "The first 300 of 9,000 rows; --csv and --json have all." in page.texts
+    assert "The first 300 of 9,000 rows; the CSV and the JSON have all." in page.texts
 
 
 def test_an_unsafe_order_names_its_step_and_violation():

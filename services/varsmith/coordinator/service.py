@@ -74,7 +74,9 @@ class OptimizeService:
         return result.export_network
 
     async def ListAlgorithms(self, request: object, context: Any) -> api.ListAlgorithmsResponse:
-        return await self._pool.catalogue()
+        response = api.ListAlgorithmsResponse(max_message_mb=self._settings.max_message_mb)
+        response.MergeFrom(await self._pool.catalogue())
+        return response
 
     async def _submit(self, request: Request[Any]) -> store.Record:
         spec, request_id = request.message.spec, request.message.request_id

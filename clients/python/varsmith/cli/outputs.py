@@ -103,7 +103,7 @@ class OutputOptions:
     def _files(self, answer: Answer) -> Iterator[File]:
         for name, path in self.tables(answer.sheets):
             sheet = answer.sheets[name]
-            yield File(path, partial(_csv_bytes, sheet, answer.result, marked=path != _STDOUT), sheet.is_advice)
+            yield File(path, partial(csv_bytes, sheet, answer.result, marked=path != _STDOUT), sheet.is_advice)
         if self.report:
             yield File(self.report, lambda: render(answer.document).encode())
 
@@ -172,7 +172,7 @@ def _without_advice(files: Iterable[File]) -> Iterator[File]:
             yield file
 
 
-def _csv_bytes(sheet: Sheet, result: Message, *, marked: bool) -> bytes:
+def csv_bytes(sheet: Sheet, result: Message, *, marked: bool) -> bytes:
     text = sheet.write(result)
     # Without a byte-order mark, Excel reads UTF-8 as the local code page.
     return text.encode("utf-8-sig" if marked and not text.isascii() else "utf-8")

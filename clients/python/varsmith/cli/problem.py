@@ -17,7 +17,7 @@ from varsmith.v1.problem_pb2 import Problem, Security, StepRange
 _LARGE_BYTES = 200_000  # a MATPOWER case of about 1,000 buses
 
 NetworkArgument = Annotated[
-    str, typer.Argument(metavar="NETWORK", help="A grid file, or a built-in benchmark such as ieee30.")
+    str, typer.Argument(metavar="NETWORK", help="A grid file, several as a,b or a folder, or a benchmark: ieee30.")
 ]
 ObjectiveOption = Annotated[
     str | None,
@@ -53,14 +53,14 @@ class ControlOptions:
         with faults.gathered():
             if objective is not None:
                 problem.objective.CopyFrom(parse_objective(objective, "--objective"))
-        self._override(problem, faults)
+        self.override(problem, faults)
         faults.raise_any()
         return problem
 
     def input_files(self) -> list[Path | None]:
         return [self.problem_file]
 
-    def _override(self, problem: Problem, faults: Faults) -> None:
+    def override(self, problem: Problem, faults: Faults) -> None:
         _set(problem, preset=self.preset and f"PRESET_{self.preset.upper()}")
         if self.gang_taps is not None:
             problem.gang_parallel_taps, problem.separate_parallel_taps = self.gang_taps, not self.gang_taps
@@ -157,8 +157,8 @@ class ProblemOptions(ControlOptions):
                 return cores()
         return 1
 
-    def _override(self, problem: Problem, faults: Faults) -> None:
-        super()._override(problem, faults)
+    def override(self, problem: Problem, faults: Faults) -> None:
+        super().override(problem, faults)
         _set(
             problem,
             reactive_limits=self.reactive_limits and f"REACTIVE_LIMIT_MODE_{self.reactive_limits.upper()}",

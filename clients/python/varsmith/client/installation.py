@@ -7,7 +7,7 @@ import grpc
 from varsmith.client.errors import ServiceError
 
 # The modules that each extra of clients/python/pyproject.toml adds.
-_EXTRAS = {"report": ("jinja2", "matplotlib")}
+_EXTRAS = {"report": ("jinja2", "matplotlib", "pygraphviz"), "console": ("flask", "jinja2", "matplotlib", "pygraphviz")}
 
 
 def version() -> str:

@@ -7,9 +7,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from varsmith.report.words import OBJECTIVE_NAMES, counted, objective_value, printable
+from varsmith.report.words import OBJECTIVE_NAMES, counted, objective_value, short_name
 from varsmith.v1 import problem_pb2, state_pb2
-from varsmith.v1.result_pb2 import CurvePoint, MovePoint, ParetoFront, ParetoPoint, Run, StudyEntry
+from varsmith.v1.result_pb2 import CurvePoint, MovePoint, ParetoFront, ParetoPoint, Progress, Run, StudyEntry
 from varsmith.v1.state_pb2 import BusState, GeneratorState, OutageResult
 
 if TYPE_CHECKING:
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 _MOST_LABELS = 40
 # Beyond this many marks, a layer is one embedded picture instead of so many shapes.
 _MOST_SHAPES = 400
-_LONGEST_LABEL = 18
 # Okabe and Ito's colours, which stay distinct to the colour-blind.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
 _AFTER, _BROKEN, _BEFORE, _BAND = _COLOURS[0], _COLOURS[1], "#9aa3ad", "#e1f0e8"
@@ -53,7 +52,7 @@ def voltage_profile(buses: Sequence[BusState], before: Mapping[str, float], axes
     if many:
         _label_levels(axes, buses)
     else:
-        _label_x_axis(axes, list(map(_label, buses)), "Bus")
+        _label_x_axis(axes, [short_name(bus.id, bus.name) for bus in buses], "Bus")
 
 
 def _label_levels(axes: Axes, buses: Sequence[BusState]) -> None:
@@ -94,7 +93,7 @@ def reactive_reserves(generators: Sequence[GeneratorState], before: Mapping[str,
     )
     axes.set_ylabel("Output, % of the range")
     axes.set_yticks([-25, 0, 25, 50, 75, 100, 125], ["≤ −25", "0", "25", "50", "75", "100", "≥ 125"])
-    _label_x_axis(axes, list(map(_label, generators)), "Generator", "output")
+    _label_x_axis(axes, [short_name(each.id, each.name) for each in generators], "Generator", "output")
 
 
 def contingency_voltages(outages: Sequence[OutageResult], before: Mapping[str, OutageResult], axes: Axes) -> None:
@@ -115,7 +114,7 @@ def contingency_voltages(outages: Sequence[OutageResult], before: Mapping[str, O
         lowest = [outages[k].min_vm_pu for k in broken]
         axes.plot(broken, lowest, color=_BROKEN, label="A limit is broken", **_dots(len(outages), least=5, marker="s"))
     axes.set_ylabel("After the contingency, p.u.")
-    _label_x_axis(axes, [outage.id for outage in outages], "Contingency", "lowest voltage")
+    _label_x_axis(axes, [short_name(outage.id) for outage in outages], "Contingency", "lowest voltage")
 
 
 def move_curve(points: Sequence[MovePoint], axes: Axes) -> None:
@@ -134,6 +133,22 @@ def run_convergence(runs: Sequence[Run], best_seed: int, axes: Axes) -> None:
         style = {"color": _AFTER, "label": f"Seed {run.seed}"} if run.seed == best_seed else {"color": _BEFORE}
         _staircase(axes, run.curve, run.evaluations, **style)
     axes.set(xlabel="Evaluations", ylabel="Best feasible objective")
+    axes.locator_params(axis="x", integer=True)
+
+
+def live_losses(runs: Sequence[Sequence[Progress]], axes: Axes) -> None:
+    """The loss of each run's best settings so far, dotted while they are not feasible."""
+    algorithms = list(dict.fromkeys(run[0].algorithm for run in runs))
+    styles = dict(zip(algorithms, itertools.cycle(itertools.product("os^", _COLOURS))))
+    for run in runs:
+        (marker, colour), solved = styles[run[0].algorithm], [each for each in run if each.best.converged]
+        x, losses = [each.evaluations for each in solved], [each.best.loss_mw for each in solved]
+        feasible = [each.best.loss_mw if each.best.feasible else math.nan for each in solved]
+        label = algorithms.pop(0) if algorithms[:1] == [run[0].algorithm] else None
+        axes.plot(x, losses, color=colour, linestyle=":", marker=marker, markevery=[-1] if x else None, markersize=4)
+        axes.plot(x, feasible, color=colour, marker=marker, markevery=[-1] if x else None, markersize=4, label=label)
+    axes.set(xlabel="Evaluations (dotted: not yet feasible)", ylabel="Loss of the best settings, MW")
+    axes.set_xlim(0, max(each.max_evaluations or 1.1 * each.evaluations + 1 for run in runs for each in run))
     axes.locator_params(axis="x", integer=True)
 
 
@@ -191,19 +206,10 @@ def _dots(count: int, least: float = 1.5, marker: str = "o") -> dict[str, Any]:
     return {"linestyle": "none", "marker": marker, "markersize": size, "mew": 0, "rasterized": count > _MOST_SHAPES}
 
 
-def _label(element: BusState | GeneratorState) -> str:
-    """A long id is a UUID, which tells nobody anything."""
-    return element.name if element.name and len(element.id) > _LONGEST_LABEL else element.id
-
-
-def _label_x_axis(axes: Axes, ids: Sequence[str], noun: str, order: str = "") -> None:
-    if len(ids) > _MOST_LABELS:
-        axes.set_xlabel(f"{counted(len(ids), noun.lower())}, by {order}")
+def _label_x_axis(axes: Axes, labels: Sequence[str], noun: str, order: str = "") -> None:
+    if len(labels) > _MOST_LABELS:
+        axes.set_xlabel(f"{counted(len(labels), noun.lower())}, by {order}")
         return
-    half = _LONGEST_LABEL // 2
-    labels = [
-        name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}" for name in map(printable, ids)
-    ]
     crowded = len(labels) * (max(map(len, labels)) + 1) > 125
     if crowded and (figure := axes.get_figure(root=True)):
         figure.set_figheight(figure.get_figheight() + 0.07 * max(map(len, labels)))  # inches for the upright labels

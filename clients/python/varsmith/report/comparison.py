@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from varsmith.report import charts, state
+from varsmith.report import charts, diagram, state
 from varsmith.report.dispatch import outcome_text
 from varsmith.report.document import Document, Figure, Section, Tone, table
 from varsmith.report.words import OBJECTIVE_NAMES, counted, megawatts, objective_value, optional
@@ -24,7 +24,7 @@ def describe_study(study: Study) -> Document:
         + (f" {partly:,} of those left a contingency insecure." if partly else ""),
         Tone.GOOD if feasible - partly == total else Tone.WARNING if feasible else Tone.BAD,
         list(_study_figures(study)),
-        [*_study_sections(study), *state.notices(study.notices)],
+        [*_study_sections(study), *diagram.section(study.topology), *state.notices(study.notices)],
         f"{counted(len(study.entries), 'algorithm')}, {counted(runs, 'seed')}, "
         f"{study.max_evaluations:,} evaluations a run, {study.elapsed_seconds:.1f} s.",
         state.warnings(study.notices),
@@ -109,7 +109,7 @@ def describe_front(front: ParetoFront) -> Document:
         f"{first} against {second.lower()} on {front.network}",
         verdict,
         tone,
-        sections=[*sections, *state.notices(front.notices)],
+        sections=[*sections, *diagram.section(front.topology), *state.notices(front.notices)],
         footer=f"{counted(front.evaluations, 'evaluation')}, {front.elapsed_seconds:.1f} s.",
         warnings=state.warnings(front.notices),
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from varsmith.client.calls import is_advice
-from varsmith.report import charts, contingencies, moves, state
+from varsmith.report import charts, contingencies, diagram, moves, state
 from varsmith.report.document import Document, Figure, Section, Tone, table
 from varsmith.report.words import control_unit, counted, kilovolts, limit_words, listed, megawatts, optional, word
 from varsmith.v1 import problem_pb2, result_pb2, state_pb2
@@ -31,7 +31,10 @@ def describe_dispatch(dispatch: Dispatch) -> Document:
         f"{'Advice' if _is_for_operations(dispatch) else 'Reactive power dispatch'} for {dispatch.network}",
         *_verdict(dispatch),
         figures=list(_figures(dispatch)) if solved else (),
-        sections=[*(_sections(dispatch) if solved else ()), *state.notices(dispatch.notices)],
+        sections=[
+            *(_sections(dispatch) if solved else diagram.section(dispatch.topology)),
+            *state.notices(dispatch.notices),
+        ],
         footer=footer + (" The figures are those of a second, independent power flow." if solved else ""),
         warnings=state.warnings(dispatch.notices),
     )
@@ -102,13 +105,16 @@ def _loss(dispatch: Dispatch) -> Figure:
 
 def _sections(dispatch: Dispatch) -> Iterator[Section]:
     before, after = dispatch.before if dispatch.before.converged else None, dispatch.after
+    network = diagram.section(dispatch.topology, *diagram.dispatch_panels(dispatch))
     if is_advice(dispatch):
         yield from moves.sections(dispatch)
+        yield from network
         yield from state.broken_limits(after, before, "Limits that stay broken")
         yield from _remedies(dispatch)
         yield from _limiting(dispatch)
     else:
         yield from state.broken_limits(after, before)
+        yield from network
         yield from _remedies(dispatch)
         yield moves.least_violation(dispatch)
     yield from state.headroom(after, before, page_only=not _is_for_operations(dispatch))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
+from varsmith.v1.state_pb2 import Assessment, Topology
+
 
 class Tone(Enum):
     PLAIN = "plain"
@@ -41,6 +43,40 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], *, whole: bool 
     return Table([columns[k] for k in kept], [[row[k] for k in kept] for row in rows], whole) if rows else None
 
 
+class Symbol(Enum):
+    MOVE = "moves"
+    ABOVE = "above a limit"
+    BELOW = "below a limit"
+    LIMITING = "limits the saving"
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A symbol at a bus, or halfway along a branch."""
+
+    symbol: Symbol
+    label: str
+    text: str
+    bus: str = ""
+    branch: str = ""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The network at one state, or without one at its nominal voltages."""
+
+    title: str
+    state: Assessment | None = None
+    # The most important of each symbol first.
+    marks: Sequence[Mark] = ()
+
+
+@dataclass(frozen=True)
+class Diagram:
+    topology: Topology
+    panels: Sequence[Panel]
+
+
 @dataclass(frozen=True)
 class Section:
     title: str
@@ -53,6 +89,7 @@ class Section:
     page_only: bool = False
     # Its first few rows say enough in a terminal.
     brief: bool = False
+    diagram: Diagram | None = None
 
 
 @dataclass(frozen=True)

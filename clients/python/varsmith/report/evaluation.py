@@ -3,13 +3,18 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from varsmith.report import contingencies, state
+from varsmith.report import contingencies, diagram, state
 from varsmith.report.document import Document, Figure, Section, Tone, table
 from varsmith.report.moves import control_names
 from varsmith.report.words import control_unit, control_value, counted, kilovolts, listed, megawatts, optional, word
+from varsmith.v1 import network_pb2
 from varsmith.v1.optimize_service_pb2 import EvaluateResponse, ImportNetworkResponse
 from varsmith.v1.result_pb2 import ControlSetting
-from varsmith.v1.state_pb2 import Assessment
+
+_NO_STORED_SOLUTION = {
+    network_pb2.STORED_STATE_ABSENT: "The file holds no stored solution to check that against.",
+    network_pb2.STORED_STATE_STALE: "The file's voltages are no solution of its own data, so they check nothing.",
+}
 
 
 def describe_power_flow(name: str, evaluated: EvaluateResponse) -> Document:
@@ -31,7 +36,7 @@ def describe_power_flow(name: str, evaluated: EvaluateResponse) -> Document:
         yield from state.broken_limits(solved)
         yield from contingencies.sections(solved)
 
-    return _document(f"Power flow of {name}", solved, sections(), lead="Converged. ")
+    return _document(f"Power flow of {name}", evaluated, sections(), lead="Converged. ")
 
 
 def describe_modes(name: str, evaluated: EvaluateResponse) -> Document:
@@ -55,7 +60,7 @@ def describe_modes(name: str, evaluated: EvaluateResponse) -> Document:
             yield Section("The weakest mode after each contingency", table=after)
         yield from contingencies.sections(solved)
 
-    return _document(f"Modal analysis of {name}", solved, sections(), lead="Converged. ")
+    return _document(f"Modal analysis of {name}", evaluated, sections(), lead="Converged. ")
 
 
 def describe_check(name: str, evaluated: EvaluateResponse) -> Document:
@@ -70,13 +75,16 @@ def describe_check(name: str, evaluated: EvaluateResponse) -> Document:
         yield from state.headroom(solved)
         yield from contingencies.sections(solved)
 
-    return _document(f"Proposed settings for {name}", solved, sections())
+    return _document(f"Proposed settings for {name}", evaluated, sections())
 
 
-def _document(title: str, solved: Assessment, sections: Iterable[Section], lead: str = "") -> Document:
+def _document(title: str, evaluated: EvaluateResponse, sections: Iterable[Section], lead: str = "") -> Document:
+    solved, network = evaluated.assessment, _diagram(evaluated)
     notices, warnings = list(state.notices(solved.notices)), state.warnings(solved.notices)
     if not solved.converged:
-        return Document(title, "The power flow does not converge.", Tone.BAD, sections=notices, warnings=warnings)
+        return Document(
+            title, "The power flow does not converge.", Tone.BAD, sections=[*network, *notices], warnings=warnings
+        )
     figures = [
         Figure("Loss", f"{megawatts(solved.loss_mw)} MW"),
         Figure("Voltage deviation", f"{solved.deviation_pu:,.4f} p.u."),
@@ -85,7 +93,13 @@ def _document(title: str, solved: Assessment, sections: Iterable[Section], lead:
         figures.append(Figure("Smallest eigenvalue", f"{solved.min_eigenvalue:.4f}"))
     figures += state.further_objectives(solved)
     verdict, tone = state.limits_verdict(solved)
-    return Document(title, lead + verdict, tone, figures, [*sections, *notices], warnings=warnings)
+    return Document(title, lead + verdict, tone, figures, [*network, *sections, *notices], warnings=warnings)
+
+
+def _diagram(evaluated: EvaluateResponse) -> Iterator[Section]:
+    return diagram.section(
+        evaluated.topology, diagram.state_panel("Voltages", evaluated.assessment, evaluated.controls)
+    )
 
 
 def _controls(title: str, controls: Iterable[ControlSetting], *, proposed: bool = False) -> Section:
@@ -124,6 +138,7 @@ def describe_network(imported: ImportNetworkResponse, evaluated: EvaluateRespons
         for branch in network.branches
     )
     sections = [
+        *_diagram(evaluated),
         _controls("Controls", evaluated.controls),
         Section("Branches", table=table(("Branch", "Name", "From", "To", "Trips as", "Service"), branches)),
         *state.notices([*imported.notices, *solved.notices]),
@@ -132,6 +147,15 @@ def describe_network(imported: ImportNetworkResponse, evaluated: EvaluateRespons
     flow = f"converges, with a loss of {megawatts(solved.loss_mw)} MW" if solved.converged else "does not converge"
     tone = Tone.PLAIN if solved.converged else Tone.WARNING
     warnings = state.warnings([*imported.notices, *solved.notices])
-    return Document(
-        f"Network {network.name}", f"{origin} Its power flow {flow}.", tone, figures, sections, network.source, warnings
-    )
+    verdict = f"{origin} Its power flow {flow}. {_stored_solution(imported.stored_solution)}".strip()
+    return Document(f"Network {network.name}", verdict, tone, figures, sections, network.source, warnings)
+
+
+def _stored_solution(stored: network_pb2.StoredSolution) -> str:
+    if stored.state != network_pb2.STORED_STATE_SOLVED:
+        return _NO_STORED_SOLUTION.get(stored.state, "")
+    balanced = f"{stored.checked_buses - len(stored.mismatches):,} of {counted(stored.checked_buses, 'bus')}"
+    if not stored.HasField("max_vm_difference_pu"):
+        return f"The file's stored solution balances {balanced}."
+    reproduced = f"its voltages are reproduced to {stored.max_vm_difference_pu:.1e} p.u."
+    return f"The file's stored solution balances {balanced}, and {reproduced}"

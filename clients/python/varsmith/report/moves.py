@@ -112,7 +112,7 @@ def _stages(dispatch: Dispatch) -> Section:
             [megawatts(stage.loss_mw), f"{stage.min_vm_pu:.3f} to {stage.max_vm_pu:.3f}"] if is_solved else ["", ""]
         )
         first, *others = (_move_cells(move, controls[move.id]) for move in stage.moves)
-        yield [str(number), stage_action(stage), *first, *result, _harm(stage)]
+        yield [str(number), _action(stage), *first, *result, _harm(stage)]
         yield from (["", "", *cells, "", "", ""] for cells in others)
 
     unsafe = [f"stage {number} ({_harm(stage)})" for number, stage in stages if _harm(stage)]
@@ -124,7 +124,21 @@ def _stages(dispatch: Dispatch) -> Section:
     return Section("What to do, in order", notes, found, tone=Tone.PLAIN if dispatch.stages.safe else Tone.WARNING)
 
 
-def stage_action(stage: Stage) -> str:
+def stage_summary(stage: Stage) -> str:
+    if not stage.HasField("loss_mw"):
+        return "Unsafe: the power flow diverges after this stage."
+    voltages = f"voltages lie from {stage.min_vm_pu:.3f} to {stage.max_vm_pu:.3f} p.u."
+    summary = f"{_action(stage).capitalize()}. Then the loss is {megawatts(stage.loss_mw)} MW, and {voltages}"
+    return summary + (f" Unsafe: {_harm(stage)}." if stage.violations else "")
+
+
+def stage_table(dispatch: Dispatch, stage: Stage) -> Table | None:
+    controls = {control.id: control for control in dispatch.controls}
+    rows = (_move_cells(move, controls[move.id]) for move in stage.moves)
+    return table((*_CONTROL_COLUMNS, *_CHANGE_COLUMNS), rows, whole=True)
+
+
+def _action(stage: Stage) -> str:
     move = stage.moves[0]
     if move.kind in (CONTROL_KIND_TAP, CONTROL_KIND_SHUNT):
         return "step"

@@ -1,10 +1,11 @@
 """A document as one HTML page, which runs no script and loads nothing."""
 
 import io
+import threading
 import warnings
 from collections.abc import Callable
-from importlib.resources import files
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from varsmith.client.installation import require_extra
 from varsmith.report.comparison import describe_front, describe_study
@@ -13,7 +14,11 @@ from varsmith.report.document import Document
 from varsmith.report.words import printable
 from varsmith.v1.result_pb2 import Dispatch, JobResult, ParetoFront, Study
 
+if TYPE_CHECKING:
+    import jinja2
+
 _MOST_ROWS = 300
+_MATPLOTLIB = threading.Lock()  # its style is global
 _CHART_STYLE = {
     # Text stays text, and a name between dollar signs is no formula.
     "svg.fonttype": "none",
@@ -44,18 +49,27 @@ def html_report(result: JobResult | Dispatch | Study | ParetoFront) -> str:
 
 def render(document: Document) -> str:
     require_extra("report", "A report")
+    return templates().get_template("page.html").render(document=document)
+
+
+@cache
+def templates() -> "jinja2.Environment":
+    """The report's templates, on which the console builds its own."""
     import jinja2
     from markupsafe import Markup
 
+    from varsmith.report.drawing import Drawing
+
     environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
-    return template.render(document=document, most_rows=_MOST_ROWS, svg=lambda *chart: Markup(_svg(*chart)))
+    environment.globals |= {"most_rows": _MOST_ROWS, "svg": lambda *chart: Markup(_svg(*chart)), "draw": Drawing}
+    return environment
 
 
 def _svg(draw: Callable[[Any], None], title: str) -> str:
@@ -63,7 +77,8 @@ def _svg(draw: Callable[[Any], None], title: str) -> str:
     from matplotlib.figure import Figure
 
     # The salt keeps the ids of one chart apart from another's, and the same from run to run.
-    with matplotlib.style.context(["default", _CHART_STYLE | {"svg.hashsalt": title}]), warnings.catch_warnings():
+    style = matplotlib.style.context(["default", _CHART_STYLE | {"svg.hashsalt": title}])
+    with _MATPLOTLIB, style, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
         figure = Figure(figsize=(10.5, 3.3), layout="constrained")
         axes = figure.add_subplot()

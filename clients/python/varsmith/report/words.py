@@ -11,6 +11,8 @@ from varsmith.v1 import problem_pb2, state_pb2
 # Control characters, line separators, marks that reverse the text's direction, and what XML forbids.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
+_LONGEST_LABEL = 18
+
 # The unit of each kind, and its decimals.
 _CONTROL_UNITS = {
     problem_pb2.CONTROL_KIND_VOLTAGE: ("p.u.", 4),
@@ -72,6 +74,12 @@ def counted(count: int, noun: str) -> str:
 def listed(names: Iterable[str], most: int = 6) -> str:
     names = list(names)
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def short_name(element_id: str, name: str = "") -> str:
+    """For a label. A long id is a UUID, which tells nobody anything, so the name takes its place."""
+    text, half = printable(name if name and len(element_id) > _LONGEST_LABEL else element_id), _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
 
 
 def megawatts(value: float) -> str:

@@ -175,12 +175,14 @@ class ListAlgorithmsRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class ListAlgorithmsResponse(_message.Message):
-    __slots__ = ("algorithms", "benchmarks")
+    __slots__ = ("algorithms", "benchmarks", "max_message_mb")
     ALGORITHMS_FIELD_NUMBER: _ClassVar[int]
     BENCHMARKS_FIELD_NUMBER: _ClassVar[int]
+    MAX_MESSAGE_MB_FIELD_NUMBER: _ClassVar[int]
     algorithms: _containers.RepeatedCompositeFieldContainer[_algorithm_pb2.AlgorithmInfo]
     benchmarks: _containers.RepeatedCompositeFieldContainer[BenchmarkInfo]
-    def __init__(self, algorithms: _Optional[_Iterable[_Union[_algorithm_pb2.AlgorithmInfo, _Mapping]]] = ..., benchmarks: _Optional[_Iterable[_Union[BenchmarkInfo, _Mapping]]] = ...) -> None: ...
+    max_message_mb: int
+    def __init__(self, algorithms: _Optional[_Iterable[_Union[_algorithm_pb2.AlgorithmInfo, _Mapping]]] = ..., benchmarks: _Optional[_Iterable[_Union[BenchmarkInfo, _Mapping]]] = ..., max_message_mb: _Optional[int] = ...) -> None: ...
 
 class BenchmarkInfo(_message.Message):
     __slots__ = ("name", "description", "source")

@@ -14,6 +14,7 @@ from varsmith.cli.outputs import SHEETS, JsonOption, OutputOptions, job_answer, 
 from varsmith.cli.session import ServerOptions, remote_session
 from varsmith.client import Client, ServiceError
 from varsmith.report.document import Section, table
+from varsmith.report.jobs import JOB_COLUMNS, job_cells
 from varsmith.report.words import enum_words, word
 from varsmith.v1 import job_pb2
 from varsmith.v1.job_pb2 import Job, JobState
@@ -105,11 +106,4 @@ def _check(output: OutputOptions, job: Job) -> None:
 
 
 def _section(title: str, jobs: list[Job]) -> Section:
-    def row(job: Job) -> list[str]:
-        created = job.create_time.ToDatetime()
-        took = f"{(job.end_time.ToDatetime() - created).total_seconds():,.1f}" if job.HasField("end_time") else ""
-        words = (word(job, field) for field in ("state", "kind", "priority"))
-        return [job.id, *words, job.network, f"{created:%Y-%m-%d %H:%M:%S}", took, job.label]
-
-    columns = ("Id", "State", "Kind", "Priority", "Network", "Created, UTC", ">Seconds", "Label")
-    return Section(title, () if jobs else ["None."], table(columns, map(row, jobs)))
+    return Section(title, () if jobs else ["None."], table(JOB_COLUMNS, map(job_cells, jobs)))

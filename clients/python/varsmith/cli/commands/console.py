@@ -1,0 +1,66 @@
+"""The command that serves the console."""
+
+import ipaddress
+import logging
+import secrets
+import socket
+import tempfile
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from varsmith.cli import terminal
+from varsmith.cli.errors import BadInputError, ExitCode
+from varsmith.cli.flags import flag, service_flag, whole
+from varsmith.cli.session import ServerOptions, open_session
+from varsmith.client.installation import require_extra
+from varsmith.client.local import cores
+
+
+def console(
+    *,
+    listen: Annotated[str, flag("--listen HOST:PORT", "A loopback address; port 0 takes a free one.")] = "127.0.0.1:0",
+    no_browser: Annotated[bool, flag("--no-browser", "Print the URL, and open no browser.")] = False,
+    workers: Annotated[int | None, service_flag("--workers N", "Workers of the private service: one a core.")] = None,
+    server: ServerOptions,
+) -> ExitCode:
+    """Run jobs, and see the grid, the progress and the advice in a browser."""
+    require_extra("console", "varsmith console")
+    import webbrowser
+
+    from werkzeug.serving import make_server
+
+    from varsmith.cli.console.app import create_app
+
+    with (
+        _loopback_socket(listen) as listener,
+        open_session(server, cores() if workers is None else whole(workers, "--workers", 1)) as session,
+        tempfile.TemporaryDirectory(prefix="varsmith-console-") as folder,
+    ):
+        token, (host, port) = secrets.token_urlsafe(24), listener.getsockname()[:2]
+        app = create_app(session.client, token, Path(folder), server.server or "a private service")
+        logging.getLogger("werkzeug").setLevel(logging.ERROR)  # each request's line would show the token
+        web = make_server(host, port, app, threaded=True, fd=listener.fileno())
+        url = f"http://{f'[{host}]' if ':' in host else host}:{port}/{token}/"
+        print(url, flush=True)
+        terminal.say("Ctrl-C ends the console" + ("." if server.server else ", its private service and its jobs."))
+        if not no_browser:
+            threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()  # a text browser would block
+        web.serve_forever()  # until a signal interrupts it
+    return ExitCode.DONE
+
+
+def _loopback_socket(listen: str) -> socket.socket:
+    host, _, port = listen.rpartition(":")
+    address = None
+    with suppress(ValueError):
+        address = ipaddress.ip_address("127.0.0.1" if host == "localhost" else host.strip("[]"))
+    if not (address and address.is_loopback and port.isdecimal() and int(port) < 65536):
+        cure = "from another machine, reach it through an SSH tunnel"
+        raise BadInputError(f"--listen: {listen!r} is not a loopback HOST:PORT, such as 127.0.0.1:8080; {cure}")
+    try:
+        family = socket.AF_INET6 if address.version == 6 else socket.AF_INET
+        return socket.create_server((str(address), int(port)), family=family)
+    except OSError as error:
+        raise BadInputError(f"--listen: {listen} cannot be used: {error.strerror}") from None

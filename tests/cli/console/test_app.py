@@ -1,0 +1,125 @@
+"""The console's requests, without a browser."""
+
+import io
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.servers import http_get
+from varsmith.cli.console.app import create_app
+from varsmith.client import network_source
+from varsmith.v1.job_pb2 import JobSpec
+
+GRID = Path(__file__).parents[2] / "promises/released/grid.m"
+
+
+@pytest.fixture
+def app(client, tmp_path):
+    return create_app(client, "secret", tmp_path, "the tests' service")
+
+
+@pytest.fixture
+def web(app):
+    return app.test_client()
+
+
+def upload(text, name):
+    return io.BytesIO(text.encode()), name
+
+
+def finished(web, **form):
+    url = web.post("/secret/jobs", data=form).json["url"]
+    while not web.get(f"{url}/progress").json["ended"]:
+        pass
+    return url
+
+
+@pytest.mark.parametrize(
+    ("path", "headers"),
+    [
+        ("/", {}),
+        ("/secre/", {}),
+        ("/sécret/jobs", {}),
+        ("/static/form.js", {}),
+        ("/secret/", {"Host": "console.example"}),
+        ("/secret/", {"Host": "127.0.0.1.example:80"}),
+        ("/secret/jobs", {"Origin": "http://localhost:9"}),
+        ("/secret/jobs", {"Origin": "null"}),
+    ],
+)
+def test_a_wrong_token_host_or_origin_is_refused(web, path, headers):
+    for reply in (web.get(path, headers=headers), web.post(path, headers=headers)):
+        assert (reply.status_code, "secret" in reply.text) == (403, False)
+
+
+def test_its_own_origin_is_admitted_under_a_policy_that_loads_nothing_else(web):
+    for host in ("127.0.0.1:8000", "[::1]:8000", "localhost"):
+        reply = web.get("/secret/", headers={"Host": host, "Origin": f"http://{host}"})
+        assert (reply.status_code, "ieee118" in reply.text) == (200, True)
+    assert "default-src 'none'; script-src 'self'" in reply.headers["Content-Security-Policy"]
+
+
+@pytest.mark.parametrize("listen", ["0.0.0.0:0", "[::]:0", "example.org:80", "8080", "127.0.0.1:99999"])
+def test_it_listens_on_loopback_only(varsmith, listen):
+    refused = varsmith(f"console --no-browser --listen {listen}")
+    assert (refused.code, refused.out, "is not a loopback HOST:PORT" in refused.err) == (2, "", True)
+
+
+def test_the_command_prints_its_url_and_leaves_nothing_behind(service, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    command = [sys.executable, "-m", "varsmith.cli", "console", "--no-browser", "--server", service.address]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as console:
+        address, path = re.fullmatch(r"http://(127.0.0.1:\d+)(/[\w-]{32}/)\n", console.stdout.readline()).groups()
+        assert "New job" in http_get(address, path)
+        console.terminate()
+        _, log = console.communicate()
+    assert (console.returncode, path in log, list(tmp_path.iterdir())) == (0, False, [])
+
+
+def test_every_fault_of_the_form_is_named_at_once(web):
+    problem = upload('moves = {max_move = 1}\nsecurity = {contingency_files = ["list.con"]}', "rules.toml")
+    reply = web.post("/secret/jobs", data={"command": "solve", "problem": problem, "runs": "many"})
+    assert reply.status_code == 400
+    for fault, words in zip(reply.json["faults"], ("Grid:", "list.con", "max_moves?", "--runs: 'many'"), strict=True):
+        assert words in fault
+
+
+def test_a_grid_that_the_service_refuses_leaves_no_job(web, client):
+    form = {"command": "advise", "label": "refused", "grid": upload("no grid", "notes.m")}
+    reply = web.post("/secret/jobs", data=form)
+    assert (reply.status_code, "notes.m" in reply.json["faults"][0]) == (400, True)
+    assert "refused" not in [job.label for job in client.list_jobs()]
+
+
+def test_an_upload_has_the_services_limit(cluster, tmp_path):
+    with cluster.coordinator([cluster.worker()], "--max-message-mb", 1).client() as client:
+        web = create_app(client, "secret", tmp_path, "").test_client()
+        reply = web.post("/secret/jobs", data={"command": "solve", "grid": upload("x" * 2**20, "large.m")})
+        assert (reply.status_code, "limit of 1 MB" in reply.json["faults"][0]) == (413, True)
+        assert "url" in web.post("/secret/jobs", data={"command": "solve", "benchmark": "{}"}).json
+
+
+def test_a_diagnosis_offers_no_settings(web):
+    problem = upload("voltage_bands = [{min_vm_pu = 1.059}]", "narrow.toml")
+    url = finished(web, command="solve", grid=upload(GRID.read_text(), "grid.m"), problem=problem)
+    offered = re.findall(r'/downloads/([\w.]+)"', web.get(url).text)
+    assert {"report", "violations.csv"} <= set(offered)
+    for name in ("case", "setpoints.csv"):
+        assert (name in offered, web.get(f"{url}/downloads/{name}").status_code) == (False, 404)
+
+
+def test_another_callers_job_is_drawn_but_has_no_case(web, client):
+    job = next(iter(events := client.stream(JobSpec(network=network_source(GRID))))).job
+    list(events)
+    page = web.get(f"/secret/jobs/{job.id}").text
+    assert ("lacks its grid" in page, "downloads/case" in page, "downloads/setpoints.csv" in page) == (
+        True,
+        False,
+        True,
+    )
+    assert web.get(f"/secret/jobs/{job.id}/views/1").text.count("<circle") == 5
+    missing = web.get("/secret/jobs/<b>absent", headers={"Accept": "text/html"})
+    assert (missing.status_code, "<b>absent" in missing.text) == (404, False)
