@@ -79,7 +79,7 @@ def _outages(name: str) -> Iterator[Row]:
     peer = lightsim.screen_branches(problem, rows, np.where(batch.converged[:, None], batch.voltages, np.nan))
     plain, saturating, total = in_turns(
         clock(solver.solve, *every, with_voltages=True),
-        clock(Screener(problem, lost).violations, problem.present),
+        clock(Screener(problem, lost).screen, problem.present),
         peer.clock,
     )
     for how, ours in (("as the peer solves them", plain), ("with units saturating", saturating)):

@@ -36,7 +36,7 @@ class Timed:
         return self.again().seconds
 
 
-def _fastest(tries: Iterable[Timed]) -> Timed:
+def fastest(tries: Iterable[Timed]) -> Timed:
     ways = list(tries)
     times = in_turns(*(way.clock for way in ways))
     return ways[times.index(min(times))]
@@ -108,7 +108,7 @@ def _solve_each(problem: Problem, candidates: Floats, way: str) -> Timed | None:
 
 def solve_candidates(problem: Problem, candidates: Floats) -> Timed:
     """The fastest of the ways that solve every candidate."""
-    return _fastest(filter(None, (_solve_each(problem, candidates, way) for way in WAYS)))
+    return fastest(filter(None, (_solve_each(problem, candidates, way) for way in WAYS)))
 
 
 def _screen(problem: Problem, rows: list[int], way: str) -> Timed | None:
@@ -129,4 +129,4 @@ def screen_branches(problem: Problem, rows: list[int], expected: Complexes) -> T
     """The fastest of the ways that reach the expected voltages; a row of NaN is a contingency without any."""
     solved = np.isfinite(expected[:, 0])
     tries = (_screen(problem, rows, way) for way in WAYS)
-    return _fastest(timed for timed in tries if np.abs(np.abs(timed.voltages) - np.abs(expected))[solved].max() < 1e-6)
+    return fastest(timed for timed in tries if np.abs(np.abs(timed.voltages) - np.abs(expected))[solved].max() < 1e-6)

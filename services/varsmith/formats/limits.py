@@ -1,5 +1,6 @@
 """How much a file may ask of a worker. Each limit lies well above any real grid."""
 
+from varsmith.engine.contingency import events
 from varsmith.formats.files import UnreadableError
 
 MAX_BYTES = 512 * 2**20
@@ -12,7 +13,7 @@ MAX_NESTING = 32
 MAX_BUSES = 500_000
 MAX_STEPS = 10_000
 MAX_CONTINGENCY_BYTES = 128 * 2**20
-MAX_CONTINGENCIES = 200_000
+MAX_CONTINGENCIES = events.MAX_CONTINGENCIES
 # Elements that trip and buses whose load changes, in all contingencies together.
 MAX_CONTINGENCY_CHANGES = 2_000_000
 

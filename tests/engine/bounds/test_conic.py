@@ -6,7 +6,7 @@ from scipy import sparse
 from tests.engine.grids import everything, matpower_network
 from varsmith.engine.bounds import conic
 from varsmith.engine.bounds.cliques import cliques
-from varsmith.engine.contingency.islanding import BridgeFinder
+from varsmith.engine.contingency.islanding import CutFinder
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.run_control import RunControl
 
@@ -51,7 +51,10 @@ def test_a_solver_that_errs_proves_nothing_false(monkeypatch, status):
 @pytest.mark.parametrize("network", [everything(), matpower_network("case57")], ids=["everything", "case57"])
 def test_cliques_are_maximal_and_hold_every_branch_of_a_loop(network):
     grid = build_grid(network)
-    found, cuts = [set(nodes.tolist()) for nodes in cliques(grid)], BridgeFinder(grid)
+    found, cuts = (
+        [set(nodes.tolist()) for nodes in cliques(grid)],
+        CutFinder(len(grid.nodes), grid.branches.ends, grid.nodes.is_slack.nonzero()[0]),
+    )
     assert not any(a < b for a in found for b in found)
     for branch, ends in enumerate(map(set, grid.branches.ends.tolist())):
         assert len(ends) == 1 or cuts.parts([branch]) or any(ends <= nodes for nodes in found)

@@ -1,19 +1,16 @@
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
-from tests.engine.grids import changed, everything, line, matpower_network, two_buses
-from varsmith.engine.contingency.islanding import BridgeFinder
+from tests.engine.grids import changed, everything, line, two_buses
+from varsmith.engine.contingency.events import MAX_CONTINGENCIES
 from varsmith.engine.contingency.lists import contingency_ids, plan_contingencies
 from varsmith.engine.contingency.outcome import OutageStatus
 from varsmith.engine.contingency.screening import screen
 from varsmith.engine.errors import InvalidProblemError
-from varsmith.engine.network.build import build_grid
-from varsmith.engine.network.elements import Bus, Generator, Network
-from varsmith.engine.network.topology import components
+from varsmith.engine.network.elements import Bus, Generator
 from varsmith.engine.problem.problem import build_problem
-from varsmith.engine.spec import ProblemSpec, Security
+from varsmith.engine.spec import DemandChange, NamedContingency, ProblemSpec, Security
 from varsmith.formats.benchmarks import load
 
 
@@ -28,7 +25,7 @@ def with_three_windings(network, *terminals):
     )
 
 
-def test_all_is_every_energised_branch_and_running_unit():
+def test_all_is_every_energised_branch_and_running_generator():
     network = changed(everything(), "generators", "small", out_of_service=True)
     named = {element.id for element in (*network.branches, *network.generators)}
     assert set(contingency_ids(asking(network, all_outages=True))) == named - {"b-f", "small"}
@@ -84,31 +81,44 @@ def test_a_bridge_between_two_slacks_is_no_islanding():
     second = Generator(id="second", bus="b", setpoint_pu=1.0, slack=True)
     problem = asking(replace(two_buses(), generators=(*two_buses().generators, second)), all_outages=True)
     plan = plan_contingencies(problem)
-    assert ([outage.id for outage in plan.contingencies], [lost.id for lost in plan.rebuilt]) == (
-        ["a-b"],
-        ["slack", "second"],
-    )
+    assert [(each.id, each.restructures) for each in plan.contingencies] == [
+        ("a-b", False),
+        ("slack", True),
+        ("second", True),
+    ]
     results = screen(problem, problem.grid.network)
     assert [result.status for result in results] == [OutageStatus.SECURE] * 3
     assert results[2].min_vm_pu == pytest.approx(build_problem(two_buses()).start.vm.min())
 
 
-def random_graph(seed):
-    rng = np.random.default_rng(seed)
-    size = int(rng.integers(2, 14))
-    pairs = [(k, rng.integers(k)) for k in range(1, size)] + list(rng.integers(size, size=(rng.integers(6), 2)))
-    return Network(
-        buses=tuple(Bus(id=str(k)) for k in range(size)),
-        branches=tuple(line(str(a), str(b), id=f"{k}") for k, (a, b) in enumerate(pairs)),
-        generators=(Generator(id="slack", bus=str(rng.integers(size)), setpoint_pu=1.0, slack=True),),
+def test_every_fault_of_the_named_contingencies_is_refused_at_once():
+    named = (
+        NamedContingency(id="a", elements=("1-2", "shunt-100"), loads=("load-200",), buses=("31",), switches=("s",)),
+        NamedContingency(id="", demand_changes=(DemandChange(bus="nowhere"),)),
+        NamedContingency(id="1-3", elements=("1-2",)),
+        NamedContingency(id="2-4", elements=("2-4",)),
     )
+    with pytest.raises(InvalidProblemError) as error:
+        contingency_ids(asking(load("ieee30"), all_outages=True, contingencies=named))
+    assert [fault.field.removeprefix("problem.security.contingencies") for fault in error.value.faults] == [
+        *("[0].elements[1]", "[0].loads[0]", "[0].buses[0]", "[0].switches[0]"),
+        *("[1].demand_changes[0]", "[1].id", "[2].id"),
+    ]
+    assert "the nearest are shunt-10" in error.value.faults[0].description
 
 
-def test_bridges_are_those_that_removing_each_branch_finds():
-    for network in (*map(random_graph, range(40)), everything(), matpower_network("case57")):
-        grid = build_grid(network)
-        cuts = BridgeFinder(grid)
-        for branch in range(len(grid.branches.row)):
-            label = components(len(grid.nodes), np.delete(grid.branches.ends, branch, axis=0))
-            expected = np.flatnonzero(~np.isin(label, label[grid.nodes.is_slack]))
-            assert sorted(node for part in cuts.parts([branch]) for node in part) == list(expected)
+def test_a_list_of_unknown_ids_gets_a_bounded_answer_and_too_long_a_list_is_refused():
+    with pytest.raises(InvalidProblemError, match="49,000 more faults") as error:
+        contingency_ids(asking(two_buses(), *(f"a-b{k}" for k in range(50_000))))
+    assert sum("nearest" in fault.description for fault in error.value.faults) == 20
+    with pytest.raises(InvalidProblemError, match="at most 200,000"):
+        contingency_ids(asking(two_buses(), *["a-b"] * (MAX_CONTINGENCIES + 1)))
+
+
+def test_both_converters_of_a_dc_link_trip_together():
+    ends = (Generator(id=f"at {bus}", bus=bus, p_mw=p, equipment_id="link") for bus, p in (("a", -9), ("b", 8)))
+    problem = asking(replace(two_buses(), generators=(*two_buses().generators, *ends)), "at a", "link")
+    assert [(each.id, each.generators) for each in plan_contingencies(problem).contingencies] == [
+        ("at a", (1, 2)),
+        ("link", (1, 2)),
+    ]

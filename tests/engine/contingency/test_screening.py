@@ -101,7 +101,7 @@ def test_each_outage_gives_what_the_network_without_that_element_gives():
     moves = [Setpoint("g1-d", 1.013), Setpoint("wind", 5.0), Setpoint("bank", position=3), Setpoint("svc", 1.02)]
     network, kinds = apply_setpoints(problem, moves), set()
     results = by_id(screen(problem, network))
-    assert "does not secure" in results["b2-b3"].detail
+    assert "splits the node of bus b" in results["b2-b3"].detail
     for name, result in results.items():
         if result.status is OutageStatus.SKIPPED:
             continue

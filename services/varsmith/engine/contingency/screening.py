@@ -2,24 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats, Ints
-from varsmith.engine.contingency.lists import Equipment, plan_contingencies
+from varsmith.engine.contingency.lists import plan_contingencies
 from varsmith.engine.contingency.outcome import Comparison, OutageResult, OutageStatus
 from varsmith.engine.contingency.own_limits import bounds_after, stated_limits
-from varsmith.engine.contingency.rebuilding import rebuild
 from varsmith.engine.contingency.sweep import ContingencySweep
 from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.limits.table import MOST_LISTED
 from varsmith.engine.network.build import build_grid
-from varsmith.engine.network.contingency import Contingency, grid_after
+from varsmith.engine.network.contingency import Contingency
 from varsmith.engine.network.control import grid_at
 from varsmith.engine.network.elements import Network
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.batch import Batch
+from varsmith.engine.powerflow.contingency_solver import state_after
 from varsmith.engine.powerflow.distributed_slack import with_balance_of
 from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.measurements import Quantity
@@ -85,27 +86,32 @@ class Screener:
             yield from ((self._result(grid, each, batch, k), batch.values[k]) for k, each in enumerate(chunk))
 
     def _result(self, grid: Grid, contingency: Contingency, batch: Batch, k: int) -> OutageResult:
+        buses, load_mw, generation_mw = contingency.cut_off
+        result = partial(
+            OutageResult, id=contingency.id, lost_buses=buses, lost_load_mw=load_mw, lost_generation_mw=generation_mw
+        )
         if not batch.converged[k]:
-            return OutageResult(
-                id=contingency.id, status=OutageStatus.DIVERGED, detail="The power flow has no solution."
-            )
+            detail = f"{contingency.detail} The power flow has no solution."
+            return result(status=OutageStatus.DIVERGED, detail=detail.strip())
         problem, values, eigenvalue = self._problem, batch.values[k], None
         (names, stated), bounds = stated_limits(problem, contingency), bounds_after(problem, contingency)
         for row in self._eigenvalue_rows:
             eigenvalue, solution = float(values[row]), batch.solution(k)
             if solution and not abs(bounds.excess(values)[row]) > NEAR_THE_FLOOR * abs(values[row]):
-                values[row] = eigenvalue = min_eigenvalue(grid_after(grid, contingency), solution)
+                values[row] = eigenvalue = min_eigenvalue(
+                    *state_after(grid, contingency, solution, problem.contingency_mode)
+                )
         found = problem.limits.findings(names, values, stated, bounds, MOST_LISTED + 1)
         vm = problem.limits.voltages(values)[names.nodes.is_alive & ~names.nodes.is_auxiliary]
-        return OutageResult(
-            id=contingency.id,
+        cut_short = f"Only the {MOST_LISTED} worst violations are listed." if found.violations[MOST_LISTED:] else ""
+        return result(
             status=OutageStatus.VIOLATED if found.violations else OutageStatus.SECURE,
             violations=found.violations[:MOST_LISTED],
             inherited_violations=found.inherited[:MOST_LISTED],
             min_vm_pu=float(np.fmin.reduce(vm, initial=np.nan)),
             max_vm_pu=float(np.fmax.reduce(vm, initial=np.nan)),
             min_eigenvalue=eigenvalue,
-            detail=f"Only the {MOST_LISTED} worst violations are listed." if found.violations[MOST_LISTED:] else "",
+            detail=f"{contingency.detail} {cut_short}".strip(),
         )
 
     def _with_modes(
@@ -115,9 +121,10 @@ class Screener:
         remaining = iter(results)
         for chunk, batch in self.sweep(settings, run_control, ReactiveLimits.IGNORE, with_voltages=True):
             for k, contingency in enumerate(chunk):
-                solution = batch.solution(k)
-                after = grid_after(grid, contingency)
-                modal = modal_analysis(after, solution, options, run_control) if solution else None
+                modal = None
+                if solution := batch.solution(k):
+                    after = state_after(grid, contingency, solution, ReactiveLimits.IGNORE)
+                    modal = modal_analysis(*after, options, run_control)
                 eigenvalue = modal.modes[0].eigenvalue if modal and modal.modes else None
                 yield replace(next(remaining), modal=modal, min_eigenvalue=eigenvalue)
 
@@ -132,10 +139,10 @@ def screen(
 ) -> tuple[OutageResult, ...]:
     """These contingencies, or else the problem's, in their order, for a network that `apply_setpoints` has made."""
     plan = plan_contingencies(problem, ids, run_control)
-    results = [*plan.settled, *_screen_fixed(problem, network, plan.contingencies, modal, run_control)]
-    for equipment in plan.rebuilt:
-        run_control.raise_if_cancelled()
-        results.append(_screen_rebuilt(problem, network, equipment, modal, run_control))
+    results = list(plan.settled)
+    if plan.contingencies:
+        screener = Screener(fixed_at(problem, network), plan.contingencies)
+        results += screener.results(np.empty(0), modal=modal, run_control=run_control)
     by_id = {result.id: result for result in results}
     return tuple(by_id[name] for name in plan.ids)
 
@@ -150,7 +157,7 @@ def compare(
     pairs = {result.id: (result, result) for result in plan.settled}
     if plan.contingencies:
         before, after = (
-            Screener(_fixed_at(problem, each), plan.contingencies).states(np.empty(0), run_control)
+            Screener(fixed_at(problem, each), plan.contingencies).states(np.empty(0), run_control)
             for each in (problem.grid.network, network)
         )
         states = (
@@ -162,46 +169,13 @@ def compare(
                 no_worse = problem.limits.relax_broken(bounds_after(problem, contingency), start)
                 harmed = bool((no_worse.excess(values) > FEASIBLE_PU).any())
             pairs[contingency.id] = replace(now, harmed=harmed), was
-    for equipment in plan.rebuilt:
-        was, now = (
-            _screen_rebuilt(problem, each, equipment, None, run_control) for each in (problem.grid.network, network)
-        )
-        pairs[equipment.id] = replace(now, harmed=now.is_unsecured and not was.is_unsecured), was
     return Comparison(tuple(pairs[name][0] for name in plan.ids), tuple(pairs[name][1] for name in plan.ids))
 
 
-def _screen_fixed(
-    problem: Problem,
-    network: Network,
-    contingencies: Sequence[Contingency],
-    modal: ModalOptions | None,
-    run_control: RunControl,
-) -> tuple[OutageResult, ...]:
-    if not contingencies:
-        return ()
-    return Screener(_fixed_at(problem, network), contingencies).results(
-        np.empty(0), modal=modal, run_control=run_control
-    )
-
-
-def _fixed_at(problem: Problem, network: Network) -> Problem:
+def fixed_at(problem: Problem, network: Network) -> Problem:
     """The network's values may lie between steps, so it becomes a problem without controls."""
     grid = problem.contingency_grid
     if network is not grid.network:
         moved = with_balance_of(build_grid(network), grid)
         grid = replace(moved, nodes=grid.nodes, branches=replace(moved.branches, rating=grid.branches.rating))
     return replace(problem, contingency_grid=grid, controls=())
-
-
-def _screen_rebuilt(
-    problem: Problem, network: Network, equipment: Equipment, modal: ModalOptions | None, run_control: RunControl
-) -> OutageResult:
-    rebuilt = rebuild(problem, network, equipment)
-    if isinstance(rebuilt, OutageResult):
-        return rebuilt
-    own_problem, own_network, contingency = rebuilt
-    (result,) = _screen_fixed(own_problem, own_network, [contingency], modal, run_control)
-    note = (
-        "It changes the grid's nodes, slacks or voltage regulators, so it is checked but the search does not secure it."
-    )
-    return replace(result, detail=f"{result.detail} {note}".strip())

@@ -1,7 +1,6 @@
 """One set of settings through many contingencies on the kernel, a chunk at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,14 @@ from varsmith.engine.arrays import Floats, Ints
 from varsmith.engine.network.contingency import Contingency
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.batch import Batch, BatchSolver
+from varsmith.engine.powerflow.contingency_solver import ContingencySolver
 from varsmith.engine.powerflow.equations import ReactiveLimits, as_start
 from varsmith.engine.powerflow.lanes import WIDTH
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.run_control import RunControl
 
-# Power flows × nodes in one chunk. It bounds the memory, and the time until a cancel is noticed.
-CHUNK_VOLTAGES = 150_000
+# Power flows × nodes in one chunk. It bounds the memory, and keeps the time until a cancel is noticed under a second.
+CHUNK_VOLTAGES = 600_000
 
 
 def chunk_size(grid: Grid) -> int:
@@ -31,6 +31,7 @@ class ContingencySweep:
         self._monitor = problem.limits.monitor(problem.contingency_bounds)
         self._start = problem.start or as_start(problem.grid, problem.first_guess)
         self._solver = self._solver_for(contingencies, patience=0)
+        self._diverging: set[tuple[int, ReactiveLimits]] = set()  # also with pivoting, when they were last solved
 
     def base_case(self, settings: Floats) -> Batch:
         """Each contingency starts from its voltages and PV-PQ states, and shares a change from its dispatch."""
@@ -66,14 +67,17 @@ class ContingencySweep:
             numbers = among[first : first + size]
             contingencies = [self._contingencies[number] for number in numbers.tolist()]
             batch = self._solver.solve(np.tile(settings, (len(contingencies), 1)), limits, numbers, **wanted)
-            # The pivoting solver has the last word. It is slow, so the deadline is checked before each turn.
+            self._diverging -= {(number, limits) for number in numbers[batch.converged].tolist()}
+            # The pivoting solver has the last word. It is slow, so the deadline is checked before each turn, and it is
+            # not asked again about a contingency that has failed at all settings since it failed there too.
             for k in np.flatnonzero(~batch.converged).tolist() if base.converged[0] else ():
+                if (key := (int(numbers[k]), limits)) in self._diverging:
+                    continue
                 if run_control.time_is_up():
                     return
-                alone = self._solver_for([contingencies[k]])
-                again = alone.solve(settings, limits, np.zeros(1, np.int64), **wanted)
-                for field in fields(Batch):
-                    getattr(batch, field.name)[k : k + 1] = getattr(again, field.name)
+                again = self._solver_for([contingencies[k]]).solve(settings, limits, np.zeros(1, np.int64), **wanted)
+                batch.put(np.array([k]), again)
+                self._diverging |= set() if again.converged[0] else {key}
             if with_voltages:
                 batch.voltages[~batch.converged] = np.nan
             if with_values:
@@ -82,7 +86,7 @@ class ContingencySweep:
 
     def _solver_for(self, contingencies: Sequence[Contingency], patience: float = np.inf) -> BatchSolver:
         problem = self._problem
-        return BatchSolver(
+        return ContingencySolver(
             problem.contingency_grid,
             self._start,
             problem.controls,

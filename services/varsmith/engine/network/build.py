@@ -8,7 +8,7 @@ import numpy as np
 from varsmith.engine.arrays import Complexes, Floats, Ints
 from varsmith.engine.errors import Fault, InvalidNetworkError, Notice, listed
 from varsmith.engine.network.admittance import shunt_admittance, two_port
-from varsmith.engine.network.elements import Branch, Bus, Network
+from varsmith.engine.network.elements import Branch, Bus, Load, Network
 from varsmith.engine.network.grid import Branches, Generators, Grid, Nodes, Shunts
 from varsmith.engine.network.regulation import find_regulation
 from varsmith.engine.network.topology import DEAD, Topology, find_topology
@@ -99,14 +99,18 @@ def _nodes(network: Network, topology: Topology, node_of_bus: Ints, generators: 
     )
 
 
+def demand_parts(load: Load) -> tuple[complex, complex, complex]:
+    """In MVA at 1 p.u.: what is constant, what goes with V and what goes with V²."""
+    linear = complex(load.p_mw * load.p_current_share, load.q_mvar * load.q_current_share)
+    square = complex(load.p_mw * load.p_impedance_share, load.q_mvar * load.q_impedance_share)
+    return complex(load.p_mw, load.q_mvar) - linear - square, linear, square
+
+
 def _demand(network: Network, topology: Topology) -> Complexes:
     loads = [load for load in network.loads if not load.out_of_service and topology.node_of[load.bus] != DEAD]
-    total = np.array([complex(load.p_mw, load.q_mvar) for load in loads])
-    linear = np.array([complex(x.p_mw * x.p_current_share, x.q_mvar * x.q_current_share) for x in loads])
-    square = np.array([complex(x.p_mw * x.p_impedance_share, x.q_mvar * x.q_impedance_share) for x in loads])
     node = np.array([topology.node_of[load.bus] for load in loads], np.int64)
     demand = np.zeros((3, len(topology.island)), complex)
-    for power, part in enumerate((total - linear - square, linear, square)):
+    for power, part in enumerate(np.array(list(map(demand_parts, loads)), complex).reshape(-1, 3).T):
         np.add.at(demand[power], node, part / network.base_mva)
     return demand
 

@@ -5,6 +5,7 @@ Each table's `row` leads back to the network's element. A limit that is absent i
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,6 +51,17 @@ class Shunts:
     admittance: Complexes
 
 
+class GroupTotals(NamedTuple):
+    """Over the generators that run in each of some groups; see `PvGroups`."""
+
+    share: Floats
+    min_q: Floats
+    max_q: Floats
+    min_b: Floats
+    max_b: Floats
+    running: Bools
+
+
 @dataclass(frozen=True)
 class Generators:
     row: Ints
@@ -70,6 +82,20 @@ class Generators:
     def room(self) -> tuple[Floats, Floats]:
         """How far its MW can fall and rise. One that is scheduled beyond a limit goes no further."""
         return np.maximum(self.power.real - self.min_p, 0), np.maximum(self.max_p - self.power.real, 0)
+
+    def group_totals(self, members: Ints, group: Ints, count: int) -> GroupTotals:
+        """These generators belong to these of `count` groups."""
+
+        def total(values: Floats, where: Bools | bool = True) -> Floats:
+            counts = (self.is_running & where)[members]
+            return np.bincount(group[counts], values[members[counts]], count).astype(float)
+
+        def limit(values: Floats) -> tuple[Floats, Floats]:
+            scales = self.is_compensator & np.isfinite(values)
+            return total(values, ~scales), total(values, scales)
+
+        (min_q, min_b), (max_q, max_b) = limit(self.min_q), limit(self.max_q)
+        return GroupTotals(total(self.share), min_q, max_q, min_b, max_b, total(np.ones(len(self.row))) > 0)
 
 
 @dataclass(frozen=True)
@@ -148,21 +174,10 @@ class Grid:
     @cached_property
     def pv_groups(self) -> PvGroups:
         generators, count = self.generators, len(self.pv_group_avr)
-        regulating = generators.pv_group != NONE
-        node = np.zeros(count, np.int64)
-        node[generators.pv_group[regulating]] = generators.node[regulating]
-
-        def total(values: Floats, where: Bools | bool = True) -> Floats:
-            members = regulating & generators.is_running & where
-            return np.bincount(generators.pv_group[members], values[members], count).astype(float)
-
-        def limit(values: Floats) -> tuple[Floats, Floats]:
-            scales = generators.is_compensator & np.isfinite(values)
-            return total(values, ~scales), total(values, scales)
-
-        (min_q, min_b), (max_q, max_b) = limit(generators.min_q), limit(generators.max_q)
-        is_running = total(np.ones(len(generators.row))) > 0
-        return PvGroups(node, self.pv_group_avr, total(generators.share), min_q, max_q, min_b, max_b, is_running)
+        regulating = np.flatnonzero(generators.pv_group != NONE)
+        node, group = np.zeros(count, np.int64), generators.pv_group[regulating]
+        node[group] = generators.node[regulating]
+        return PvGroups(node, self.pv_group_avr, *generators.group_totals(regulating, group, count))
 
     @cached_property
     def is_load_node(self) -> Bools:

@@ -62,11 +62,11 @@ def find_regulation(network: Network, topology: Topology) -> Regulation:
         participation=np.zeros(len(running)),
     )
     avrs = Avrs(
-        node=np.array(list(members)),
+        node=np.array(list(members), np.int64),
         setpoint=np.array([_setpoint(group, notices) for group in members.values()], float),
-        is_remote=np.array([any(node_of[gen.bus] != held for gen in group) for held, group in members.items()]),
+        is_remote=np.array([any(node_of[gen.bus] != held for gen in group) for held, group in members.items()], bool),
     )
-    return Regulation(generators, avrs, np.array([avr_of[held] for held in held_by.values()]), tuple(notices))
+    return Regulation(generators, avrs, np.array([avr_of[held] for held in held_by.values()], np.int64), tuple(notices))
 
 
 def _or(value: float | None, default: float) -> float:

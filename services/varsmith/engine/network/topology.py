@@ -1,6 +1,6 @@
 """Which buses form one electrical node, and which nodes a slack supplies."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,9 +34,9 @@ class Topology:
         return None if DEAD in (start, end) else (start, end)
 
 
-def components(size: int, links: Iterable[tuple[int, int]]) -> Ints:
+def components(size: int, links: Sequence[tuple[int, int]] | Ints) -> Ints:
     """A label for each of `size` points, shared by those that the links join."""
-    start, end = np.array(list(links), dtype=np.int64).reshape(-1, 2).T
+    start, end = np.array(links, dtype=np.int64).reshape(-1, 2).T
     graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
     return connected_components(graph, directed=False)[1].astype(np.int64)
 

@@ -15,7 +15,7 @@ from varsmith.engine.powerflow import kernel
 from varsmith.engine.powerflow.distributed_slack import dispatched
 from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, as_start, asked_of_avrs, unscheduled_power
 from varsmith.engine.powerflow.factors import index
-from varsmith.engine.powerflow.lanes import lane_array
+from varsmith.engine.powerflow.lanes import WIDTH, lane_array
 from varsmith.engine.powerflow.layout import (
     KernelGrid,
     Layout,
@@ -61,6 +61,12 @@ class Batch:
         columns = (getattr(self, column.name) for column in fields(self))
         return Batch(*(column[candidates] if len(column) else column for column in columns))
 
+    def put(self, candidates: Ints, other: "Batch") -> None:
+        """In place: these candidates' rows become the other batch's."""
+        for column in fields(self):
+            if len(own := getattr(self, column.name)):
+                own[candidates] = getattr(other, column.name)
+
     def solution(self, candidate: int) -> Solution | None:
         if not self.converged[candidate]:
             return None
@@ -92,7 +98,7 @@ class BatchSolver:
         that is far off. A candidate that then diverges is solved again, with tests at convergence alone."""
         self._grid, self._controls, self._contingencies = grid, controls, contingencies
         self._layout = layout or lay_out(grid, monitor)
-        self._tolerance = tolerance
+        self._tolerance, self._effort = tolerance, np.zeros(len(contingencies) + 1)
         self._patience, self._failed_rescues = patience, 0
         self._workspace = _workspace(self._layout, grid, controls, contingencies, monitor, tolerance)
         self._monitors_eigenvalue = Quantity.EIGENVALUE in monitor.sums.quantity
@@ -219,10 +225,16 @@ class BatchSolver:
     ) -> Floats:
         figures = np.empty((kernel.FIGURES, len(settings)))
         how = (rule, rule is self._rules[ReactiveLimits.REPAIR], self._tolerance, with_eigenvalue)
-        arguments = (self._workspace, start, base, settings, edits, *how, figures, *outputs)
+        places, is_sorted = np.arange(len(edits)), len(self._contingencies) > WIDTH and len(base.vm) == 1
+        if is_sorted:  # Sixteen lanes take as long as the slowest, so those that were alike last time go together.
+            places = np.argsort(self._effort[edits], kind="stable")
+            settings, edits = settings[places], edits[places]
+        arguments = (self._workspace, start, base, settings, edits, places, *how, figures, *outputs)
         # Their types stay the same. numba would look at every array in every call, for the time of ten power flows.
         self._entry = self._entry or kernel.solve_candidates.compile(tuple(map(typeof, arguments)))
         self._entry(*arguments)
+        if is_sorted:
+            self._effort[edits] = figures[kernel.EFFORT, places]
         return figures
 
     def _rescue(self, base: kernel.BaseCases, settings: Floats, edit: int, rule: Switching) -> kernel.Start | None:
@@ -264,7 +276,7 @@ def _rows_of(base: kernel.BaseCases, which: Ints) -> kernel.BaseCases:
 def _repairs(grid: Grid, controls: Sequence[Control]) -> Ints:
     """Pairs of a PV group and its voltage control. Only an AVR's sole group can be repaired: with
     several, no setpoint makes a plain power flow divide their power as saturation does."""
-    control_of = {c.targets[0]: number for number, c in enumerate(controls) if c.kind is ControlKind.VOLTAGE}
+    control_of = {k: number for number, c in enumerate(controls) if c.kind is ControlKind.VOLTAGE for k in c.targets}
     group_count = np.bincount(grid.pv_groups.avr)
     pairs = [
         (pv_group, control_of[avr])
@@ -295,7 +307,7 @@ def _workspace(
         plan=layout.elimination,
         base=base,
         devices=plan_devices(layout, rows, grid, controls),
-        edits=plan_edits(layout, rows, grid, base, np.argsort(planned.source), controls, contingencies),
+        edits=plan_edits(layout, rows, grid, np.argsort(planned.source), controls, contingencies),
         monitor=planned,
         repairs=index(_repairs(grid, controls)),
         rank=index(layout.rank),

@@ -18,6 +18,10 @@ from varsmith.engine.network.grid import Grid
 TIGHT_TOLERANCE_PU = 1e-10  # for a single power flow: about the best that double precision allows
 SWITCHING_MARGIN_PU = 1e-8  # beyond a reactive limit by less, a PV bus stays one: that much is rounding
 RELEASE_MARGIN_PU = 1e-9  # likewise, for a PQ bus whose voltage has passed its setpoint
+# Enforced limits settle in a few rounds in which groups switch both ways at once. Beyond these, neighbours are undoing
+# each other, and a group switches back only in a round in which none switches to PQ.
+MOST_JOINT_ROUNDS = 8
+MOST_RELEASE_ROUNDS = 30  # Switching that has not settled by then is cycling, and its groups stay at their limits.
 
 
 class ReactiveLimits(IntEnum):

@@ -19,7 +19,8 @@ from varsmith.engine.powerflow.sharing import dispatch_base_case
 from varsmith.engine.powerflow.state import State
 from varsmith.engine.powerflow.variations import Devices, Edits
 
-CONVERGED, LOSS, COST, VIOLATION, WORST_VIOLATION, EIGENVALUE, FIGURES = range(7)
+CONVERGED, LOSS, COST, VIOLATION, WORST_VIOLATION, EIGENVALUE, EFFORT, FIGURES = range(8)
+BLOCK = 128  # rows of lanes that are read out together: 16 kB, which stay in the first-level cache
 
 
 class Start(NamedTuple):
@@ -166,7 +167,7 @@ def solve_lanes(
     for k in range(len(s.q_limit_state)):
         store(s.q_limit_state, k, where(load(m.table, m.rows.running + k) > 0, load(s.q_limit_state, k), 0))
     dispatch_base_case(m, s)
-    converged = newton(m, s, w.plan, start.factors, rule, tolerance)
+    converged, effort = newton(m, s, w.plan, start.factors, rule, tolerance)
     loss, eigenvalue = measures.loss(m, s), like(s.e, np.nan)
     if with_eigenvalue:
         eigenvalue = measures.min_eigenvalue(m, s, w.plan, w.mode_shape, converged, repairs)
@@ -179,6 +180,7 @@ def solve_lanes(
     for figure in range(FIGURES):
         store(w.figures, figure, where(converged, load(w.figures, figure), np.nan))
     store(w.figures, CONVERGED, where(converged, 1, 0))
+    store(w.figures, EFFORT, effort)
 
 
 @compiled
@@ -205,6 +207,7 @@ def _solve_candidates(
     base: BaseCases,
     settings: Floats,
     contingencies: Ints,
+    places: Ints,
     rule: Switching,
     repairs: bool,
     tolerance: float,
@@ -215,7 +218,7 @@ def _solve_candidates(
     shared: Floats,
     values: Floats,
 ) -> None:
-    """Fills `figures`, and the last four if they have rows. A repair changes `settings`."""
+    """Fills `figures`, and the last four if they have rows, at each candidate's place. A repair changes `settings`."""
     if len(settings) and len(start.factors) and np.isnan(start.factors[0]):
         factorise_start(w, start, contingencies[:1])
     for first in range(0, len(settings), WIDTH):
@@ -227,15 +230,18 @@ def _solve_candidates(
         solve_lanes(w, start, rule, repairs, tolerance, with_eigenvalue, w.values if len(values) else w.values[:0])
         restore(w, contingencies[first : first + count])
         for lane in range(count):
-            k = first + lane
+            k = places[first + lane]
             for figure in range(FIGURES):
                 figures[figure, k] = w.figures[figure, lane]
             if repairs and w.figures[CONVERGED, lane]:
-                repair(w, settings[k], lane)
+                repair(w, settings[first + lane], lane)
             if len(voltages):
                 copy_solution(w, voltages[k], q_limit_states[k], shared[k], lane)
-            for row in range(len(w.values) if len(values) else 0):
-                values[k, row] = w.values[row, lane]
+        for block in range(0, len(w.values) if len(values) else 0, BLOCK):
+            for lane in range(count):
+                target = values[places[first + lane]]
+                for row in range(np.uint64(block), np.uint64(min(block + BLOCK, len(w.values)))):
+                    target[row] = w.values[row, lane]
 
 
 # numba notices changes to this file alone, and fails on a cache whose types are gone. It names the cache after the

@@ -195,8 +195,8 @@ def by_rank(layout: Layout, values: np.ndarray, elsewhere: float = 0.0) -> Float
 
 def zip_rows(grid: Grid) -> Ints:
     """By node; see `RankedNodes.zip_at`."""
-    depends_on_voltage = grid.nodes.demand[1:].any(axis=0)
-    return 4 * np.cumsum(depends_on_voltage) * depends_on_voltage
+    varies = grid.nodes.demand[1:].any(axis=0)
+    return 4 * np.cumsum(varies) * varies
 
 
 def plan_sharing(layout: Layout, grid: Grid) -> Sharing:

@@ -19,6 +19,7 @@ from varsmith.engine.powerflow.state import State, is_holding, reactive_limits, 
 MAX_ITERATIONS = 12  # since the last PV-PQ switch; Newton needs 3 to 6 where there is a solution
 MAX_STEP = 0.4  # of ΔV/V; a longer step is shortened, as it could turn a magnitude negative
 HOPELESS_MISMATCH = 1e6  # p.u.; it has diverged, and would soon overflow single precision
+FACTORISATION_EFFORT = 2  # in iterations that keep their factors, about
 
 
 @compiled
@@ -118,13 +119,18 @@ def predict(m: KernelGrid, s: State, plan: Elimination, factors: Any, tolerance:
 
 
 @compiled
-def newton(m: KernelGrid, s: State, plan: Elimination, factors: Any, rule: Switching, tolerance: float) -> Mask:
-    """Gives the lanes that converged. A lane that has ended no longer moves. `factors` are the start's, or empty."""
+def newton(
+    m: KernelGrid, s: State, plan: Elimination, factors: Any, rule: Switching, tolerance: float
+) -> tuple[Mask, Lanes]:
+    """Gives the lanes that converged, and the effort of each. A lane that has ended no longer moves.
+
+    `factors` are the start's, or empty.
+    """
     switches, shares = len(rule.may_saturate) > 0, len(s.imbalance) > 0
     allowance = like(s.e, MAX_ITERATIONS)
     moving = allowance > 0
     converged = ~moving
-    iteration, before = 0, like(s.e, 0)
+    iteration, before, effort = 0, like(s.e, 0), like(s.e, 0)
     injections(m, s)
     estimate_totals(m, s)
     if len(factors):
@@ -138,14 +144,15 @@ def newton(m: KernelGrid, s: State, plan: Elimination, factors: Any, rule: Switc
         if switches:
             ready = moving & (worst <= (rule.early_mismatch if 0 < iteration <= rule.last_early else tolerance))
             if any_lane(ready):
-                changed = switch_pv_pq(m, s, rule, ready, iteration <= rule.last_release)
+                changed = switch_pv_pq(m, s, rule, ready, iteration)
                 if any_lane(changed):
                     worst, anew = mismatch_at_pv_groups(m, s), anew | changed
                     allowance = where(changed, iteration + MAX_ITERATIONS, allowance)
         converged |= moving & (worst <= tolerance)
         moving &= ~converged & (worst < HOPELESS_MISMATCH) & (allowance > iteration)
         if not any_lane(moving):
-            return converged
+            return converged, effort
+        effort += where(moving, where(anew, 1 + FACTORISATION_EFFORT, 1), 0)
         if any_lane(anew & moving):
             linearise(m, s, plan, anew, True)
             if shares:

@@ -11,6 +11,8 @@ from varsmith.engine.arrays import Bools, Complexes, Floats
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.distributed_slack import share_out
 from varsmith.engine.powerflow.equations import (
+    MOST_JOINT_ROUNDS,
+    MOST_RELEASE_ROUNDS,
     RELEASE_MARGIN_PU,
     SWITCHING_MARGIN_PU,
     Solution,
@@ -26,7 +28,6 @@ from varsmith.engine.powerflow.equations import (
 MAX_ITERATIONS = 30  # ample: from a poor start Newton needs about ten
 MAX_SETBACKS = 6  # iterations that do not lower the mismatch; a converging run has one or two
 HOPELESS_MISMATCH_PU = 1e8  # no run returns from there
-MOST_RELEASE_ROUNDS = 30  # Switching that has not settled by then is cycling, and its groups stay at their limits.
 
 
 def solve_with_pivoting(
@@ -39,20 +40,23 @@ def solve_with_pivoting(
         solution = _newton(grid, y, voltage, q_limit_state)
         if solution is None or may_saturate is None:
             break
-        wanted = _switched(grid, y, solution, switches_back and round_number < MOST_RELEASE_ROUNDS)
+        q_gen = unscheduled_power(grid, solution.voltage, y).imag[grid.pv_groups.node]
+        wanted = switched(grid, solution, q_gen, round_number if switches_back else MOST_RELEASE_ROUNDS)
         voltage, q_limit_state = solution.voltage, np.where(may_saturate, wanted, q_limit_state)
         if (q_limit_state == solution.q_limit_state).all():
             break
     return solution
 
 
-def _switched(grid: Grid, y: sparse.csr_array, solution: Solution, may_release: bool) -> NDArray[np.int8]:
+def switched(grid: Grid, solution: Solution, q_gen: Floats, round_number: int) -> NDArray[np.int8]:
     """PV to PQ beyond a reactive limit, and back once the AVR asks for less."""
     groups, avrs, state, vm = grid.pv_groups, grid.avrs, solution.q_limit_state, solution.vm
-    q_gen, (low, high) = unscheduled_power(grid, solution.voltage, y).imag[groups.node], groups.limits(vm)
+    low, high = groups.limits(vm)
     beyond = (q_gen > high + SWITCHING_MARGIN_PU).astype(np.int8) - (q_gen < low - SWITCHING_MARGIN_PU)
     asked = groups.share * asked_of_avrs(grid, state, q_gen)[groups.avr]
     surplus = np.where(np.isnan(asked), (vm[avrs.node] - avrs.setpoint)[groups.avr], q_gen - asked)
+    beyond *= is_holding(grid, state)
+    may_release = round_number < (MOST_JOINT_ROUNDS if beyond.any() else MOST_RELEASE_ROUNDS)
     released = (state * surplus > RELEASE_MARGIN_PU) & (low < high) & may_release
     return np.where(is_holding(grid, state), beyond, state * ~released)
 

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.powerflow.batch import Batch, BatchSolver
+from varsmith.engine.powerflow.contingency_solver import ContingencySolver
 from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.ranges import farthest_outside
 from varsmith.engine.problem.problem import Problem
@@ -50,12 +51,14 @@ class Evaluator:
         self.evaluations = 0
         guess, controls, layout = problem.first_guess, problem.controls, problem.layout
         patience = PATIENCE if len(problem.grid.nodes) <= PATIENT_UP_TO else 0
-        solver = partial(BatchSolver, start=guess, controls=controls, layout=layout, patience=patience)
-        self._base = solver(problem.grid, monitor=problem.monitor)
+        how: dict[str, Any] = {"layout": layout, "patience": patience}
+        self._base = BatchSolver(problem.grid, guess, controls, monitor=problem.monitor, **how)
         self._ranges, self._after = np.array([problem.low, problem.high]), None
         if problem.contingencies:
             monitor = problem.limits.monitor(problem.contingency_bounds)
-            self._after = solver(problem.contingency_grid, contingencies=problem.contingencies, monitor=monitor)
+            self._after = ContingencySolver(
+                problem.contingency_grid, guess, controls, problem.contingencies, monitor=monitor, **how
+            )
 
     def evaluate(self, settings: Floats, *, repair: bool = False, with_voltages: bool = False) -> Evaluation:
         """A row of `settings` for each candidate.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -73,6 +74,11 @@ class Problem:
     def contingency_bounds(self) -> Bounds:
         """As stated, before a contingency's own changes."""
         return self.limits.bounds(self.contingency_grid, after_contingency=True)
+
+    @cached_property
+    def planned(self) -> dict[str, Any]:
+        """By id, the contingencies that have been planned so far. A copy of the problem starts with none."""
+        return {}
 
     @cached_property
     def present(self) -> Floats:

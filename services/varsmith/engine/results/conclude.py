@@ -6,30 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from varsmith.engine.contingency.lists import plan_contingencies
-from varsmith.engine.contingency.outcome import Comparison, OutageResult, OutageStatus
+from varsmith.engine.contingency.outcome import Comparison
 from varsmith.engine.contingency.own_limits import as_they_stand
 from varsmith.engine.contingency.screening import compare
-from varsmith.engine.errors import Notice, VerificationError, listed
+from varsmith.engine.errors import Notice, listed
 from varsmith.engine.limits.limit import LimitingElement
-from varsmith.engine.network.build import build_grid
-from varsmith.engine.network.elements import Branch, Generator
-from varsmith.engine.powerflow.distributed_slack import with_balance_of
-from varsmith.engine.powerflow.single import solve_power_flow
-from varsmith.engine.problem.adapt import Settable, with_elements
 from varsmith.engine.problem.controls import parallel_taps_apart
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.solver_result import StopReason
 from varsmith.engine.results.assessment import Assessment
 from varsmith.engine.results.check import Checked, check
+from varsmith.engine.results.contingency_check import with_second_checks
 from varsmith.engine.results.dispatch import Dispatch, Outcome, SearchResult
-from varsmith.engine.results.verification import confirm
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.solvers.minlp.remedies import find_remedies
 from varsmith.engine.stability.modal import modal_analysis
 from varsmith.engine.stability.modes import ModalOptions
 from varsmith.engine.switching.order import switching_order
 
-OUTAGE_AGREEMENT_PU = 1e-5
 ORDER_SECONDS = 60  # for the search of a switching order; its steps are judged in any case
 
 
@@ -52,9 +46,7 @@ def conclude(
         screened = compare(problem, answer.network, run_control=unhurried)
     screened, binding = screened or Comparison(), set(best.binding_outages)
     outages = [replace(outage, binding=outage.id in binding) for outage in screened.outages]
-    for outage in outages:
-        if outage.binding and outage.status is OutageStatus.SECURE and not unhurried.time_is_up():
-            _confirm_outage(answer, outage)
+    outages, unchecked = with_second_checks(problem, answer.network, outages, run_control)
 
     before, after = check(problem, ()).assessment(screened.before), answer.assessment(outages)
     if answer.solution:
@@ -84,7 +76,7 @@ def conclude(
         switching_order=order,
         move_curve=best.move_curve,
         remedies=remedies,
-        notices=(*problem.notices, *answer.targets.notices(), *_notices(answer, best, before, after)),
+        notices=(*problem.notices, *answer.targets.notices(), *_notices(answer, best, before, after), *unchecked),
         limiting=limiting,
         preset=problem.spec.preset,
     )
@@ -123,26 +115,3 @@ def _notices(answer: Checked, best: SearchResult, before: Assessment, after: Ass
         yield Notice("PARALLEL_TAPS_APART", message, ids)
     if best.run.stop_reason is StopReason.TIME_LIMIT:
         yield Notice("TIME_LIMIT", "The time limit ended the search; more time may give a better answer.")
-
-
-def _confirm_outage(answer: Checked, outage: OutageResult) -> None:
-    """Solves the network without that equipment from the elements up, and has pandapower confirm it."""
-    network = answer.network
-    equipment: tuple[Branch | Generator, ...] = (*network.branches, *network.generators)
-    lost: dict[str, Settable] = {
-        element.id: replace(element, out_of_service=True)
-        for element in equipment
-        if outage.id in (element.id, getattr(element, "equipment_id", None))
-    }
-    grid = with_balance_of(build_grid(with_elements(network, lost)), answer.grid)
-    assert answer.solution is not None
-    start = answer.solution.voltage[answer.grid.node_of_bus[grid.nodes.row]]
-    solution = solve_power_flow(grid, answer.problem.contingency_mode, start=start)
-    vm = (
-        np.abs(confirm(grid, solution, answer.problem.contingency_mode))[~grid.nodes.is_auxiliary]
-        if solution
-        else np.array([np.nan])
-    )
-    reported = np.array([outage.min_vm_pu, outage.max_vm_pu], float)
-    if not np.allclose([vm.min(), vm.max()], reported, rtol=0, atol=OUTAGE_AGREEMENT_PU):
-        raise VerificationError(f"a second power flow after the outage of {outage.id} does not confirm the first")

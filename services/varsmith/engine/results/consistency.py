@@ -13,7 +13,7 @@ from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.equations import ReactiveLimits, asked_of_avrs, is_holding, node_tolerances
 
 POWER_AGREEMENT_PU = 1e-5  # 1 kW on 100 MVA: room for the mismatches of all nodes, which gather at the slack
-VOLTAGE_AGREEMENT_PU = 1e-6  # as between the two power flows
+AGREEMENT_PU = 1e-6  # of voltage: far above either solver's error, and far below a fault in a model
 
 
 def check_reactive_power(
@@ -25,14 +25,17 @@ def check_reactive_power(
     is_limited = ~grid.nodes.is_slack[groups.node] | (limits is ReactiveLimits.ENFORCE)
     beyond = np.where(is_limited, np.maximum(q_gen - high, low - q_gen), 0)
     off_share = np.nan_to_num(np.abs(q_gen - groups.share * asked_of_avrs(grid, q_limit_state, q_gen)[groups.avr]))
+    tolerance = _power_tolerance(grid)
     for error, fault in (
         (np.where(holding, beyond, 0), "holds its setpoint beyond its reactive limit"),
         (np.where(holding, off_share, 0), "does not make its share of its AVR's reactive power"),
         (np.where(holding, 0, np.abs(q_gen)), "does not make the reactive power of the limit that it is at"),
     ):
-        if not error.max() <= _power_tolerance(grid):
+        if not error.max(initial=0) <= tolerance:
             name, mvar = grid.generator_id(grid.generators.pv_group == error.argmax()), error.max() * grid.base_mva
             raise VerificationError(f"generator {name} {fault}, by {mvar:.3g} MVAr")
+    if not np.abs(np.delete(q_unscheduled, groups.node)).max(initial=0) <= tolerance:
+        raise VerificationError("a slack that holds no voltage makes reactive power")
 
 
 def switched_too_soon(grid: Grid, q_limit_state: NDArray[np.int8], vm: Floats, q_unscheduled: Floats) -> Bools:
@@ -41,9 +44,7 @@ def switched_too_soon(grid: Grid, q_limit_state: NDArray[np.int8], vm: Floats, q
     asked = groups.share * asked_of_avrs(grid, q_limit_state, q_unscheduled[groups.node])[groups.avr]
     by_share = q_limit_state * (np.where(q_limit_state > 0, high, np.where(q_limit_state < 0, low, 0)) - asked)
     by_voltage = q_limit_state * (vm[avrs.node] - avrs.setpoint)[groups.avr]
-    return (low < high) & np.where(
-        np.isnan(asked), by_voltage > VOLTAGE_AGREEMENT_PU, by_share > _power_tolerance(grid)
-    )
+    return (low < high) & np.where(np.isnan(asked), by_voltage > AGREEMENT_PU, by_share > _power_tolerance(grid))
 
 
 def check_sharing(grid: Grid, p: Floats, p_unscheduled: Floats) -> None:

@@ -27,6 +27,7 @@ from varsmith.engine.solvers.minlp.constraints import Constraints, Iterate
 from varsmith.engine.solvers.minlp.eigenvalue_gradient import eigenvalue_gradient
 from varsmith.engine.solvers.minlp.incumbent import EvaluatedCandidate, Incumbent
 from varsmith.engine.solvers.minlp.model import OpfModel
+from varsmith.engine.solvers.minlp.restructured_point import RestructuredPoint
 from varsmith.engine.solvers.minlp.scaled_objective import ScaledObjective
 from varsmith.engine.solvers.minlp.sensitivity import LinearisedPowerFlow, SingularError
 
@@ -194,10 +195,11 @@ class ContingencyCuts:
             switching = 0 if number == BASE_CASE else hash(solutions[number].q_limit_state.tobytes())
             if limits := [each for each in limits if not self._shift(each, switching, base.rows, change)]:
                 with suppress(SingularError):
-                    point = base
-                    if number != BASE_CASE:
-                        after = grid_after(grid, incumbent.contingencies[number])
-                        point = OperatingPoint(model, after, change, solutions[number])
+                    point: OperatingPoint | RestructuredPoint = base
+                    if number != BASE_CASE and (contingency := incumbent.contingencies[number]).restructures:
+                        point = RestructuredPoint(model, contingency, candidate.settings, candidate.base_case)
+                    elif number != BASE_CASE:
+                        point = OperatingPoint(model, grid_after(grid, contingency), change, solutions[number])
                     self._add(limits, point, base, change, switching)
 
     def _excess(self, values: Floats, bounds: Bounds) -> Floats:
@@ -225,7 +227,8 @@ class ContingencyCuts:
                         diverged.append(number)
                         continue
                     excess = self._excess(batch.values[k], self._aims.get(number) or bounds_after(problem, chunk[k]))
-                    if limits is not ReactiveLimits.IGNORE:  # switching keeps these by itself
+                    if problem.mode is limits is ReactiveLimits.ENFORCE or (limits and not chunk[k].event.new_slacks):
+                        # Switching keeps these by itself.
                         excess[:, np.r_[model.least_q_rows[switches], model.most_q_rows[switches]]] = -np.inf
                     yield number, solution, excess
             wanted = np.array(diverged, np.int64)
@@ -260,7 +263,12 @@ class ContingencyCuts:
         return False
 
     def _add(
-        self, limits: list[_NearLimit], point: OperatingPoint, base: OperatingPoint, change: Floats, switching: int
+        self,
+        limits: list[_NearLimit],
+        point: OperatingPoint | RestructuredPoint,
+        base: OperatingPoint,
+        change: Floats,
+        switching: int,
     ) -> None:
         unit, rows, number = self._model.variables.unit, np.array([each.row for each in limits]), limits[0].contingency
         whole, is_smooth = point.slopes(rows), ~np.isin(rows, self._model.eigenvalue_rows)
