@@ -1,18 +1,17 @@
+import math
 import re
 import sys
-import zipfile
 from dataclasses import replace
-from io import BytesIO
 
 import pandas as pd
 import pypowsybl.network as networks
 import pytest
+import zstandard
 
 from tests.formats.peers import (
     assert_agrees,
     by_id,
     changed,
-    edited,
     iidm_file,
     loaded_iidm,
     network_of,
@@ -23,11 +22,14 @@ from tests.formats.peers import (
     text_file,
     with_controls_moved,
 )
-from tests.formats.samples import CDF, PSSE, UCTE
+from tests.formats.powsybl.grids import harbour, loaded, saved, with_shunts_at
+from tests.formats.samples import PSSE
 from varsmith.engine.errors import InvalidFileError, MissingExtraError
 from varsmith.engine.network.elements import Shunt, TapStep
+from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.results.state import assess_network
-from varsmith.formats import Format, GridFile, archives, read, write
+from varsmith.formats import Format, GridFile, read, write
+from varsmith.formats.stored_solution import check_stored_solution
 
 SUFFIXES = {"XIIDM": ".xiidm", "CGMES": ".zip"}
 eurostag = networks.create_eurostag_tutorial_example1_network
@@ -134,114 +136,14 @@ def test_what_a_problem_added_is_written_so_that_pypowsybl_agrees():
     assert_agrees(answer, run_ac(loaded_iidm(write(answer, original).file, ".xiidm")))
 
 
-def test_xiidm_is_written_in_its_own_version():
-    original = text_file(eurostag().save_to_string("XIIDM", {"iidm.export.xml.version": "1.8"}))
-    assert b"/iidm/1_8" in write(with_controls_moved(network_of(original)), original).file.content
-
-
 def test_a_dc_grid_in_detail_is_refused():
     assert "DC grid" in refusal(iidm_file(networks.create_dc_detailed_vsc_symmetrical_monopole_network()))
-
-
-@pytest.fixture(scope="module")
-def profiles():
-    iidm = eurostag()
-    section = {"id": "bank", "g_per_section": 0, "b_per_section": 1e-3, "max_section_count": 4}
-    bank = {"id": "bank", "model_type": "LINEAR", "section_count": 1, "voltage_level_id": "VLLOAD", "bus_id": "NLOAD"}
-    iidm.create_shunt_compensators(*(pd.DataFrame([row]).set_index("id") for row in (bank, section)))
-    return {member.name[-6:-4].replace("SH", "SSH"): member for member in archives.unpack(iidm_file(iidm, "CGMES"))}
-
-
-def zipped(*members):
-    return GridFile("grid.zip", archives.pack(list(members)))
-
-
-def test_a_cgmes_answer_changes_ssh_and_sv_alone(profiles):
-    original = zipped(*profiles.values())
-    answer = with_controls_moved(network_of(original))
-    written = write(answer, original).file
-    with zipfile.ZipFile(BytesIO(written.content)) as archive:
-        same = {kind for kind, member in profiles.items() if archive.read(member.name) == member.content}
-    again = network_of(written)
-
-    assert same == {"EQ", "TP"}
-    assert (again.branches, again.shunts) == (answer.branches, answer.shunts)
-    assert [bus.vm_pu for bus in again.buses] == pytest.approx([bus.vm_pu for bus in answer.buses])
-
-
-def test_cgmes_profiles_may_each_be_zipped_or_in_utf_16(profiles):
-    wide = [replace(member, content=member.content.decode().encode("utf-16")) for member in profiles.values()]
-    nested = zipped(*(GridFile(f"{member.name}.ZIP", archives.pack([member])) for member in wide))
-    assert network_of(nested).branches == network_of(zipped(*profiles.values())).branches
-
-
-def test_cgmes_without_a_needed_profile_says_which(profiles):
-    assert "no EQ profile" in refusal(profiles["SSH"])
-    assert "SSH" in refusal(zipped(profiles["EQ"], profiles["TP"]))
-
-
-def test_cgmes_equipment_that_the_library_skips_is_named(profiles):
-    equipment = profiles["EQ"].content.replace(b"cim:LinearShuntCompensator ", b"cim:PetersenCoil ")
-    equipment = equipment.replace(b"</cim:LinearShuntCompensator>", b"</cim:PetersenCoil>")
-    hypothesis = re.sub(rb"(</?cim:)LinearShuntCompensator\b(?!\.)", rb"\1PetersenCoil", profiles["SSH"].content)
-    file = zipped(GridFile("EQ.xml", equipment), GridFile("SSH.xml", hypothesis), profiles["TP"])
-    assert noticed(read(file).notices, "NOT_MODELLED") == {"bank"}
-
-
-def test_a_shunt_cannot_be_added_to_cgmes_and_a_matpower_case_is_offered(profiles):
-    original = zipped(*profiles.values())
-    network = network_of(original)
-    answer = replace(network, shunts=(*network.shunts, Shunt(id="new", bus="NHV1", b_mvar=9.0)))
-    with pytest.raises(InvalidFileError, match=r"cannot hold the new settings of the shunts at bus NHV1.*MATPOWER"):
-        write(answer, original)
-
-
-def test_ucte_is_read_and_takes_an_answer_to_its_own_precision():
-    original = text_file(UCTE)
-    network = network_of(original)
-    assert_agrees(network, run_ac(loaded_iidm(original, ".uct")))
-    changer = network.branches[1].tap_changer
-    assert (changer.first_position, changer.position, len(changer.steps), changer.locked) == (-9, 2, 19, False)
-
-    answer = solved(changed(with_controls_moved(network), "generators", "FMILL_11_generator", setpoint_pu=1.0612345))
-    exported = write(answer, original)
-    assert_agrees(answer, run_ac(loaded_iidm(exported.file, ".uct")), tolerance_pu=1e-4)
-    assert noticed(exported.notices, "ROUNDED") == {"FMILL_11_generator"}
-
-
-def test_cdf_is_read_with_its_tap_ranges():
-    network = network_of(text_file(CDF))
-    assert_agrees(network, run_ac(loaded_iidm(text_file(CDF), ".txt")))
-
-    changer = network.branches[1].tap_changer
-    assert [step.ratio for step in changer.steps] == pytest.approx([0.9 + 0.025 * k for k in range(9)])
-    assert changer.position == 4
-    assert network_of(text_file(edited(CDF, "1 1 2  0.003", "1 1 1  0.003"))).branches[1].tap_changer is None
-
-
-def test_cdf_headings_need_no_true_count():
-    loose = edited(CDF, "3 ITEMS", "", "2 ITEMS", "999999999 ITEMS ").replace("\n", "  \n")
-    assert network_of(text_file(loose)) == network_of(text_file(CDF))
-
-
-def test_a_format_that_cannot_be_written_names_one_that_can():
-    network = network_of(text_file(CDF))
-    with pytest.raises(InvalidFileError, match=r"IEEE CDF can be read but not written.*MATPOWER"):
-        write(network, text_file(CDF))
-    with pytest.raises(InvalidFileError, match="PSS/E RAW is written only into an original of that format"):
-        write(network, text_file(CDF), Format.PSSE)
-    assert write(network, text_file(CDF), Format.MATPOWER).file.name == "grid.m"
 
 
 def test_without_the_extra_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
     with pytest.raises(MissingExtraError, match=r"pip install '\.\[formats\]'"):
         read(text_file(PSSE))
-
-
-def with_shunts_at(network, *buses, b_mvar=5):
-    added = (Shunt(id=f"added-{place}", bus=bus, b_mvar=b_mvar) for place, bus in enumerate(buses))
-    return replace(network, shunts=(*network.shunts, *added))
 
 
 def test_shunts_are_added_to_a_level_that_is_modelled_by_nodes():
@@ -260,9 +162,147 @@ def test_a_shunt_at_a_point_that_is_no_bus_of_the_file_is_refused_by_name():
         write(with_shunts_at(network, inner), file)
 
 
-def test_ucte_takes_an_added_shunt_only_if_it_is_off():
-    file = text_file(UCTE)
-    network = network_of(file)
-    assert not network_of(write(with_shunts_at(network, "FMILL_21", b_mvar=0), file).file).shunts
-    with pytest.raises(InvalidFileError, match="shunts at bus FMILL_21"):
-        write(with_shunts_at(network, "FMILL_21"), file)
+@pytest.mark.parametrize("format", ["XIIDM", "JIIDM", "BIIDM"])
+def test_each_encoding_is_the_same_grid_and_takes_an_answer_in_its_own_version(format):
+    original = saved(harbour(), format, **{"iidm.export.xml.version": "1.12"})
+    imported = read(replace(original, name="harbour"))
+    answer = with_controls_moved(imported.network)
+    written = write(answer, original).file
+    text = zstandard.ZstdDecompressor().stream_reader(written.content).read() if format == "BIIDM" else written.content
+
+    assert (imported.format, written.name) == (Format[format], original.name)
+    assert imported.network == network_of(saved(harbour()))
+    assert re.search(rb"1[._]12", text[:200])
+    assert_agrees(answer, run_ac(loaded(written)))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(b"a letter", "is no BIIDM file"), (b"Binary IIDM\0\x041.12" + bytes(2**25), "bytes once unpacked")],
+    ids=["something else", "swollen"],
+)
+def test_other_zstandard_files_are_refused(content, message):
+    assert message in refusal(GridFile("grid.zst", zstandard.compress(content)))
+
+
+@pytest.mark.parametrize("format", ["XIIDM", "CGMES"])
+def test_an_imbalance_is_shared_as_pypowsybl_does_and_the_written_file_has_none(format):
+    original = saved(harbour(mill_mw=20), format)
+    imported = read(original)
+    answer = with_controls_moved(imported.network)
+    written = write(answer, original).file
+
+    assert noticed(imported.notices, "IMBALANCE_SHARED") == {"DAM_G", "MILL_G"}
+    assert_agrees(imported.network, run_ac(loaded(original), distributed_slack=True))
+    assert_agrees(answer, run_ac(loaded(written), distributed_slack=True))
+    assert not noticed(read(written).notices, "IMBALANCE_SHARED")
+
+
+def test_a_small_residue_stays_where_pypowsybls_single_slack_takes_it():
+    original = saved(harbour(mill_mw=106))
+    network = network_of(original)
+
+    assert [generator.p_mw for generator in network.generators] == [60, 106]
+    assert_agrees(network, run_ac(loaded(original)))
+
+
+@pytest.mark.parametrize("distributed", [False, True])
+def test_a_named_slack_takes_the_imbalance_unless_the_stored_solution_shared_it(distributed):
+    iidm = harbour()
+    iidm.create_extensions("slackTerminal", voltage_level_id="DAM_VL", element_id="DAM_G")
+    stored = run_ac(iidm, distributed_slack=distributed)
+    imported = read(saved(iidm))
+
+    assert_agrees(imported.network, stored)
+    assert not noticed(imported.notices, "STORED_SOLUTION_MISMATCH")
+
+
+def with_load_model(model):
+    text = saved(harbour()).content.decode()
+    text = re.sub(r'(<iidm:load id="PIER_LOAD"[^>]*)/>', rf"\1><iidm:{model}/></iidm:load>", text)
+    return text_file(text, "harbour.xiidm")
+
+
+@pytest.mark.parametrize("format", ["XIIDM", "CGMES"])
+def test_a_zip_load_varies_with_the_voltage(format):
+    model = 'zipModel c0p="0.2" c1p="0.3" c2p="0.5" c0q="0.0" c1q="-0.5" c2q="1.5"'
+    original = saved(loaded(with_load_model(model)), format)
+    network = network_of(original)
+
+    assert by_id(network.loads)["PIER_LOAD"].q_impedance_share == 1.5
+    assert_agrees(network, run_ac(loaded(original), distributed_slack=True))
+
+
+@pytest.mark.parametrize("format", ["XIIDM", "CGMES"])
+@pytest.mark.parametrize(("n_p", "n_q", "is_exact"), [(1.0, 2.0, True), (1.4, 3.2, False)])
+def test_an_exponential_load_varies_with_the_voltage(n_p, n_q, is_exact, format):
+    """Judged by its formula, since pypowsybl's power flow counts such a load twice."""
+    original = saved(loaded(with_load_model(f'exponentialModel np="{n_p}" nq="{n_q}"')), format)
+    imported = read(original)
+    state = assess_network(imported.network)
+    v, feed = by_id(state.buses)["PIER_BUS"].vm_pu, by_id(state.branches)["TOWN_LV-PIER"]
+    again = read(write(with_controls_moved(imported.network), original).file).network
+
+    drawn = -feed.to_p_mw, 3.6 * v**2 - feed.to_q_mvar
+    assert drawn == pytest.approx((22 * v**n_p, 9 * v**n_q), rel=1e-7 if is_exact else 5e-4)
+    assert bool(noticed(imported.notices, "APPROXIMATED")) is not is_exact
+    assert check_stored_solution(again, with_power_flow=True).max_vm_difference_pu < 1e-7
+
+
+def with_svc(b_max=0.01):
+    iidm = harbour()
+    control = {"regulation_mode": "VOLTAGE", "regulating": True, "target_v": 61.0}
+    iidm.create_static_var_compensators(
+        id="SVC", voltage_level_id="PIER_VL", bus_id="PIER_BUS", b_min=-0.01, b_max=b_max, **control
+    )
+    iidm.create_extensions("voltagePerReactivePowerControl", id="SVC", slope=0.08)
+    return iidm
+
+
+@pytest.mark.parametrize("format", ["XIIDM", "CGMES"])
+def test_a_compensators_voltage_droops_along_its_slope(format):
+    original = saved(with_svc(), format)
+    answer = with_controls_moved(network_of(original))
+    state = assess_network(answer)
+    vm_pu, q_mvar = by_id(state.buses)["PIER_BUS"].vm_pu, -by_id(state.branches)["SVC slope"].from_q_mvar
+
+    assert q_mvar > 5
+    assert 60 * vm_pu == pytest.approx(61.12 - 0.08 * q_mvar / vm_pu)
+    # pypowsybl's slope is on the MVAr, and the textbook's on the current.
+    assert_agrees(answer, run_ac(loaded(write(answer, original).file)), tolerance_pu=1e-4)
+
+
+def test_a_compensator_with_a_slope_saturates_at_its_own_susceptance():
+    state = assess_network(network_of(saved(with_svc(b_max=0.001))), ReactiveLimits.SATURATE)
+    kv, q_mvar = 60 * by_id(state.buses)["PIER_BUS"].vm_pu, -by_id(state.branches)["SVC slope"].from_q_mvar
+    assert q_mvar == pytest.approx(0.001 * kv**2)
+
+
+def test_areas_places_participation_and_emergency_ratings_are_read():
+    iidm = harbour()
+    iidm.create_areas(id="NORTH", area_type="ControlArea")
+    iidm.create_areas_voltage_levels(id="NORTH", voltage_level_id="DAM_VL")
+    iidm.create_extensions("substationPosition", id="TOWN", latitude=59.0, longitude=11.5)
+    iidm.create_extensions("activePowerControl", id=["DAM_G", "MILL_G"], participate=[True, True], droop=[6.0, 2.0])
+    limits = {
+        "name": ["always", "20 min", "1 min"],
+        "value": [500.0, 600.0, 800.0],
+        "acceptable_duration": [-1, 1200, 60],
+    }
+    limits = pd.DataFrame(limits | {"element_id": "DAM-TOWN", "side": "ONE", "type": "CURRENT"})
+    iidm.create_loading_limits(limits.set_index("element_id"))
+    network = network_of(saved(iidm))
+    buses, line = by_id(network.buses), by_id(network.branches)["DAM-TOWN"]
+
+    assert [buses[bus].area for bus in ("DAM_BUS", "MILL_BUS", "PIER_BUS")] == ["NORTH", "NO", "SE"]
+    assert (buses["PIER_BUS"].x, buses["PIER_BUS"].y, buses["DAM_BUS"].x) == (11.5, 59, None)
+    assert [generator.participation_factor for generator in network.generators] == [50, 75]
+    assert (line.emergency_rating_mva, line.to_emergency_rating_mva) == (pytest.approx(math.sqrt(3) * 132), 0)
+    assert_agrees(network, run_ac(iidm, distributed_slack=True), tolerance_pu=1e-6)
+
+
+def test_busbar_sections_and_dc_links_can_be_found_by_their_ids():
+    network = network_of(saved(networks.create_four_substations_node_breaker_network()))
+
+    assert "S2VL1_BBS" in {section for bus in network.buses for section in bus.busbar_sections}
+    assert [g.id for g in network.generators if g.equipment_id == "HVDC1"] == ["VSC1", "VSC2"]

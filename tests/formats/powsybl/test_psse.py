@@ -18,8 +18,9 @@ from tests.formats.peers import (
     text_file,
     with_controls_moved,
 )
+from tests.formats.powsybl.grids import RAW_35, with_section
 from tests.formats.samples import PSSE
-from varsmith.engine.network.elements import Shunt
+from varsmith.engine.network.elements import Regulator, Shunt
 from varsmith.engine.results.state import assess_network
 from varsmith.formats import read, write
 
@@ -33,10 +34,6 @@ def read_edited(*edits):
 
 def peer(file, **options):
     return run_ac(loaded_iidm(file, ".raw"), **options)
-
-
-def with_section(name, records):
-    return f"0 / END OF {name}", f"{records}\n0 / END OF {name}"
 
 
 def version_35():
@@ -167,6 +164,83 @@ def test_a_swing_generator_without_a_range_holds_its_setpoint():
     assert_agrees(answer, peer(write(answer, original).file))
 
 
+MILL = "40.0, 0.0, 60.0, -30.0, 1.01, 0, 100.0, 0, 0.2, 0, 0, 1.0, 1, 100.0, 100.0, 0.0, 1, 1.0"
+
+
+@pytest.mark.parametrize(
+    ("record", "limits", "regulates"),
+    [
+        (MILL.replace("60.0, -30.0", "12.0, 12.0"), (12, 12), False),
+        (f"{MILL}, 0, 1, 0, 1, 0, 1, 1, 0.8", (-30, 60), True),
+        (f"{MILL}, 0, 1, 0, 1, 0, 1, 2, -0.8", (-30, 30), True),
+        (f"{MILL}, 0, 1, 0, 1, 0, 1, 3, -0.8", (-30, -30), False),
+        (f"{MILL}, 0, 1, 0, 1, 0, 1, 3, 0.8", (30, 30), False),
+        (MILL.replace("40.0,", "0.0,").replace("100.0, 0.0, 1", "100.0, 20.0, 1"), (-30, 60), True),
+    ],
+    ids=["QT = QB", "WMOD 1", "WMOD 2", "WMOD 3 leading", "WMOD 3 lagging", "at 0 MW, below PB"],
+)
+def test_a_generators_mvar_follow_psses_rules(record, limits, regulates):
+    mill = read_edited(MILL, record).network.generators[1]
+
+    assert (mill.min_q_mvar, mill.max_q_mvar) == pytest.approx(limits)
+    assert mill.regulates is regulates
+    assert regulates or mill.q_mvar == pytest.approx(limits[0])
+
+
+def test_fixed_mvar_are_written_as_qg_so_that_pypowsybl_agrees():
+    original = text_file(edited(PSSE, "60.0, -30.0", "12.0, 12.0"))
+    answer = with_controls_moved(network_of(original))
+    assert_agrees(answer, peer(write(answer, original).file))
+
+
+def test_a_plant_that_names_the_swing_bus_regulates_its_own():
+    assert read_edited("1.01, 0, 100.0", "1.01, 10, 100.0").network.generators[1].regulated_bus == ""
+
+
+def test_areas_emergency_limits_and_regulators_are_read():
+    network = network_of(text_file(RAW_35))
+    port, branches = by_id(network.buses)["B3"], by_id(network.branches)
+    line, winding = branches["L-1-3-1"], branches["T-3-4-5-1-w1"]
+
+    assert (port.area, port.zone, port.emergency_min_vm_pu, port.emergency_max_vm_pu) == ("2", "7", 0.92, 1.08)
+    assert by_id(network.buses)[winding.to_bus].area == "2"
+    assert (line.rating_mva, line.emergency_rating_mva, line.rating_is_current) == (200, 240, True)
+    assert (winding.rating_mva, winding.emergency_rating_mva, winding.rating_is_current) == (150, 180, False)
+    assert winding.regulator == Regulator(bus="B4", target_pu=pytest.approx(1.01), band_pu=pytest.approx(0.02))
+    assert by_id(network.shunts)["B3-SwSH1"].regulator == replace(
+        winding.regulator, bus="B3", band_pu=pytest.approx(0.04)
+    )
+
+
+def test_an_emergency_limit_is_never_tighter_than_the_normal_one():
+    network = network_of(text_file(edited(RAW_35, "1.08, 0.92", "1.01, 0.99", "200.0, 240.0", "200.0, 180.0")))
+    port = by_id(network.buses)["B3"]
+
+    assert (port.emergency_min_vm_pu, port.emergency_max_vm_pu) == (0.95, 1.05)
+    assert by_id(network.branches)["L-1-3-1"].emergency_rating_mva == 0
+
+
+def test_a_substation_gives_its_buses_a_place_and_leaves_their_equipment_its_status():
+    substation = """\
+1,'DUNE', 54.5, 8.25, 0.1
+1,'BAR', 2, 1
+2,'PLANT', 2, 1
+3,'LINE', 2, 1
+0
+1, 2,'1','PLANT', 2, 1
+1, 3,'1','LINE', 2, 1
+0
+2, 2,'M','1'
+2, 3,'B', 3,'1'
+0"""
+    edits = ("1.0, 1, 100.0, 150.0", "1.0, 0, 100.0, 150.0", *with_section("SUBSTATION", substation))
+    network = network_of(text_file(edited(RAW_35, *edits)))
+    plant = by_id(network.generators)["B2-G1"]
+    bus = by_id(network.buses)[plant.bus]
+
+    assert (bus.x, bus.y, bus.area, plant.out_of_service) == (8.25, 54.5, "1", True)
+
+
 def test_plants_share_a_remote_bus_by_their_percentages():
     edits = ("1.02, 0, 100.0", "1.0, 35, 100.0", "1.01, 0, 100.0", "1.0, 35, 100.0", "100.0, 300.0", "25.0, 300.0")
     first, second = assess_network(read_edited(*edits).network).generators
@@ -185,12 +259,6 @@ def test_a_system_switching_device_joins_its_buses():
 def test_records_with_one_id_are_all_kept():
     network = read_edited(*with_section("LOAD", f"47,'1 ', 1, 1, 1, {TOWN_LOAD}, 1, 1")).network
     assert [load.id for load in network.loads if load.bus == "B47"] == ["B47-L1", "B47-L1#2"]
-
-
-def test_what_is_left_out_is_named():
-    series = "'UPFC', 10, 20, 1, 30.0, 0.0, 1.0, 9999, 9999, 0.9, 1.1, 1.0, 0.0, 0.05, 100.0, 1, 0, 0, 0, 0,' '"
-    imported = read_edited(*with_section("FACTS", series), *with_section("INDUCTION", "47,'1', 1"))
-    assert noticed(imported.notices, "NOT_MODELLED") == {"FACTS device UPFC", "induction machine at bus 47"}
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ _PV_BUS = "2"
 _TAP_BUS, _Z_BUS, _TYPE = slice(0, 4), slice(5, 9), slice(18, 19)
 _RATINGS, _CONTROLLED_BUS, _BAND = slice(50, 61), slice(68, 72), slice(111, None)
 _RATIO, _MIN_TAP, _MAX_TAP, _STEP = slice(76, 82), slice(90, 97), slice(97, 104), slice(104, 111)
-_VOLTAGE_CONTROL, _REACTIVE_CONTROL, _PHASE_CONTROL = "2", "3", "4"
+_FIXED_TAP, _VOLTAGE_CONTROL, _REACTIVE_CONTROL, _PHASE_CONTROL = "1", "2", "3", "4"
 # A step of 0 means that the ratio is continuous. It then gets steps of 1% of its range.
 _CONTINUOUS_STEPS = 100
 
@@ -39,7 +39,12 @@ def recognise(content: bytes) -> bool:
 def read(file: GridFile, remarks: Remarks) -> Network:
     text = _HEADING.sub(r"\1 0 ITEMS", without_blank_lines(file.content))
     bus_cards = {f"B{card[_NUMBER].strip()}": card for card in _cards(text, "bus")}
-    branch_cards = _by_branch(_cards(text, "branch"))
+    branch_cards = _by_branch(cards := _cards(text, "branch"))
+    # pypowsybl refuses a tap that regulates MVAr or MW, so it gets them all as fixed ones.
+    fixed = (
+        card[: _TYPE.start] + _FIXED_TAP + card[_TYPE.stop :] if card[_TYPE] > _FIXED_TAP else card for card in cards
+    )
+    text = text.replace("\n".join(cards), "\n".join(fixed), 1)
     network = read_with_swing_buses(load_text(".txt", text), file.stem, remarks)
     branches = (
         _branch(branch, branch_cards[branch.id], bus_cards, remarks) if branch.id in branch_cards else branch

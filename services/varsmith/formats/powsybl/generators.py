@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from varsmith.engine.network.elements import CapabilityPoint, Generator, GeneratorKind
 from varsmith.formats.powsybl.branches import boundary_bus
-from varsmith.formats.powsybl.library import Row, run_power_flow
+from varsmith.formats.powsybl.library import Row
 from varsmith.formats.powsybl.model import Model, finite, id_of, or_zero
 
 # pypowsybl's power flow takes values outside these for faults in the data. So do we, to solve the same grid.
@@ -129,7 +129,7 @@ class Generators:
         """Where a link's MW follow the angle across it, only a power flow tells what they are now."""
         droops = self._model.extension("hvdcAngleDroopActivePowerControl")
         links = [link for link, droop in droops.items() if droop["enabled"]]
-        if not links or not run_power_flow(self._model.iidm):
+        if not links or not self._model.run_power_flow():
             return {}
         stations = self._model.iidm.get_vsc_converter_stations()
         return (-stations[stations.hvdc_line_id.str.strip().isin(links)].p.dropna()).to_dict()

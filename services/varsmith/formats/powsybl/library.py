@@ -20,7 +20,9 @@ INSTALL_THE_EXTRA = "install the extra varsmith[formats] where the workers run; 
 
 _LOG = logging.getLogger("powsybl")
 # What pypowsybl logs around the causes of a failure.
-_NO_CAUSE = re.compile(r"Validation (warnings|errors)|Location of boundaries|Data extension|extra dependencies")
+_NO_CAUSE = re.compile(
+    r"Validation (warnings|errors)|Location of boundaries|Data extension|extra dependencies|Wrong number of elements"
+)
 
 
 class _Warnings(logging.Handler):
@@ -73,7 +75,7 @@ def load_zip(content: bytes, parameters: dict[str, str] | None = None) -> Iidm:
         return library.network.load_from_binary_buffer(io.BytesIO(content), parameters)
 
 
-def run_power_flow(iidm: Iidm) -> list[Any]:
+def run_power_flow(iidm: Iidm, *, load_models: bool) -> list[Any]:
     """Solves each island with one slack and all settings held, and returns the results of those that converge."""
     flow = pypowsybl().loadflow
     parameters = flow.Parameters(
@@ -85,7 +87,7 @@ def run_power_flow(iidm: Iidm) -> list[Any]:
         provider_parameters={
             "newtonRaphsonConvEpsPerEq": "1e-9",
             "writeReferenceTerminals": "false",
-            "useLoadModel": "true",
+            "useLoadModel": str(load_models).lower(),
             "voltagePerReactivePowerControl": "true",
         },
     )

@@ -4,12 +4,13 @@ import math
 from collections import defaultdict
 from functools import cached_property
 from operator import itemgetter
+from typing import Any
 from xml.etree import ElementTree
 
 from varsmith.engine.network.elements import Bus, Regulator
 from varsmith.formats import limits
 from varsmith.formats.files import Remarks, UnreadableError
-from varsmith.formats.powsybl.library import Iidm, Row
+from varsmith.formats.powsybl.library import Iidm, Row, run_power_flow
 
 # IIDM's per-unit values have no base of their own.
 BASE_MVA = 100.0
@@ -54,6 +55,14 @@ class Model:
         """By the id of the element that it extends."""
         frame = self.iidm.get_extensions(name)
         return dict(zip(map(str.strip, frame.index), frame.to_dict("records"), strict=True))
+
+    @property
+    def has_exponential_loads(self) -> bool:
+        """pypowsybl's power flow counts such a load twice: as constant power, and by its model."""
+        return bool(self.xml_children("exponentialModel"))
+
+    def run_power_flow(self) -> list[Any]:
+        return run_power_flow(self.iidm, load_models=not self.has_exponential_loads)
 
     def xml_children(self, tag: str) -> dict[str, Row]:
         """The attributes of each such tag in the network's XML form, by the id of its parent."""

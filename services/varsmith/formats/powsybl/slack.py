@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from varsmith.engine.network.elements import Generator, GeneratorKind, Load, Network
 from varsmith.formats.distributed_slack import share_imbalance
-from varsmith.formats.powsybl.library import Row, run_power_flow
+from varsmith.formats.powsybl.library import Row
 from varsmith.formats.powsybl.model import Model, finite, id_of
 
 # pypowsybl's connected and synchronous components.
@@ -108,7 +108,7 @@ class _Islands:
         for load in self._network.loads:
             load_mw[self.of(load.bus)] += 0.0 if load.out_of_service else abs(load.p_mw)
         residues = {}
-        for result in run_power_flow(self._model.iidm) if islands else ():
+        for result in self._model.run_power_flow() if islands and not self._model.has_exponential_loads else ():
             for slack in result.slack_bus_results:
                 island, lacking_mw = self._of_node.get(slack.id), slack.active_power_mismatch
                 most_mw = min(_RESIDUE_MW, _RESIDUE_SHARE_OF_LOAD * load_mw[island])

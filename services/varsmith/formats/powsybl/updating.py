@@ -6,7 +6,7 @@ from varsmith.engine.network.elements import Branch, Generator, Network, Regulat
 from varsmith.formats.changes import Changes, shunt_position, tap_position
 from varsmith.formats.files import Remarks
 from varsmith.formats.powsybl.branches import SIDES
-from varsmith.formats.powsybl.library import Iidm, calling, run_power_flow
+from varsmith.formats.powsybl.library import Iidm, calling
 from varsmith.formats.powsybl.model import Model, id_of
 from varsmith.formats.powsybl.reading import read_and_balance
 
@@ -33,7 +33,20 @@ def put_answer(iidm: Iidm, network: Network, remarks: Remarks) -> None:
             editor.add_shunt(shunt)
         if any((old.min_vm_pu, old.max_vm_pu) != (new.min_vm_pu, new.max_vm_pu) for old, new in changes.buses):
             remarks.add("NOT_IN_FORMAT", "The file keeps its own voltage limits, which are by voltage level")
-        run_power_flow(iidm)  # so that the voltages and flows in the file belong to its new settings
+        _put_solution(Model(iidm, Remarks(), beyond_tables=True), changes)
+
+
+def _put_solution(model: Model, changes: Changes) -> None:
+    """pypowsybl's power flow gives the flows at the new settings. The voltages are the answer's own."""
+    model.run_power_flow()
+    solved = {
+        model.node_of[bus.id]: (bus.vm_pu * bus.nominal_kv, bus.va_deg)
+        for _, bus in changes.buses
+        if model.node_of.get(bus.id) and bus.vm_pu and bus.va_deg is not None
+    }
+    if solved and any((old.vm_pu, old.va_deg) != (new.vm_pu, new.va_deg) for old, new in changes.buses):
+        kv, va_deg = zip(*solved.values(), strict=True)
+        model.iidm.update_buses(id=list(solved), v_mag=list(kv), v_angle=list(va_deg))
 
 
 class _Editor:

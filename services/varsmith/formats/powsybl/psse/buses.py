@@ -1,6 +1,7 @@
 """Which of the network's buses each bus record became, and what the record says of them."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 from varsmith.engine.network.elements import Bus, Network, Regulator
@@ -47,6 +48,15 @@ class BusRecords:
             emergency_max_vm_pu=emergency_high and max(emergency_high, high or emergency_high),
             out_of_service=line.number("IDE") == ISOLATED_BUS,
         )
+
+    def measuring_split_buses(self, network: Network) -> list[str]:
+        """The taps and shunts whose regulator measures a remote bus that open switches have split."""
+        parts = Counter(self.lines[bus.id] for bus in network.buses if bus.id in self.lines)
+        devices = [
+            *((branch.id, branch.regulator, (branch.from_bus, branch.to_bus)) for branch in network.branches),
+            *((shunt.id, shunt.regulator, (shunt.bus, shunt.bus)) for shunt in network.shunts),
+        ]
+        return [id for id, got, own in devices if got and got.bus not in own and parts[self.lines[got.bus]] > 1]
 
     def regulator(self, number: int, low_pu: float, high_pu: float, *own_buses: str) -> Regulator | None:
         """One that keeps a bus within a band. Of a split bus it measures the part at which its device stands."""

@@ -43,7 +43,8 @@ def with_dc_links(generators: tuple[Generator, ...], case: Case, remarks: Remark
         power = {} if is_blocked else _vsc_mw(record)
         for id, line in record.converters.items():
             converter = replace(by_id[id], p_mw=power.get(id, by_id[id].p_mw))
-            by_id[id] = replace(converter, out_of_service=True) if is_blocked else _voltage_source(converter, line)
+            converter = _voltage_source(converter, line, case.buses[line.bus()].number("BASKV"))
+            by_id[id] = replace(converter, out_of_service=converter.out_of_service or is_blocked)
     return tuple(by_id.values())
 
 
@@ -143,12 +144,13 @@ def _vsc_loss_mw(line: Line, ka: float) -> float:
     return max(line.number("ALOSS") / 1000 + line.number("BLOSS") * abs(ka), line.number("MINLOSS") / 1000)
 
 
-def _voltage_source(converter: Generator, line: Line) -> Generator:
+def _voltage_source(converter: Generator, line: Line, nominal_kv: float) -> Generator:
     if line.number("MODE") == _FIXED_POWER_FACTOR:
         q_mvar = converter.p_mw * mvar_per_mw(line, "ACSET")
         return replace(converter, q_mvar=q_mvar, min_q_mvar=None, max_q_mvar=None)
     low, high = line.number("MINQ"), line.number("MAXQ")
-    if (rating_mva := line.number("SMAX")) > abs(converter.p_mw):
+    ratings_mva = line.number("SMAX"), math.sqrt(3) * nominal_kv * line.number("IMAX") / 1000
+    if (rating_mva := min(filter(None, ratings_mva), default=0.0)) > abs(converter.p_mw):
         room_mvar = math.sqrt(rating_mva**2 - converter.p_mw**2)
         low, high = max(low, -room_mvar), min(high, room_mvar)
     return replace(converter, min_q_mvar=low, max_q_mvar=high)

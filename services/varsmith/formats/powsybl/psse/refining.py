@@ -36,7 +36,7 @@ def refined(network: Network, case: Case, remarks: Remarks) -> Network:
         return switched_shunt(old, line, buses, remarks) if line.kind == "switched shunt" else as_fixed(old)
 
     _name_what_is_left_out(case, remarks)
-    return replace(
+    network = replace(
         network,
         buses=tuple(map(buses.refined, network.buses)),
         branches=tuple(map(branch, network.branches)),
@@ -44,6 +44,9 @@ def refined(network: Network, case: Case, remarks: Remarks) -> Network:
         loads=tuple(part for load in network.loads for part in _load_parts(load, lines[load.id], remarks)),
         shunts=tuple(map(shunt, network.shunts)),
     )
+    if uncertain := buses.measuring_split_buses(network):
+        remarks.add("APPROXIMATED", "These regulators measure the first part of a remote bus that is split", *uncertain)
+    return network
 
 
 def _with_status(branch: Branch, line: Line) -> Branch:
@@ -101,6 +104,8 @@ def _name_what_is_left_out(case: Case, remarks: Remarks) -> None:
         *(f"GNE device {r.first.text('NAME')}" for r in case["gne"]),
     ]
     note("NOT_MODELLED", "These are in service but left out, with the power that they carry", equipment)
+    statcoms = [record.id for record in case["facts"] if record.first.number("MODE") and not record.first.bus("J")]
+    note("APPROXIMATED", "The MVAr limits of these STATCOMs vary with the square of the voltage, as an SVC's", statcoms)
     devices = [record.id for record in case["switching device"]]
     note(DIFFERS, "These switching devices, which pypowsybl skips, are branches", devices)
     corrected = (r for r in case["transformer"] if any(line.number("TAB") for line in r.windings.values()))
