@@ -18,7 +18,9 @@ from varsmith.engine.arrays import Floats, Ints
 
 DEPENDENT = 1e-15  # the squared length of a unit normal's part outside the span of the active ones
 
-_compiled = njit(error_model="numpy", fastmath={"contract", "reassoc"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# No reference counts, as nothing is allocated.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+_compiled = njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
 
 class Dual(NamedTuple):
@@ -34,7 +36,8 @@ class Dual(NamedTuple):
     multiplier: Floats
     active: Ints  # the rows that are active: at a bound
     side: Floats  # +1 where a row is active at `high`, −1 at `low`, else 0
-    counts: Ints  # of the active rows, and of the pivots that may still be made
+    triangle: Floats  # a copy of the active rows' normals, each in one piece for back substitution
+    counts: Ints  # of the active rows, of the pivots that may still be made, and of the copies that are up to date
     direction: Floats
     reaction: Floats
 
@@ -54,9 +57,19 @@ def _rotate(normals: Floats, upper: int, column: int) -> None:
 
 @_compiled
 def _activate(d: Dual, row: int, side: float) -> None:
-    count = d.counts[0]
-    for upper in range(len(d.normals) - 2, count - 1, -1):
-        _rotate(d.normals, upper, row)
+    """By a Householder reflection, whose product with the normals is all but known from this row's direction."""
+    count, direction = d.counts[0], d.direction
+    top = d.normals[count]
+    length = -np.copysign(np.sqrt(direction[row]), top[row])
+    scale = 1 / (direction[row] - length * top[row])
+    for i in range(len(direction)):
+        direction[i] = scale * (direction[i] - length * top[i])
+    for k in range(count, len(d.normals)):
+        coordinate, reflected = d.normals[k], length if k == count else 0.0
+        factor = coordinate[row] - reflected
+        for i in range(len(direction)):
+            coordinate[i] -= factor * direction[i]
+        coordinate[row] = reflected
     d.active[count], d.side[row], d.counts[0] = row, side, count + 1
 
 
@@ -64,10 +77,11 @@ def _activate(d: Dual, row: int, side: float) -> None:
 def _deactivate(d: Dual, row: int) -> None:
     d.side[row], is_past = 0, False
     d.counts[0] -= 1
+    d.counts[2] = min(d.counts[2], d.counts[0])
     for place in range(d.counts[0]):
         is_past = is_past or d.active[place] == row
         if is_past:
-            d.active[place] = d.active[place + 1]
+            d.active[place], d.counts[2] = d.active[place + 1], min(d.counts[2], place)
             _rotate(d.normals, place, d.active[place])
 
 
@@ -99,11 +113,17 @@ def _find_direction(d: Dual, row: int) -> None:
         factor, coordinate = normals[k, row], normals[k]
         for i in range(len(direction)):
             direction[i] += factor * coordinate[i]
-    for k in range(count - 1, -1, -1):
-        rest = normals[k, row]
-        for later in range(k + 1, count):
-            rest -= normals[k, d.active[later]] * d.reaction[later]
-        d.reaction[k] = rest / normals[k, d.active[k]]
+    for place in range(d.counts[2], count):
+        for k in range(place + 1):
+            d.triangle[place, k] = normals[k, d.active[place]]
+    d.counts[2], reaction = count, d.reaction
+    for k in range(count):
+        reaction[k] = normals[k, row]
+    for place in range(count - 1, -1, -1):
+        column = d.triangle[place]
+        reaction[place] = factor = reaction[place] / column[place]
+        for k in range(place):
+            reaction[k] -= factor * column[k]
 
 
 @_compiled
@@ -188,7 +208,7 @@ def _branching_row(d: Dual, step_values: Floats, on_step: Floats, pseudocosts: F
     return chosen, floor, ceiling
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(**_OPTIONS, cache=True, nogil=True)
 def branch_and_bound(
     d: Dual,
     step_values: Floats,

@@ -3,11 +3,13 @@
 import numpy as np
 
 from varsmith.engine.arrays import Floats
+from varsmith.engine.powerflow.lanes import WIDTH, lane_array
 from varsmith.engine.solvers.minlp.branch_and_bound import Dual, branch_and_bound
 
 ON_STEP = 1e-4  # the integrality tolerance, for steps that are about one apart
 TOLERANCE = 1e-7  # on the rows: a tenth of what counts as a violation in p.u.
 LEAST_CURVATURE, WORST_CONDITION = 1e-5, 1e7  # the dual method needs a Hessian that is safely positive definite
+LEAST_PIVOTS_PER_ROW = 10  # whatever the budget: enough for the relaxation and a first dive
 MOST_OPEN_NODES = 4096  # bounds the memory, and the scan for the lowest bound
 
 
@@ -24,24 +26,32 @@ class Miqp:
         curvature = np.maximum(curvature, max(LEAST_CURVATURE, curvature[-1] / WORST_CONDITION))
         root, size = eigenvectors / np.sqrt(curvature), len(gradient)
         # With d = root (z − shift), the quadratic is ½ |z|² − ½ |shift|².
-        shift, normals = root.T @ gradient, np.vstack([root, matrix @ root])
+        # Rows without bounds fill up the last vector register.
+        spare = -(size + len(matrix)) % WIDTH
+        shift, normals = root.T @ gradient, np.vstack([root, matrix @ root, np.zeros((spare, size))])
         self._length = np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).eps)
         self._offset = -0.5 * float(shift @ shift)
         normals /= self._length[:, None]
-        unbounded, rows = np.full(size, np.inf), len(normals)
+        rows, aligned = len(normals), lane_array(normals.size // WIDTH).reshape(normals.T.shape)
+        aligned[:] = normals.T
+
+        def padded(own: Floats, others: float) -> Floats:
+            return np.concatenate([np.full(size, others), own, np.full(spare, others)])
+
         self._dual = Dual(
-            normals=np.ascontiguousarray(normals.T),
+            normals=aligned,
             origin=-normals @ shift,
-            low=np.r_[-unbounded, low] / self._length,
-            high=np.r_[unbounded, high] / self._length,
-            weight=np.r_[unbounded, weight] * self._length,
+            low=padded(low, -np.inf) / self._length,
+            high=padded(high, np.inf) / self._length,
+            weight=padded(weight, np.inf) * self._length,
             tolerance=TOLERANCE / self._length,
             value=-normals @ shift,
             multiplier=np.zeros(rows),
             active=np.zeros(size, np.int64),
             side=np.zeros(rows),
-            counts=np.zeros(2, np.int64),
-            direction=np.zeros(rows),
+            triangle=np.zeros((size, size)),
+            counts=np.zeros(3, np.int64),
+            direction=lane_array(rows // WIDTH).reshape(-1),
             reaction=np.zeros(size),
         )
         self._length = self._length[:size]
@@ -66,7 +76,7 @@ class Miqp:
         dual, length = self._dual, self._length
         step_values = np.full((len(low), 2), np.inf) if step_values is None else step_values / length[:, None]
         self._boxes[0] = low / length, high / length
-        dual.counts[1] = int(work / dual.normals.size) + 10 * len(dual.value)
+        dual.counts[1] = int(work / dual.normals.size) + LEAST_PIVOTS_PER_ROW * len(dual.value)
         best = np.zeros(len(low))
         cost = branch_and_bound(
             dual,

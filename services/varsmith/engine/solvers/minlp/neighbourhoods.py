@@ -16,12 +16,13 @@ class Neighbourhoods:
         self._places = np.array([_place(grid, control) for control in problem.controls])
         coupling = np.abs(grid.branches.admittance[:, 1])
         ends = grid.branches.ends[coupling > 0].T
-        self._impedances = sparse.csr_array((coupling[coupling > 0], tuple(ends)), shape=(len(grid.nodes),) * 2)
+        one_way = sparse.csr_array((coupling[coupling > 0], tuple(ends)), shape=(len(grid.nodes),) * 2)
+        self._impedances = (one_way + one_way.T).tocsr()
         self._impedances.data **= -1
 
     def around(self, centre: int, among: Bools) -> Ints:
         """These controls by rising impedance from the centre, which comes first."""
-        to_node = dijkstra(self._impedances, directed=False, indices=self._places[centre], min_only=True)
+        to_node = dijkstra(self._impedances, indices=self._places[centre], min_only=True)
         distance = to_node[self._places].min(axis=1)
         distance[centre] = -1
         order = np.argsort(distance, kind="stable")

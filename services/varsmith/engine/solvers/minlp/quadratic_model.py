@@ -16,12 +16,12 @@ from varsmith.engine.solvers.minlp.control_variables import ControlVariables
 from varsmith.engine.solvers.minlp.formulas import POWER_UNIT_PU
 from varsmith.engine.solvers.minlp.miqp import Miqp
 from varsmith.engine.solvers.minlp.model import LOSS_ROW, OpfModel
-from varsmith.engine.solvers.minlp.scaled_objective import control_ranges
+from varsmith.engine.solvers.minlp.reduction import reduce_to_controls
+from varsmith.engine.solvers.minlp.scaled_objective import TIE_BREAK, control_ranges
 from varsmith.engine.solvers.minlp.search import MinlpSearch
 from varsmith.engine.solvers.minlp.sensitivity import LinearisedPowerFlow
 
-COLUMNS_AT_ONCE = 32  # of the dense sensitivities, which then stay in the cache
-NEGLIGIBLE_SENSITIVITY_PU = NEGLIGIBLE_CURVATURE = 1e-7  # below the feasibility tolerance
+NEGLIGIBLE = 1e-7  # a sensitivity in p.u., or a curvature: below the feasibility tolerance
 COARSENESS_PER_NODE = 1e-3  # a large grid drops more of both, or they would fill the memory
 OUTPUT_UNIT_PU = 0.2  # a change of Q that moves a voltage about as far as one unit of a setpoint does
 AT_LIMIT_PU = 5e-3  # an interior-point solution stays a little inside its active limits
@@ -30,6 +30,7 @@ REPAIRABLE_PU = 1e-3  # a violation that the next NLP removes at next to no cost
 # the controls outside do over nine tenths of any correction, and the multiplier is the better model.
 LEAST_INFLUENCE = 0.1
 ROWS_PER_CONTROL, LEAST_ROWS = 2, 150  # a pivot's cost grows with the rows, and at most one for each control is active
+ON_PRESENT_STEP = 1e-3  # in units: a relaxed control that is this near a step may go a whole step either way
 ACTIVE_MULTIPLIER = 1e-4  # a smaller one is what the barrier leaves on an inactive limit
 
 
@@ -43,6 +44,8 @@ class Block:
     step_values: Floats  # their steps, as in ControlVariables
     home: Floats  # what takes each back to its present state
     quadratic: Miqp
+    effects: sparse.csc_array  # on every limit
+    curvatures: sparse.csc_array  # on every control's slope
     is_left_out: Bools  # by limit
     is_in_objective: Bools  # left out, but active: its multiplier stands in for it
 
@@ -114,10 +117,25 @@ class QuadraticModel:
         self._variables, self._limits, self._values = search.variables, at.limits, at.values
         self.change = point.x[search.model.u].copy()
         self._multipliers, self._following = at.multipliers, at.following
+        self._is_following = np.isin(search.model.u, at.following)
+        # A faint cost on a continuous control cannot sway a choice of steps, but each crossing of it costs a pivot.
+        is_faint = (
+            at.limits.weight * (abs(at.limits.linear) @ search.variables.unit) < TIE_BREAK * search.objective.size
+        )
+        is_continuous = (at.limits.row < 0) & (abs(at.limits.linear) @ search.variables.is_stepped == 0)
+        self._is_tie_break = is_faint & is_continuous & ~at.limits.is_hard & bool(search.problem.weights)
         self._slopes = at.slopes(self._multipliers)
-        self._effects, self._hessian = _reduced_to_controls(at, at.hessian(self._multipliers), is_free)
+        self._effects, self._hessian = reduce_to_controls(
+            at.power_flow,
+            at.jacobian,
+            at.hessian(self._multipliers),
+            at.unit,
+            np.flatnonzero(is_free),
+            NEGLIGIBLE * max(COARSENESS_PER_NODE * len(search.model.vm), 1) ** 2,
+            search.incumbent.raise_if_out_of_time,
+        )
         self._was_missed = np.zeros(len(at.limits), bool)
-        self._squares = self._effects.power(2)
+        self._helpers, self._helpers_influence = np.zeros(len(self.change), bool), np.zeros(len(at.limits))
 
     def block(self, controls: Ints, reach: float, helpers: Bools, may_return: bool = False) -> Block:
         """These controls may move by `reach`, or with `may_return` back to their present state.
@@ -126,18 +144,18 @@ class QuadraticModel:
         """
         limits, values = self._limits, self._values
         low, high, step_values = _window(self._variables, controls, self.change, reach)
-        follows = np.isin(controls, self._following)
+        follows = self._is_following[controls]
         low[follows], high[follows] = -reach, reach
-        helpers = helpers & ~np.isin(np.arange(len(helpers)), self._following)
+        helpers = helpers & ~self._is_following
         to_present, effects = -self.change[controls] / self._variables.unit[controls], self._effects[:, controls]
         most = abs(effects) @ np.max([-low, high, np.abs(to_present) * may_return], axis=0)
-        is_inside = np.isin(np.arange(len(helpers)), controls)
-        influence = self._squares @ is_inside
-        is_affected = influence > LEAST_INFLUENCE * (self._squares @ (helpers & ~is_inside))
+        squares = effects.power(2)
+        influence, outside = squares @ np.ones(len(controls)), self._influence_of(helpers) - squares @ helpers[controls]
+        is_affected = influence > LEAST_INFLUENCE * np.maximum(outside, 0)
         distance = np.minimum(np.abs(values - limits.high), np.abs(values - limits.low))
         distance[limits.is_hard & (limits.excess(values) > 0)] = 0
 
-        kept = np.flatnonzero((is_affected | self._was_missed) & (distance < most))
+        kept = np.flatnonzero((is_affected | self._was_missed) & (distance < most) & ~self._is_tie_break)
         is_sure = ((limits.row < 0) & ~limits.is_hard | self._was_missed)[kept]
         order = np.argsort(np.where(is_sure, -1, distance[kept] / np.sqrt(influence[kept])), kind="stable")
         kept = kept[order[: is_sure.sum() + max(ROWS_PER_CONTROL * len(controls), LEAST_ROWS)]]
@@ -146,7 +164,8 @@ class QuadraticModel:
         )
         multipliers[kept] = 0
 
-        hessian = self._hessian[:, controls][controls].toarray()
+        curvatures = self._hessian[:, controls]
+        hessian = curvatures.toarray()[controls]
         quadratic = Miqp(
             (hessian + hessian.T) / 2,
             self._slopes[controls] + (multipliers - self._multipliers) @ effects,
@@ -164,14 +183,23 @@ class QuadraticModel:
             step_values,
             to_present,
             quadratic,
+            effects,
+            curvatures,
             is_left_out,
             is_left_out & (np.abs(multipliers) > ACTIVE_MULTIPLIER) & (distance < REPAIRABLE_PU),
         )
 
+    def _influence_of(self, helpers: Bools) -> Floats:
+        """Their squared sensitivities, summed by limit. Few helpers change from one block to the next."""
+        changed = np.flatnonzero(helpers != self._helpers)
+        self._helpers_influence += self._effects[:, changed].power(2) @ np.where(helpers[changed], 1.0, -1.0)
+        self._helpers = helpers
+        return self._helpers_influence
+
     def misses_limits(self, block: Block, further: Floats) -> bool:
         """Whether this would clearly break a limit that the block left out. If so, the next block keeps it."""
         before = self._limits.excess(self._values)
-        after = self._limits.excess(self._values + self._effects[:, block.controls] @ further)
+        after = self._limits.excess(self._values + block.effects @ further)
         is_missed = block.is_left_out & ~self._was_missed & (after > np.maximum(before, 0) + REPAIRABLE_PU)
         self._was_missed |= is_missed
         return bool(is_missed.any())
@@ -180,10 +208,10 @@ class QuadraticModel:
         limits, before, controls = self._limits, self._values, block.controls
         setpoints = self.change[self._following]
         self.change[controls] += further * self._variables.unit[controls]
-        effect = self._effects[:, controls] @ further
+        effect = block.effects @ further
         ranges = slice(len(limits) - len(self._following), None)
         self.change[self._following] = setpoints + effect[ranges]
-        self._slopes = self._slopes + self._hessian[:, controls] @ further
+        self._slopes = self._slopes + block.curvatures @ further
         after = before + effect
         # The next NLP repairs a slight violation of a limit that this block left out, so the next block need not.
         repaired = np.clip(after, np.minimum(before, limits.low), np.maximum(before, limits.high))
@@ -191,26 +219,6 @@ class QuadraticModel:
         self._values = np.where(
             block.is_left_out, np.clip(repaired, after - REPAIRABLE_PU, after + REPAIRABLE_PU), after
         )
-
-
-def _reduced_to_controls(
-    at: LinearisedProblem, hessian: sparse.csr_array, is_free: Bools
-) -> tuple[sparse.csc_array, sparse.csc_array]:
-    """The effect of each free control on the limits, and on the slopes. Both fade with distance."""
-    unit, free = at.unit, np.flatnonzero(is_free)
-    coarseness = max(COARSENESS_PER_NODE * len(at.search.model.vm), 1) ** 2
-    effects, curvatures = [], []
-    for chunk in np.array_split(free, len(free) // COLUMNS_AT_ONCE + 1):
-        at.search.incumbent.raise_if_out_of_time()
-        responses = at.power_flow.responses((np.arange(len(unit))[:, None] == chunk) * unit[:, None])
-        effects.append(_sparsified(at.jacobian @ responses, NEGLIGIBLE_SENSITIVITY_PU * coarseness))
-        curvatures.append(
-            _sparsified(
-                at.power_flow.sensitivities(hessian @ responses) * unit[:, None], NEGLIGIBLE_CURVATURE * coarseness
-            )
-        )
-    spread = sparse.eye_array(len(unit), format="csr")[free].tocsc()
-    return sparse.hstack(effects, format="csc") @ spread, sparse.hstack(curvatures, format="csc") @ spread
 
 
 def _saturated(model: OpfModel, active_rows: Ints, may_follow: Bools | None) -> tuple[Ints, Ints]:
@@ -224,10 +232,6 @@ def _saturated(model: OpfModel, active_rows: Ints, may_follow: Bools | None) -> 
     return chosen, control[chosen]
 
 
-def _sparsified(matrix: Floats, least: float) -> sparse.csc_array:
-    return sparse.csc_array(np.where(np.abs(matrix) > least, matrix, 0))
-
-
 def _window(variables: ControlVariables, controls: Ints, change: Floats, reach: float) -> tuple[Floats, Floats, Floats]:
     """The least and the most further change of these controls, and their steps, in units.
 
@@ -238,9 +242,9 @@ def _window(variables: ControlVariables, controls: Ints, change: Floats, reach: 
         np.clip(now + way * reach * unit, variables.low[controls], variables.high[controls]) - now for way in (-1, 1)
     )
     low, high, step_values = low / unit, high / unit, (variables.step_values[controls] - now[:, None]) / unit[:, None]
-    for k in np.flatnonzero(variables.is_stepped[controls]):
-        steps = step_values[k, np.isfinite(step_values[k])]
-        below, above = steps[steps < -1e-3].max(initial=steps[0]), steps[steps > 1e-3].min(initial=steps[-1])
-        within = steps[(steps >= min(below, -reach)) & (steps <= max(above, reach))]
-        low[k], high[k] = within[0], within[-1]
+    is_stepped, last = variables.is_stepped[controls], np.isfinite(step_values).sum(axis=1) - 1
+    lowest = np.minimum((step_values < -reach).sum(axis=1), (step_values < -ON_PRESENT_STEP).sum(axis=1) - 1)
+    highest = np.maximum((step_values <= reach).sum(axis=1) - 1, (step_values <= ON_PRESENT_STEP).sum(axis=1))
+    for end, step in ((low, lowest), (high, highest)):
+        end[is_stepped] = step_values[is_stepped, np.clip(step, 0, last)[is_stepped]]
     return low, high, step_values

@@ -41,23 +41,24 @@ class LinearisedPowerFlow:
             ],
             format="csr",
         ).tocsc()
-        self._order = np.arange(len(x))  # the controls, and then the state
+        self.order = np.arange(len(x))  # the controls, and then the state
         setpoints, outputs = model.setpoint_control[grid.pv_groups.avr[steered]], model.q[steered]
-        self._order[setpoints], self._order[outputs] = outputs, setpoints
-        self._by_controls = equations[:, self._order[: self._controls]]
+        self.order[setpoints], self.order[outputs] = outputs, setpoints
+        self.by_controls = equations[:, self.order[: self._controls]]
         try:
-            self._factors = splu(equations[:, self._order[self._controls :]])
+            # A grid's factors have no large supernodes, and SuperLU is faster if it seeks none.
+            self.factors = splu(equations[:, self.order[self._controls :]], relax=1, panel_size=1)
         except RuntimeError as error:
             raise SingularError from error
 
     def responses(self, changes: Floats) -> Floats:
         """The change of every variable, a column for each column of changes to the controls."""
-        return np.vstack([changes, -self._factors.solve(self._by_controls @ changes)])[self._order]
+        return np.vstack([changes, -self.factors.solve(self.by_controls @ changes)])[self.order]
 
     def balance_multipliers(self, gradients: Floats) -> Floats:
         """Of the equations, such that adding them to these functions leaves no gradient by the state."""
-        return -self._factors.solve(gradients[self._order[self._controls :]], "T")
+        return -self.factors.solve(gradients[self.order[self._controls :]], "T")
 
     def sensitivities(self, gradients: Floats) -> Floats:
         """From gradients by every variable, as columns, to gradients by the controls alone."""
-        return gradients[self._order[: self._controls]] + self._by_controls.T @ self.balance_multipliers(gradients)
+        return gradients[self.order[: self._controls]] + self.by_controls.T @ self.balance_multipliers(gradients)

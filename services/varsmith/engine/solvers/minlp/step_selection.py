@@ -9,6 +9,7 @@ import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.solvers.minlp.constraints import Iterate
+from varsmith.engine.solvers.minlp.incumbent import Rank
 from varsmith.engine.solvers.minlp.quadratic_model import Block, LinearisedProblem, QuadraticModel
 from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
 from varsmith.engine.solvers.minlp.sensitivity import SingularError
@@ -23,7 +24,11 @@ ATTEMPTS = 4  # at a block, each with the limits that the last one missed
 INFEASIBLE_COST = 1e-3  # of the objective: a block that costs more has not found steps that keep its limits
 GAP = 1e-6  # of the objective, for all the blocks of a sweep together
 WORTH_A_SWEEP, WORTH_A_SWEEP_OF_VIOLATION = 2e-5, 0.02  # relative gains below which a sweep has stalled
-PATIENCE, MOST_SWEEPS = 3, 30  # blocks are drawn at random, so one stalled sweep does not prove a model optimum
+PATIENCE, MOST_SWEEPS = 3, 30  # blocks are drawn at random, so one stalled sweep does not prove a local optimum
+# On a large grid the blocks are many, so their luck averages out, and each sweep gains about a quarter of the last one's
+# gain. Short sweeps then gain more in a given time than long ones, and one that changes the objective by less than this
+# share, in either direction, is the last.
+LARGE_NODES, WORK_PER_LARGE_SWEEP, CONVERGED = 1000, 1e8, 1e-4
 CHEAP_CONTINGENCY_NODES = 8000  # contingencies × nodes up to which screening costs less than a sweep
 
 
@@ -51,10 +56,20 @@ def improve_steps(search: MinlpSearch, trial: Trial, is_free: Bools) -> Trial:
         tried.add(steps)
         # A worse candidate is the next start all the same: the model is exact there, and sees what went wrong.
         trial = _with_setpoints(search, change, is_free, trial.point) or best
-        if trial.rank.beats(best.rank, WORTH_A_SWEEP * cost if best.rank.is_feasible else WORTH_A_SWEEP_OF_VIOLATION):
+        if _is_large(search) and _are_alike(trial.rank, best.rank):
+            stalls = PATIENCE
+        elif trial.rank.beats(best.rank, WORTH_A_SWEEP * cost if best.rank.is_feasible else WORTH_A_SWEEP_OF_VIOLATION):
             stalls = 0
         best = min(best, trial, key=Trial.order)
     return best
+
+
+def _is_large(search: MinlpSearch) -> bool:
+    return len(search.model.vm) > LARGE_NODES
+
+
+def _are_alike(a: Rank, b: Rank) -> bool:
+    return a.is_feasible and b.is_feasible and not a.beats(b, CONVERGED) and not b.beats(a, CONVERGED)
 
 
 def _with_setpoints(search: MinlpSearch, change: Floats, is_free: Bools, near: Iterate) -> Trial | None:
@@ -104,7 +119,8 @@ def _solve_block(search: MinlpSearch, model: QuadraticModel, block: Block, count
     # To beat: the nearest steps, which are the present ones unless some are relaxed.
     nearest = (variables.on_steps(model.change) - model.change)[stepped] / variables.unit[stepped]
     cost, further = quadratic.solve(np.r_[nearest, block.low[count:]], np.r_[nearest, block.high[count:]])
-    for work in (min(WORK_PER_SWEEP * share, MOST_WORK_PER_BLOCK), WORK_WHEN_INFEASIBLE):
+    per_sweep = WORK_PER_LARGE_SWEEP if _is_large(search) else WORK_PER_SWEEP
+    for work in (min(per_sweep * share, MOST_WORK_PER_BLOCK), WORK_WHEN_INFEASIBLE):
         found = quadratic.solve(block.low, block.high, step_values, cutoff=cost - gap, gap=gap, work=work)
         cost, further = found if found[0] < cost else (cost, further)
         if cost < INFEASIBLE_COST * search.objective.size or not search.reference:
