@@ -130,7 +130,7 @@ def main() -> None:
         parser.error(f"unknown problem: {', '.join(sorted(unknown))}")
 
     logging.disable(logging.WARNING)
-    warm_up()
+    warm_up(load_problem(NAMES[0]))
     runopp(load_problem(NAMES[0]))
     print("| Problem | `auto`, MW | Round and solve, MW | `pandapower.runopp`, MW |\n|---|---|---|---|")
     for name in arguments.names:

@@ -22,5 +22,3 @@ def run(**task: object) -> None:
 if __name__ == "__main__":
     tasks.warm_up()
     run(evaluate={"request": EvaluateRequest(network={"network": STIFF_NETWORK})})
-    # The default solver chooses steps by a compiled branch and bound.
-    run(search={"case": {"network": {"benchmark": "ieee30"}}, "max_evaluations": 50_000})

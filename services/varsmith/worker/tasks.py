@@ -63,7 +63,7 @@ def warm_up() -> None:
     problem = load_problem(problem_pb2.Case(network=network_pb2.NetworkSource(benchmark="ieee30")))
     check(problem, ())
     driver.warm_up(problem)
-    minlp.warm_up()
+    minlp.warm_up(problem)
 
 
 def _notices(notices: Iterable[object]) -> list[state_pb2.Notice]:

@@ -179,7 +179,7 @@ def test_with_no_time_it_returns_the_present_settings():
 
 
 @pytest.mark.parametrize("looks", [1, 8, 25, 45])
-def test_a_cancel_ends_it_at_the_next_look_even_inside_ipopt(looks):
+def test_a_cancel_ends_it_at_the_next_look_even_inside_the_nlp(looks):
     counter = count()
     with pytest.raises(CancelledError):
         solve_auto(built_in("ieee118"), seed=0, run_control=RunControl(is_cancelled=lambda: next(counter) >= looks))

@@ -21,8 +21,6 @@ the setpoints again, and repeats. A power flow evaluates every candidate, and th
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from varsmith.engine.arrays import Floats
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.solver_result import SolverResult, StopReason
@@ -74,13 +72,9 @@ def without_objective(problem: Problem) -> Problem:
     return replace(problem, weights={}, typical_objective=1.0, controls=controls)
 
 
-def warm_up() -> None:
-    """Loads the libraries and the compiled code, which the first search would otherwise wait for."""
-    from varsmith.engine.solvers.minlp.miqp import Miqp
-    from varsmith.engine.solvers.minlp.phases import run_phases  # noqa: F401
-
-    one = np.ones(1)
-    Miqp(np.eye(1), one, np.eye(1), -one, one, one).solve(-one, one)
+def warm_up(problem: Problem) -> None:
+    """Solves a small problem with stepped controls, to load the libraries and the compiled code before any deadline."""
+    solve_auto(problem, seed=0)
 
 
 def _solve(incumbent: Incumbent, start: Floats | None, anchor: Floats, seed: int, max_evaluations: int) -> SolverResult:

@@ -25,9 +25,9 @@ INFEASIBLE_COST = 1e-3  # of the objective: a block that costs more has not foun
 GAP = 1e-6  # of the objective, for all the blocks of a sweep together
 WORTH_A_SWEEP, WORTH_A_SWEEP_OF_VIOLATION = 2e-5, 0.02  # relative gains below which a sweep has stalled
 PATIENCE, MOST_SWEEPS = 3, 30  # blocks are drawn at random, so one stalled sweep does not prove a local optimum
-# On a large grid the blocks are many, so their luck averages out, and each sweep gains about a quarter of the last one's
-# gain. Short sweeps then gain more in a given time than long ones, and one that changes the objective by less than this
-# share, in either direction, is the last.
+# On a large grid the blocks are many, so their luck averages out, and each sweep gains about a quarter of what the last
+# one did. Short sweeps then gain more in a given time than long ones, and one that changes the objective by less than
+# this share, in either direction, is the last.
 LARGE_NODES, WORK_PER_LARGE_SWEEP, CONVERGED = 1000, 1e8, 1e-4
 CHEAP_CONTINGENCY_NODES = 8000  # contingencies × nodes up to which screening costs less than a sweep
 

@@ -210,7 +210,8 @@ def substitute(first: Index, column: Index, blocks: Floats, x: Floats) -> None:
         store(x, k, own)
 
 
-@njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+# With a signature it is compiled on import: a warm-up would not reach it.
+@njit("(u4[::1], u4[::1], u4[::1], f8[:, ::1], f8[:, ::1])", cache=True, nogil=True, _nrt=False, error_model="numpy")
 def invert_on_pattern(first: Index, column: Index, updates: Index, blocks: Floats, row: Floats) -> None:
     """Overwrites the factors with the inverse's blocks in their places, by Takahashi's equations.
 

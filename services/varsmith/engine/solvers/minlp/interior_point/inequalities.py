@@ -26,6 +26,8 @@ BOUND_WEIGHT = 1e14  # of a variable's bounds: above any multiplier
 MOST_STIFFNESS = 1e13  # per p.u. of voltage. With more, rounding in the elimination would swamp the grid's curvature.
 TO_BOUNDARY = 0.995  # the share of the way that a step may go
 LEAST_PRODUCT = 0.1  # of μ. One pair that falls far below the central path would block every later step.
+# Steps this short mean that μ is too small for the distance still to go. It then rises.
+JAMMED, JAM_RISE = 0.2, 5.0
 
 _compiled = njit(
     cache=True, nogil=True, _nrt=False, error_model="numpy", fastmath={"contract", "reassoc", "nnan", "nsz"}
@@ -110,7 +112,9 @@ class Inequalities:
         """Returns the primal and the dual length of the step taken."""
         share = max(TO_BOUNDARY, 1 - barrier)
         primal, dual = min(share * step.primal, longest), min(share * step.dual, 1.0)
-        least = LEAST_PRODUCT * _mean_product(self._state, step.change, primal, dual)
+        least = (JAM_RISE if max(primal, dual) < JAMMED else LEAST_PRODUCT) * _mean_product(
+            self._state, step.change, primal, dual
+        )
         _advance(self._state, step.change, primal, dual, least)
         return primal, dual
 

@@ -29,7 +29,7 @@ PRIMAL_REGULARISATION, DUAL_REGULARISATION = 1e-6, 1e-13
 
 class KktSystem:
     def __init__(self, rows: Rows, elimination: Elimination) -> None:
-        self._rows, self._elimination = rows, elimination
+        self._rows, self.elimination = rows, elimination
         pattern, entries = rows.function.jacobian_pattern, np.diff(rows.linear.indptr)
         self._variables = pattern.shape[1]
         is_limit, has_source = np.arange(len(rows)) >= rows.equations, rows.source != NONE
@@ -59,7 +59,7 @@ class KktSystem:
 
     def factorise(self, diagonal: Floats, stiffness: Floats) -> bool:
         """With Σ by variable and D by row. False unless the inertia is that of a minimum."""
-        rows, at, flat = self._rows, self._elimination, self._blocks.reshape(-1)
+        rows, at, flat = self._rows, self.elimination, self._blocks.reshape(-1)
         self._stiffness, condensed = stiffness, stiffness * self._is_condensed
         flat.fill(0)
         flat[at.of_diagonal[: self._variables]] = diagonal + self._squares @ condensed + PRIMAL_REGULARISATION
@@ -77,7 +77,7 @@ class KktSystem:
 
     def inverse_diagonal(self) -> Floats:
         """Of the sparse part, by variable. It uses up the factors."""
-        at = self._elimination
+        at = self.elimination
         invert_on_pattern(*at.plan, self._blocks, lane_array(int(np.diff(at.plan.first).max())))
         return self._blocks.reshape(-1)[at.of_diagonal[: self._variables]]
 
@@ -97,7 +97,7 @@ class KktSystem:
         return step[: self._variables], step[self._variables :], changes
 
     def _substitute(self, right: Floats) -> Floats:
-        at, flat = self._elimination, self._right.reshape(-1)
+        at, flat = self.elimination, self._right.reshape(-1)
         flat.fill(0)
         flat[SIDE * at.position] = right
         substitute(at.plan.first, at.plan.column, self._blocks, self._right)
@@ -105,7 +105,7 @@ class KktSystem:
 
     def _inverse_on(self, support: Ints, matrix: Floats) -> Floats:
         """The inverse of the sparse part times each row of the matrix, on the variables that those have."""
-        at, solved, by_unknown = self._elimination, np.empty_like(matrix), self._right.reshape(-1, SIDE)
+        at, solved, by_unknown = self.elimination, np.empty_like(matrix), self._right.reshape(-1, SIDE)
         positions = at.position[support]
         for start in range(0, len(matrix), SIDE):
             own = matrix[start : start + SIDE]

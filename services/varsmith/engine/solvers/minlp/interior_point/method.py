@@ -16,6 +16,7 @@ from varsmith.engine.solvers.minlp.program import PrimalDual, Program
 MOST_ITERATIONS = 120  # a grid takes 10 to 50, whatever its size
 MISMATCH_TOLERANCE = 1e-8  # that of the power flow
 GAIN_TOLERANCE = 1e-6  # on what a Newton step promises, of an objective that is scaled to one for each node
+MISLED = 0.02  # a first step this short shows multipliers that belong to another problem, and none serve better
 FIXED = 1e30  # on the diagonal, for a variable whose bounds coincide: the pattern then serves whatever is fixed
 # Damping is curvature that is added to the degrees of freedom, per squared unit. As in Ipopt, it rises until the
 # inertia is right and fades afterwards.
@@ -46,19 +47,26 @@ class InteriorPoint:
 
     def __init__(self, program: Program, kkt: KktSystem, start: PrimalDual) -> None:
         self._program, self._kkt, self._centre, self._rows = program, kkt, start.x, program.rows
-        self._inequalities = Inequalities(program, is_warm=bool(start.multipliers.any()))
-        self._x = self._inequalities.inside_bounds(start.x)
-        self._multipliers = start.multipliers[: self._rows.equations].copy()
-        values = self._rows.values(self._rows.function.values(self._x, program.constants), self._x)
-        self._inequalities.begin(values, self._x, start.multipliers)
         self._fixed, self._metric = np.flatnonzero(program.lower >= program.upper), 1 / program.unit**2
-        self._damping, self._local_damping = 0.0, np.zeros(len(start.x))
         self.iterations = 0
+        self._begin(start.multipliers)
+
+    def _begin(self, multipliers: Floats) -> None:
+        program, rows, self._is_warm = self._program, self._rows, bool(multipliers.any())
+        self._inequalities = Inequalities(program, self._is_warm)
+        self._x, self._multipliers = (
+            self._inequalities.inside_bounds(self._centre),
+            multipliers[: rows.equations].copy(),
+        )
+        values = rows.values(rows.function.values(self._x, program.constants), self._x)
+        self._inequalities.begin(values, self._x, multipliers)
+        self._damping, self._local_damping = 0.0, np.zeros(len(self._x))
 
     def run(self, must_stop: Callable[[], bool]) -> PrimalDual | None:
         """A local optimum, or the present iterate once it must stop. None if it fails."""
-        inequalities, gain = self._inequalities, np.inf
+        gain = np.inf
         while True:
+            inequalities = self._inequalities
             residuals, barrier = self._linearise(), inequalities.barrier()
             mismatch = max(np.abs(residuals.mismatch).max(), inequalities.mismatch(residuals.excess))
             is_settled = barrier < 3 * LAST_BARRIER and gain < GAIN_TOLERANCE
@@ -75,6 +83,8 @@ class InteriorPoint:
             self._x += primal * step.x
             self._multipliers += dual * step.multipliers
             gain, self.iterations = abs(float(residuals.gradient @ step.x)), self.iterations + 1
+            if self._is_warm and self.iterations == 1 and max(primal, dual) < MISLED:
+                self._begin(np.zeros(len(self._rows)))
 
     def _linearise(self) -> _Residuals:
         program, rows, x, equations = self._program, self._rows, self._x, self._rows.equations
