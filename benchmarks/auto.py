@@ -14,6 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -28,10 +29,13 @@ from varsmith.engine.results.state import assess_network, with_state
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.solvers.minlp import solve_auto, warm_up
 from varsmith.engine.solvers.minlp.incumbent import Incumbent
+from varsmith.engine.solvers.minlp.nlp import SOLVES, Nlp
 from varsmith.engine.solvers.minlp.search import MinlpSearch
 
 SECONDS, SECONDS_WHEN_HUGE, HUGE_NODES = 30, 120, 5000
 UNLIMITED_MVA = 1e6
+# What minutes of step selection found with Ipopt, confirmed by PYPOWER. None is proven optimal.
+BEST_KNOWN_MW = {"pegase1354": 1486.4156, "pegase2869": 2463.8815, "rte6470": 2182.9751, "pegase9241": 7068.5134}
 
 
 @dataclass(frozen=True)
@@ -49,17 +53,20 @@ def auto(problem: Problem, seed: int) -> Floats:
     return solve_auto(problem, seed=seed, run_control=CpuRunControl(time.process_time() + seconds)).settings
 
 
-def round_and_solve(problem: Problem) -> Floats | None:
-    """The continuous optimum, each tap and shunt on its nearest step, and the setpoints solved again."""
+def new_search(problem: Problem) -> MinlpSearch:
     incumbent = Incumbent(problem, RunControl())
-    search = MinlpSearch(incumbent, incumbent.evaluate(problem.present), seed=0, anchor=problem.present)
-    if not (
-        relaxed := search.solve_relaxed(search.start.change, np.ones(len(search.variables), bool), search.start.point)
-    ):
+    return MinlpSearch(incumbent, incumbent.evaluate(problem.present), seed=0, anchor=problem.present)
+
+
+@patch.object(Nlp, "minimise", Nlp.minimise_with_ipopt)
+def round_and_solve(problem: Problem) -> Floats | None:
+    """By Ipopt: the continuous optimum, each tap and shunt on its nearest step, and the setpoints solved again."""
+    search = new_search(problem)
+    relaxed = search.solve_relaxed(search.start.change, np.ones(len(search.variables), bool), search.start.point)
+    if not relaxed:
         return None
-    trial = search.optimise_setpoints(
-        search.variables.on_steps(relaxed.x[search.model.u]), ~problem.is_stepped, relaxed
-    )
+    rounded = search.variables.on_steps(relaxed.x[search.model.u])
+    trial = search.optimise_setpoints(rounded, ~problem.is_stepped, relaxed)
     return trial.candidate.settings if trial else None
 
 
@@ -140,7 +147,8 @@ def main() -> None:
         print(f"| `{name}` | {own} | {measured(problem, round_and_solve)[1]} | {peer} |", flush=True)
         if arguments.write_cases and settings is not None:
             write_case(problem, name, settings, arguments.write_cases)
-    print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+    print(f"\nIpopt took over in {SOLVES['Ipopt']} of `auto`'s {SOLVES.total()} continuous problems.")
+    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,9 @@ from importlib import import_module
 PARTS = {
     "candidates": "kernel",
     "outages": "kernel",
+    "continuous": "optimiser",
+    "discrete": "optimiser",
+    "iterations": "optimiser",
     "searches": "service",
     "workers": "service",
     "overhead": "service",

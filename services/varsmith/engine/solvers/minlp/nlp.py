@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from varsmith.engine.arrays import Floats
+from varsmith.engine.arrays import Floats, Ints
 from varsmith.engine.network.grid import NONE
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.solvers.minlp.constraints import WITHIN_PU, Constraints, Iterate
@@ -74,7 +74,7 @@ class Nlp:
         model, equations = self._model, len(self._equal_to)
         program = self._program(limits, constants, low, high, stiffness)
         multipliers = np.r_[np.broadcast_to(start.balance_multipliers, equations), start.multipliers_of(limits)]
-        found = self._minimise(program, PrimalDual(start.x, multipliers))
+        found = self.minimise(program, PrimalDual(start.x, multipliers))
         rows = model.function.values(found.x, constants)
         if not np.abs(rows[model.balance_rows]).max() <= BALANCED_PU:
             return None
@@ -82,12 +82,12 @@ class Nlp:
         of_equations, of_limits = np.split(found.multipliers, [equations])
         return Iterate(found.x, limits.key, of_limits, of_equations, is_feasible=bool(excess <= WITHIN_PU))
 
-    def _minimise(self, program: Program, start: PrimalDual) -> PrimalDual:
+    def minimise(self, program: Program, start: PrimalDual) -> PrimalDual:
         found = InteriorPoint(program, self._kkt, start).run(self._run_control.must_stop)
         SOLVES["interior point" if found else "Ipopt"] += 1
-        return found or self._fall_back(program, start)
+        return found or self.minimise_with_ipopt(program, start)
 
-    def _fall_back(self, program: Program, start: PrimalDual) -> PrimalDual:
+    def minimise_with_ipopt(self, program: Program, start: PrimalDual) -> PrimalDual:
         model = self._model
         has_free_taps = (model.variables.is_tap & (program.lower < program.upper)[model.u]).any()
         enough = max(IPOPT_WORK_WITH_FREE_TAPS / len(model.vm), FEWEST_IPOPT_ITERATIONS) if has_free_taps else np.inf
@@ -118,11 +118,14 @@ class Nlp:
         )
 
 
+def node_blocks(model: OpfModel) -> Ints:
+    """Each node's θ, V, λ_P and λ_Q among the KKT system's unknowns. The balances are the first equations."""
+    return np.c_[model.va, model.vm, model.variable_count + np.arange(len(model.balance_rows)).reshape(2, -1).T]
+
+
 def _elimination(model: OpfModel, rows: Rows) -> Elimination:
-    """The balances must be the first equations."""
     starts = rows.linear.indptr[: rows.equations + 1]
     pattern = np.r_[rows.source[: rows.equations], starts, rows.linear.indices[: starts[-1]]].tobytes()
     if model not in _eliminations or _eliminations[model][0] != pattern:
-        balances = model.variable_count + np.arange(len(model.balance_rows)).reshape(2, -1).T
-        _eliminations[model] = pattern, Elimination(rows, np.c_[model.va, model.vm, balances])
+        _eliminations[model] = pattern, Elimination(rows, node_blocks(model))
     return _eliminations[model][1]

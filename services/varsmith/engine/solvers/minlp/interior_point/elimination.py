@@ -72,7 +72,7 @@ def _positions(unknowns: int, variables: int, nodes: Ints, first: Ints, second: 
     a, b = node_of[first], node_of[second]
     is_link = (a >= 0) & (b >= 0) & (a != b)
     graph = sparse.csc_array((np.ones(is_link.sum(), bool), (a[is_link], b[is_link])), shape=(len(nodes),) * 2)
-    rank = _minimum_degree(index(graph.indptr).tobytes(), index(graph.indices).tobytes())
+    rank = minimum_degree(index(graph.indptr).tobytes(), index(graph.indices).tobytes())
     position = np.empty(unknowns, np.int64)
     position[early] = SIDE * np.arange(len(early))
     position[nodes] = SIDE * (len(early) + rank[:, None]) + np.arange(SIDE)
@@ -81,7 +81,7 @@ def _positions(unknowns: int, variables: int, nodes: Ints, first: Ints, second: 
 
 
 @lru_cache(maxsize=4)
-def _minimum_degree(starts: bytes, neighbours: bytes) -> Ints:
+def minimum_degree(starts: bytes, neighbours: bytes) -> Ints:
     """Each vertex's rank. SciPy offers SuperLU's ordering only with a factorisation, here of a dominant diagonal."""
     indptr, indices = (np.frombuffer(each, np.uint32).astype(np.int32) for each in (starts, neighbours))
     size = len(indptr) - 1
