@@ -46,7 +46,7 @@ def share_imbalance(
         weights = {generator.id: generator.participation_factor or 0.0 for generator in running}
     weight = np.array([weights.get(generator.id, 0.0) for generator in running])
     room = np.array([_room_mw(generator, within_mw_limits) for generator in running]) / network.base_mva
-    limits = ReactiveLimits.SATURATE if enforce_reactive_limits else ReactiveLimits.IGNORE
+    limits = ReactiveLimits.ENFORCE if enforce_reactive_limits else ReactiveLimits.IGNORE
     change = _balancing_change(grid, weight, room, limits)
     if change is None or np.abs(change).sum() * network.base_mva <= tolerated_mw:
         return network
