@@ -154,10 +154,14 @@ def with_controls_moved(network):
             return branch.at_step(changer.steps[index], index + changer.first_position)
         return next_step(branch, changer) if changer else branch
 
-    def dispatched(unit):
-        if not unit.is_control:
-            return unit
-        return replace(unit, setpoint_pu=unit.setpoint_pu + 0.002) if unit.regulates else replace(unit, q_mvar=0.01)
+    def dispatched(generator):
+        if not generator.is_control:
+            return generator
+        return (
+            replace(generator, setpoint_pu=generator.setpoint_pu + 0.002)
+            if generator.regulates
+            else replace(generator, q_mvar=0.01)
+        )
 
     moved = replace(
         network,

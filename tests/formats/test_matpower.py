@@ -132,7 +132,7 @@ def test_decimal_commas_throughout_are_not_taken_for_columns():
         ("\t47\t1\t60", "\t47\t4\t60"),
         ("0.98\t0\t1", "0.98\t7\t1"),
     ],
-    ids=["unit on a PQ bus", "idle reference bus", "idle PV bus", "isolated bus", "phase shift"],
+    ids=["generator on a PQ bus", "idle reference bus", "idle PV bus", "isolated bus", "phase shift"],
 )
 def test_bus_types_mean_what_they_mean_to_pypower(edits, tmp_path):
     file = text_file(edited(MATPOWER, *edits))
@@ -141,15 +141,15 @@ def test_bus_types_mean_what_they_mean_to_pypower(edits, tmp_path):
 
 def test_a_dc_line_is_two_injections_and_is_noticed():
     imported = read(text_file(MATPOWER + "mpc.dcline = [10 47 1 20 0 -3 4 1 1 0 50 -9 9 -9 9 1 0.01];"))
-    ends = [(unit.bus, unit.p_mw, unit.q_mvar) for unit in imported.network.generators[2:]]
+    ends = [(generator.bus, generator.p_mw, generator.q_mvar) for generator in imported.network.generators[2:]]
     assert ends == [("10", -20, -3), ("47", pytest.approx(18.8), 4)]
     assert noticed(imported.notices, "HVDC_AS_INJECTIONS") == {"dcline-10-47"}
 
 
 def test_a_capability_curve_is_read_at_the_present_mw():
     text = edited(MATPOWER, "300\t0;", "300 0 0 0 0 0 0 0;", "100\t0;", "100 0 0 100 -40 70 -10 20;")
-    unit = network_of(text_file(text)).generators[1]
-    assert (unit.min_q_mvar, unit.max_q_mvar) == (-28, 50)
+    generator = network_of(text_file(text)).generators[1]
+    assert (generator.min_q_mvar, generator.max_q_mvar) == (-28, 50)
 
 
 def test_equipment_in_extensions_is_noticed():

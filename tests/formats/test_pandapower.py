@@ -86,7 +86,7 @@ def add_zip_loads_beside_generation(net):
 FEATURES = {
     "tap on the low side": lambda net: net.trafo.replace({"tap_side": {"hv": "lv"}}, inplace=True),
     "tap table": add_tap_table,
-    "parallel units": lambda net: (net.trafo.update({"parallel": [2]}), net.line.update({"parallel": [3]})),
+    "parallel circuits": lambda net: (net.trafo.update({"parallel": [2]}), net.line.update({"parallel": [3]})),
     "uneven leakage": lambda net: net.trafo.insert(0, "leakage_reactance_ratio_hv", 0.2),
     "pi model": lambda net: pp.set_user_pf_options(net, trafo_model="pi"),
     "three windings": add_three_windings,
@@ -173,10 +173,10 @@ def test_controls_are_those_that_the_net_frees():
     pp.create_gen(net, 2, 1, controllable=False)
     pp.create_shunt(net, 2, -1)
     imported = read(json_file(net))
-    units = by_id(imported.network.generators)
+    generators = by_id(imported.network.generators)
 
-    assert {unit.id for unit in units.values() if unit.is_control} == {"sgen-0", "storage-0"}
-    assert (units["storage-0"].min_q_mvar, units["storage-0"].max_q_mvar) == (-2, 1)
+    assert {generator.id for generator in generators.values() if generator.is_control} == {"sgen-0", "storage-0"}
+    assert (generators["storage-0"].min_q_mvar, generators["storage-0"].max_q_mvar) == (-2, 1)
     assert [shunt.id for shunt in imported.network.shunts if shunt.steps and not shunt.locked] == ["shunt-0"]
     assert noticed(imported.notices, "HELD_FIXED") == {"sgen-2"}
     net.ext_grid["controllable"] = True
@@ -195,14 +195,14 @@ def test_loading_is_pandapowers():
     assert windings == pytest.approx(net.res_trafo3w.loading_percent[0])
 
 
-def test_a_capability_curve_bounds_the_unit_at_its_mw():
+def test_a_capability_curve_bounds_the_generator_at_its_mw():
     net = substation()
     curve = {"id_q_capability_curve": 0, "p_mw": [0.0, 10.0], "q_min_mvar": [-6.0, -2.0], "q_max_mvar": [8.0, 4.0]}
     net["q_capability_curve_table"] = pd.DataFrame(curve)
     pp.create_gen(net, 2, 5, id_q_capability_characteristic=0, reactive_capability_curve=True)
-    unit = by_id(assess_network(network_of(json_file(net))).generators)["gen-0"]
+    generator = by_id(assess_network(network_of(json_file(net))).generators)["gen-0"]
 
-    assert (unit.min_q_mvar, unit.max_q_mvar) == pytest.approx((-4, 6))
+    assert (generator.min_q_mvar, generator.max_q_mvar) == pytest.approx((-4, 6))
 
 
 def test_what_a_problem_added_is_written_so_that_runpp_agrees():
@@ -314,7 +314,7 @@ def test_objects_and_paths_that_a_file_names_are_left_alone(tmp_path):
 
 
 @pytest.mark.parametrize(("column", "is_free"), [("const_z_q_percent", False), ("const_z_p_percent", True)])
-def test_a_unit_whose_mvar_runpp_scales_with_the_voltage_is_held(column, is_free):
+def test_a_generator_whose_mvar_runpp_scales_with_the_voltage_is_held(column, is_free):
     net = substation()
     net.load[column] = 100.0
     pp.create_sgen(net, 2, p_mw=1, q_mvar=3, controllable=True, min_q_mvar=-6, max_q_mvar=6)

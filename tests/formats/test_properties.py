@@ -63,13 +63,13 @@ def networks(draw):
         line = Branch(id=f"{start}-{end}", from_bus=start, to_bus=end, from_b_pu=charging, to_b_pu=charging, **series)
         branches.append(replace(line, ratio=ratio, transformer=ratio != 1))
     branches[0] = replace(branches[0], rating_mva=50, emergency_rating_mva=draw(numbers(51, 99)))
-    unit = Generator(id=f"gen-{ids[0]}", bus=ids[0], slack=True, setpoint_pu=draw(vm_pu), max_q_mvar=draw(limit))
+    generator = Generator(id=f"gen-{ids[0]}", bus=ids[0], slack=True, setpoint_pu=draw(vm_pu), max_q_mvar=draw(limit))
     return Network(
         name="grid",
         base_mva=draw(numbers(0.1, 1000)),
         buses=tuple(buses),
         branches=tuple(branches),
-        generators=(replace(unit, participation_factor=draw(st.none() | numbers(0.1, 9))),),
+        generators=(replace(generator, participation_factor=draw(st.none() | numbers(0.1, 9))),),
         loads=(Load(id=f"load-{ids[1]}", bus=ids[1], p_mw=draw(numbers(1, 500)), q_mvar=draw(numbers(-99, 99))),),
         shunts=(Shunt(id=f"shunt-{ids[-1]}", bus=ids[-1], b_mvar=draw(numbers(1, 99))),),
     )
@@ -106,7 +106,7 @@ def busy_net():
 def settings_of(network):
     return [
         *(branch.tapped_ratio for branch in network.branches),
-        *(unit.setpoint_pu or unit.q_mvar for unit in network.generators),
+        *(generator.setpoint_pu or generator.q_mvar for generator in network.generators),
         *(shunt.b_mvar for shunt in network.shunts),
     ]
 
@@ -118,9 +118,9 @@ def test_any_settings_read_back_from_the_original_that_they_are_written_into(ori
     def stepped(element, steps):
         return element.at_step(data.draw(st.sampled_from(steps))) if steps else element
 
-    def dispatched(unit):
-        field = "setpoint_pu" if unit.regulates else "q_mvar"
-        return replace(unit, **{field: data.draw(numbers(0.9, 1.1))}) if unit.is_control else unit
+    def dispatched(generator):
+        field = "setpoint_pu" if generator.regulates else "q_mvar"
+        return replace(generator, **{field: data.draw(numbers(0.9, 1.1))}) if generator.is_control else generator
 
     network = network_of(original())
     answer = replace(

@@ -103,7 +103,7 @@ def test_pp1016_switches_and_transformers_of_150_degrees_solve(simbench_net):
     assert_agrees(network_of(json_file(net)), runpp(net))
 
 
-def test_pp733_a_unit_with_no_range_and_a_case_without_voltages_solve(tmp_path):
+def test_pp733_a_generator_with_no_range_and_a_case_without_voltages_solve(tmp_path):
     edits = (
         "60\t-30",
         "9\t9",
@@ -125,10 +125,10 @@ def test_pp733_a_unit_with_no_range_and_a_case_without_voltages_solve(tmp_path):
 def test_pp377_unequal_units_on_a_bus_have_one_setpoint_and_keep_their_own_limits():
     network = network_of(text_file(with_rows(gen=["20 5 0 2 -1 1.01 100 1 9 0", "20 5 0 25 10 1.01 100 1 9 0"])))
     dispatch, again = optimise(network), optimise(network)
-    at_mill = [unit for unit in dispatch.after.generators if unit.bus == "20"]
+    at_mill = [generator for generator in dispatch.after.generators if generator.bus == "20"]
 
     assert [len(control.elements) for control in dispatch.controls if control.bus == "20"] == [3]
-    assert all(unit.min_q_mvar - 1e-4 <= unit.q_mvar <= unit.max_q_mvar + 1e-4 for unit in at_mill)
+    assert all(generator.min_q_mvar - 1e-4 <= generator.q_mvar <= generator.max_q_mvar + 1e-4 for generator in at_mill)
     assert again.after.generators == dispatch.after.generators
 
 

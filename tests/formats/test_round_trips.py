@@ -38,9 +38,9 @@ def test_pypowsybl_finds_the_reported_state_in_the_written_file(client, create, 
     iidm = loaded_iidm(client.export_network(original, dispatch).file, suffix)
 
     assert_as_reported(dispatch, run_ac(iidm))
-    made_mvar = {unit.strip(): -q for unit, q in iidm.get_generators().q.items()}
-    for unit in dispatch.after.generators:
-        assert made_mvar.get(unit.id, unit.q_mvar) == pytest.approx(unit.q_mvar, abs=1e-3)
+    made_mvar = {generator.strip(): -q for generator, q in iidm.get_generators().q.items()}
+    for generator in dispatch.after.generators:
+        assert made_mvar.get(generator.id, generator.q_mvar) == pytest.approx(generator.q_mvar, abs=1e-3)
 
 
 def test_runpp_finds_the_reported_state_in_a_copy_of_mv_oberrhein(client):

@@ -11,8 +11,8 @@ from varsmith.engine.network.elements import Branch, Network, Shunt
 from varsmith.formats.changes import Changes
 from varsmith.formats.files import Remarks, UnreadableError
 
-# A format with narrow columns rounds a setting by up to the first. Below the second nothing is said.
-_LOST_PU, _EXACT_PU = 1e-4, 1e-8
+_MOST_ROUNDING_PU = 1e-4  # what a format with narrow columns does to a setting; a larger gap means that it is lost
+_EXACT_PU = 1e-8
 # The reason by which a reader says that a setpoint is not the one that stands in the file.
 SETPOINT_DERIVED = "SETPOINT_DERIVED"
 
@@ -20,12 +20,12 @@ SETPOINT_DERIVED = "SETPOINT_DERIVED"
 def confirm(written: Network, on_reading: Remarks, wanted: Network, remarks: Remarks) -> None:
     derived = on_reading.concerning(SETPOINT_DERIVED)
     gaps = [gap for gap in _gaps(written, wanted) if gap[0] not in derived]
-    if lost := [element for element, gap_pu in gaps if gap_pu > _LOST_PU]:
+    if lost := [element for element, gap_pu in gaps if gap_pu > _MOST_ROUNDING_PU]:
         raise UnreadableError(
             f"its format cannot hold the new settings of {listed(lost)}; ask for a MATPOWER case (.m)"
         )
     if rounded := [element for element, gap_pu in gaps if gap_pu > _EXACT_PU]:
-        remarks.add("ROUNDED", f"The format rounds these settings by up to {_LOST_PU:g} p.u.", *rounded)
+        remarks.add("ROUNDED", f"The format rounds these settings by up to {_MOST_ROUNDING_PU:g} p.u.", *rounded)
 
 
 def _gaps(written: Network, wanted: Network) -> Iterator[tuple[str, float]]:

@@ -15,13 +15,17 @@ from varsmith.formats.matpower.source import Source, Span, rows
 
 T = TypeVar("T")
 
-Table = IntEnum(
-    "Table", "CT_TBUS CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH CT_TLOAD CT_TAREALOAD CT_TGENCOST"
+ChangedTable = IntEnum(
+    "ChangedTable", "CT_TBUS CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH CT_TLOAD CT_TAREALOAD CT_TGENCOST"
 )
 Change = IntEnum("Change", "CT_REP CT_REL CT_ADD")
 LoadCode = IntEnum("LoadCode", "CT_LOAD_ALL_PQ CT_LOAD_FIX_PQ CT_LOAD_DIS_PQ CT_LOAD_ALL_P CT_LOAD_FIX_P CT_LOAD_DIS_P")
 _CONSTANTS = {
-    **{name: int(code) for codes in (Table, Change, LoadCode, BusType) for name, code in codes.__members__.items()},
+    **{
+        name: int(code)
+        for codes in (ChangedTable, Change, LoadCode, BusType)
+        for name, code in codes.__members__.items()
+    },
     **{column.name: column + 1 for columns in (BusColumn, GenColumn, BranchColumn) for column in columns},
 }
 _TABLE = re.compile(r"\w+\s*=\s*\[([^][]*)\]")
@@ -100,18 +104,18 @@ class _Changes:
     def apply(self, draft: Draft, *row_of_table: float) -> None:
         table, row, column, change, value = row_of_table
         place = table, column - 1
-        if place == (Table.CT_TBRCH, BranchColumn.BR_STATUS) and _changed(1, change, value) == 0:
+        if place == (ChangedTable.CT_TBRCH, BranchColumn.BR_STATUS) and _changed(1, change, value) == 0:
             draft.trip(self._counted(_at_row(self._network.branches, row, "branch")))
-        elif place == (Table.CT_TGEN, GenColumn.GEN_STATUS) and _changed(1, change, value) <= 0:
+        elif place == (ChangedTable.CT_TGEN, GenColumn.GEN_STATUS) and _changed(1, change, value) <= 0:
             draft.trip(self._counted(_at_row(self._generators, row, "gen")))
-        elif place == (Table.CT_TBUS, BusColumn.BUS_TYPE) and (change, value) == (Change.CT_REP, BusType.NONE):
+        elif place == (ChangedTable.CT_TBUS, BusColumn.BUS_TYPE) and (change, value) == (Change.CT_REP, BusType.NONE):
             draft.trip(self._buses(table, row))
-        elif table in (Table.CT_TBUS, Table.CT_TAREABUS) and column - 1 in (BusColumn.PD, BusColumn.QD):
+        elif table in (ChangedTable.CT_TBUS, ChangedTable.CT_TAREABUS) and column - 1 in (BusColumn.PD, BusColumn.QD):
             for bus in self._buses(table, row):
                 load = self._listing.load_mva(bus.id, draft)
                 old, axis = (load.real, 1) if column - 1 == BusColumn.PD else (load.imag, 1j)
                 draft.change_demand(bus.id, (_changed(old, change, value) - old) * axis)
-        elif table in (Table.CT_TLOAD, Table.CT_TAREALOAD):
+        elif table in (ChangedTable.CT_TLOAD, ChangedTable.CT_TAREALOAD):
             self._scale_load(draft, self._buses(table, row), abs(column), change, value)
         else:
             raise LineError(
@@ -123,7 +127,7 @@ class _Changes:
         return elements
 
     def _buses(self, table: float, row: float) -> Sequence[Bus]:
-        if table in (Table.CT_TBUS, Table.CT_TLOAD):
+        if table in (ChangedTable.CT_TBUS, ChangedTable.CT_TLOAD):
             return self._counted(_at_row(self._network.buses, row, "bus"))
         if not (buses := self._areas.get(f"{row:.10g}")):
             raise LineError(f"there is no area {row:g}")

@@ -149,11 +149,11 @@ class Listing:
         if contingency == self.contingencies.get(draft.name):
             return
         is_single = contingency == NamedContingency(id=draft.name, elements=(draft.name,))
-        is_in_n_1 = self._security.all_outages and not isinstance(tripped[0] if tripped else None, Shunt)
-        if is_single and (is_in_n_1 or draft.name in self._outages):
+        is_listed_by_all = self._security.all_outages and not isinstance(tripped[0] if tripped else None, Shunt)
+        if is_single and (is_listed_by_all or draft.name in self._outages):
             return
         if not is_single and self._security.all_outages and draft.name in self._by_id:
-            self._names.claim(draft.name)  # which is the name of one in N-1
+            self._names.claim(draft.name)  # the N-1 contingency of that element has this name
         if (name := self._names.claim(draft.name)) != draft.name:
             self.remarks.add("CONTINGENCY_RENAMED", "These contingencies got a number, as their name is taken", name)
             contingency = replace(contingency, id=name)

@@ -177,11 +177,11 @@ def _within_curve(generator: Generator, row: list[float]) -> Generator:
 
 def _slack_buses(case: Case, remarks: Remarks) -> set[float]:
     numbers, types = case.bus[:, B.BUS_I], case.bus[:, B.BUS_TYPE]
-    fed = np.isin(numbers, case.gen[case.gen[:, G.GEN_STATUS] > 0, G.GEN_BUS])
-    slacks, idle = numbers[fed & (types == BusType.REF)], numbers[~fed & (types == BusType.REF)]
+    has_generator = np.isin(numbers, case.gen[case.gen[:, G.GEN_STATUS] > 0, G.GEN_BUS])
+    slacks, idle = numbers[has_generator & (types == BusType.REF)], numbers[~has_generator & (types == BusType.REF)]
     if idle.size:
         remarks.add("SLACK_CHOSEN", "A reference bus with no generator in service is a load bus", *map(_bus_id, idle))
-        if not slacks.size and (slacks := numbers[fed & (types == BusType.PV)][:1]).size:
+        if not slacks.size and (slacks := numbers[has_generator & (types == BusType.PV)][:1]).size:
             remarks.add("SLACK_CHOSEN", "As in MATPOWER, the first PV bus is the slack instead", _bus_id(slacks[0]))
     return set(slacks.tolist())
 

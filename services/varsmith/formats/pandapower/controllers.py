@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from varsmith.engine.network.elements import Branch, Generator, Network, Regulator, Shunt
+from varsmith.formats.pandapower.context import NetContext
 from varsmith.formats.pandapower.document import Row, RowError, label, unwrapped
-from varsmith.formats.pandapower.grid import Grid
 from varsmith.formats.pandapower.transformers import SIDES, Transformers
 
 _TAP_CONTROLLERS = ("DiscreteTapControl", "ContinuousTapControl")
@@ -93,11 +93,11 @@ def regulated_devices(controllers: list[Controller]) -> dict[str, tuple[Controll
     }
 
 
-def with_controllers(network: Network, grid: Grid) -> Network:
-    controllers = running(grid.document.rows("controller"))
+def with_controllers(network: Network, context: NetContext) -> Network:
+    controllers = running(context.document.rows("controller"))
     if not controllers:
         return network
-    reader = _Reader(network, grid, controllers)
+    reader = _Reader(network, context, controllers)
     network = replace(
         network,
         branches=tuple(map(reader.transformer, network.branches)),
@@ -105,16 +105,18 @@ def with_controllers(network: Network, grid: Grid) -> Network:
         generators=tuple(reader.generators()),
     )
     if others := [controller.row.id for controller in controllers if controller not in reader.followed]:
-        grid.remarks.add("NOT_MODELLED", "These controllers are not run, and may undo an answer if they are", *others)
+        context.remarks.add(
+            "NOT_MODELLED", "These controllers are not run, and may undo an answer if they are", *others
+        )
     return network
 
 
 class _Reader:
-    def __init__(self, network: Network, grid: Grid, controllers: list[Controller]) -> None:
-        self._network, self._grid, self._controllers = network, grid, controllers
-        self._devices, self._transformers = regulated_devices(controllers), Transformers(grid)
-        self._rows = {row.id: row for table in ("trafo", "trafo3w") for row in grid.document.rows(table)}
-        self._external_buses = {row.reference("bus") for row in grid.document.rows("ext_grid") if not row.is_off}
+    def __init__(self, network: Network, context: NetContext, controllers: list[Controller]) -> None:
+        self._network, self._context, self._controllers = network, context, controllers
+        self._devices, self._transformers = regulated_devices(controllers), Transformers(context)
+        self._rows = {row.id: row for table in ("trafo", "trafo3w") for row in context.document.rows(table)}
+        self._external_buses = {row.reference("bus") for row in context.document.rows("ext_grid") if not row.is_off}
         self.followed: set[Controller] = set()
 
     def _regulator(self, controller: Controller, place: int, bus: str) -> Regulator | None:
@@ -155,7 +157,9 @@ class _Reader:
                 self.followed.add(controller)
                 generator = _in_station(generator, controller, place)
             elif controller and generator.is_control:
-                self._grid.remarks.add("HELD_FIXED", "A controller sets these, so they stay as they are", generator.id)
+                self._context.remarks.add(
+                    "HELD_FIXED", "A controller sets these, so they stay as they are", generator.id
+                )
                 generator = replace(generator, controllable=False)
             yield generator
 

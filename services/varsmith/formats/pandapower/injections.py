@@ -15,8 +15,8 @@ from varsmith.engine.network.elements import (
     ShuntStep,
 )
 from varsmith.formats import limits
+from varsmith.formats.pandapower.context import NetContext, voltage_limit
 from varsmith.formats.pandapower.document import Row, RowError
-from varsmith.formats.pandapower.grid import Grid, voltage_limit
 from varsmith.formats.pandapower.lines import thyristor_siemens
 from varsmith.formats.pandapower.options import with_limits_enforced
 
@@ -24,10 +24,10 @@ Parts = list[Generator | Load | Shunt | Branch]
 
 
 class Injections:
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
-        self._curves = _grouped(grid.document.rows("q_capability_curve_table"), "id_q_capability_curve")
-        self._shunt_tables = _grouped(grid.document.rows("shunt_characteristic_table"), "id_characteristic")
+    def __init__(self, context: NetContext) -> None:
+        self._context = context
+        self._curves = _grouped(context.document.rows("q_capability_curve_table"), "id_q_capability_curve")
+        self._shunt_tables = _grouped(context.document.rows("shunt_characteristic_table"), "id_characteristic")
 
     @property
     def converters(self) -> dict[str, Callable[[Row], Parts]]:
@@ -54,7 +54,7 @@ class Injections:
         return Generator(
             id=row.id,
             name=row.name,
-            bus=self._grid.bus(row).id,
+            bus=self._context.bus(row).id,
             kind=kind,
             min_q_mvar=row.optional("min_q_mvar"),
             max_q_mvar=row.optional("max_q_mvar"),
@@ -68,7 +68,7 @@ class Injections:
     def _slack_weight(self, row: Row) -> float | None:
         weight = row.number("slack_weight", 0)
         if weight < 0:
-            self._grid.remarks.add("NOT_MODELLED", "A negative slack weight is taken as 0", row.id)
+            self._context.remarks.add("NOT_MODELLED", "A negative slack weight is taken as 0", row.id)
         return weight if weight > 0 else None
 
     def _curve(self, row: Row) -> tuple[CapabilityPoint, ...]:
@@ -83,8 +83,8 @@ class Injections:
     def _external_grid(self, row: Row) -> Parts:
         generator = self._generator(row, GeneratorKind.EXTERNAL_GRID)
         if not row.is_off:
-            va_deg = row.number("va_degree", 0) if self._grid.has_angles else 0.0
-            self._grid.buses[generator.bus] = replace(self._grid.buses[generator.bus], va_deg=va_deg)
+            va_deg = row.number("va_degree", 0) if self._context.has_angles else 0.0
+            self._context.buses[generator.bus] = replace(self._context.buses[generator.bus], va_deg=va_deg)
         return [replace(generator, setpoint_pu=row.number("vm_pu"), slack=True, controllable=row.flag("controllable"))]
 
     def _machine(self, row: Row) -> Parts:
@@ -96,13 +96,13 @@ class Injections:
             controllable=row.flag("controllable", default=True),
         )
         if not row.is_off:
-            bus = self._grid.buses[generator.bus]
+            bus = self._context.buses[generator.bus]
             lows = filter(None, (bus.min_vm_pu, voltage_limit(row, "min_vm_pu")))
             highs = filter(None, (bus.max_vm_pu, voltage_limit(row, "max_vm_pu")))
-            self._grid.buses[bus.id] = replace(
+            self._context.buses[bus.id] = replace(
                 bus, min_vm_pu=max(lows, default=None), max_vm_pu=min(highs, default=None)
             )
-        return [with_limits_enforced(generator, row, self._grid.document.options)]
+        return [with_limits_enforced(generator, row, self._context.document.options)]
 
     def _static(self, row: Row) -> Parts:
         generator, power = self._generator(row, GeneratorKind.CONVERTER), _power(row)
@@ -116,20 +116,22 @@ class Injections:
             message = (
                 "These are controllable, but have no MVAr range or are scaled to nothing, so they stay as they are"
             )
-            self._grid.remarks.add("HELD_FIXED", message, row.id)
+            self._context.remarks.add("HELD_FIXED", message, row.id)
         generator = replace(generator, p_mw=power.real, q_mvar=power.imag, controllable=controllable)
-        return [with_limits_enforced(generator, row, self._grid.document.options) if row.table == "sgen" else generator]
+        return [
+            with_limits_enforced(generator, row, self._context.document.options) if row.table == "sgen" else generator
+        ]
 
     def _dc_link(self, row: Row) -> Parts:
         sent_mw = abs(row.number("p_mw"))
         received_mw = sent_mw * (1 - row.number("loss_percent", 0) / 100) - row.number("loss_mw", 0)
         powers = (-sent_mw, received_mw) if row.number("p_mw") > 0 else (received_mw, -sent_mw)
-        self._grid.remarks.add("HVDC_AS_INJECTIONS", "DC lines are converters with fixed MW at both ends", row.id)
+        self._context.remarks.add("HVDC_AS_INJECTIONS", "DC lines are converters with fixed MW at both ends", row.id)
         return [
             Generator(
                 id=f"{row.id}-{side}",
                 name=row.name,
-                bus=self._grid.bus(row, f"{side}_bus").id,
+                bus=self._context.bus(row, f"{side}_bus").id,
                 kind=GeneratorKind.CONVERTER,
                 p_mw=p_mw,
                 setpoint_pu=row.number(f"vm_{side}_pu"),
@@ -144,10 +146,10 @@ class Injections:
     def _solved_converter(self, row: Row) -> Parts:
         if row.is_off:
             return []
-        solved = [result for result in self._grid.document.rows("res_vsc") if result.index == row.index]
+        solved = [result for result in self._context.document.rows("res_vsc") if result.index == row.index]
         if not solved or row.text("control_mode_ac") == "slack":
             raise RowError("DC grids are not solved; a converter must be no slack, and saved with the results of runpp")
-        self._grid.remarks.add("HVDC_AS_INJECTIONS", "Converters keep the MW of the saved results", row.id)
+        self._context.remarks.add("HVDC_AS_INJECTIONS", "Converters keep the MW of the saved results", row.id)
         power, holds_voltage = -_power(solved[0]), row.text("control_mode_ac") == "vm_pu"
         generator = replace(
             self._generator(row, GeneratorKind.CONVERTER), p_mw=power.real, q_mvar=power.imag, controllable=False
@@ -155,7 +157,7 @@ class Injections:
         return [replace(generator, setpoint_pu=row.number("control_value_ac")) if holds_voltage else generator]
 
     def _svc(self, row: Row) -> Parts:
-        bus = self._grid.bus(row)
+        bus = self._context.bus(row)
 
         def mvar(column: str, default: float | None = None) -> float:
             return thyristor_siemens(row, row.number(column, default)) * bus.nominal_kv**2
@@ -171,13 +173,13 @@ class Injections:
         """It has no MVAr limits in pandapower, so it is no control unless the user makes it one."""
         if not row.flag("controllable", default=True):
             return self._source_behind_impedance(row, GeneratorKind.CONVERTER, row.number("vm_internal_pu"))
-        bus = self._grid.bus(row).id
+        bus = self._context.bus(row).id
         return self._source_behind_impedance(row, GeneratorKind.CONVERTER, row.number("set_vm_pu"), bus)
 
     def _source_behind_impedance(self, row: Row, kind: GeneratorKind, setpoint_pu: float, held: str = "") -> Parts:
-        bus = self._grid.bus(row)
-        inner = self._grid.inner_bus(f"{row.id}-inner", bus.nominal_kv, row.is_off or bus.out_of_service)
-        z = complex(row.number("r_ohm"), row.number("x_ohm")) / self._grid.ohms_per_unit(bus)
+        bus = self._context.bus(row)
+        inner = self._context.inner_bus(f"{row.id}-inner", bus.nominal_kv, row.is_off or bus.out_of_service)
+        z = complex(row.number("r_ohm"), row.number("x_ohm")) / self._context.ohms_per_unit(bus)
         generator = self._generator(row, kind)
         return [
             replace(generator, bus=inner.id, setpoint_pu=setpoint_pu, regulated_bus=held, controllable=False),
@@ -194,12 +196,12 @@ class Injections:
         ]
 
     def _demand(self, row: Row, power: complex) -> Load:
-        bus = self._grid.bus(row).id
+        bus = self._context.bus(row).id
         return Load(id=row.id, name=row.name, bus=bus, p_mw=power.real, q_mvar=power.imag, out_of_service=row.is_off)
 
     def _load(self, row: Row) -> Parts:
         load = self._demand(row, _power(row))
-        if not self._grid.document.options.flag("voltage_depend_loads", default=True):
+        if not self._context.document.options.flag("voltage_depend_loads", default=True):
             return [load]
         return [
             replace(
@@ -217,7 +219,7 @@ class Injections:
         return [self._demand(row, complex(p_mw, abs(p_mw) * math.tan(math.acos(abs(row.number("cos_phi"))))))]
 
     def _shunt(self, row: Row) -> Parts:
-        bus, step, last = self._grid.bus(row), row.number("step", 1), row.number("max_step", 1)
+        bus, step, last = self._context.bus(row), row.number("step", 1), row.number("max_step", 1)
         limits.at_most(last, limits.MAX_STEPS, f"steps on {row.id}")
         scale = (bus.nominal_kv / row.number("vn_kv", bus.nominal_kv)) ** 2
         if row.flag("step_dependency_table"):

@@ -3,18 +3,18 @@
 import math
 
 from varsmith.engine.network.elements import Branch, Switch
+from varsmith.formats.pandapower.context import NetContext
 from varsmith.formats.pandapower.document import Row
-from varsmith.formats.pandapower.grid import Grid
 
 
-def line(grid: Grid, row: Row) -> Branch:
-    start, end = grid.bus(row, "from_bus"), grid.bus(row, "to_bus")
-    (from_bus, from_open), (to_bus, to_open) = grid.end(row, "from_bus"), grid.end(row, "to_bus")
-    km, parallel, ohms = row.number("length_km"), row.number("parallel", 1), grid.ohms_per_unit(start)
+def line(context: NetContext, row: Row) -> Branch:
+    start, end = context.bus(row, "from_bus"), context.bus(row, "to_bus")
+    (from_bus, from_open), (to_bus, to_open) = context.end(row, "from_bus"), context.end(row, "to_bus")
+    km, parallel, ohms = row.number("length_km"), row.number("parallel", 1), context.ohms_per_unit(start)
     warming = 1.0
-    if grid.document.options.flag("consider_line_temperature"):
+    if context.document.options.flag("consider_line_temperature"):
         warming += row.number("alpha", 4e-3) * (row.number("temperature_degree_celsius") - 20)
-    omega = 2 * math.pi * grid.document.settings.number("f_hz", 50)
+    omega = 2 * math.pi * context.document.settings.number("f_hz", 50)
     half_y = complex(row.number("g_us_per_km", 0) * 1e-6, omega * row.number("c_nf_per_km") * 1e-9)
     half_y *= km * parallel * ohms / 2
     mva_per_kv = math.sqrt(3) * row.number("max_i_ka", 0) * usable_share(row)
@@ -43,15 +43,15 @@ def usable_share(row: Row) -> float:
     return row.number("parallel", 1) * row.number("df", 1) * row.number("max_loading_percent", 100) / 100
 
 
-def impedance(grid: Grid, row: Row) -> Branch:
-    scale = grid.base_mva / row.number("sn_mva")
+def impedance(context: NetContext, row: Row) -> Branch:
+    scale = context.base_mva / row.number("sn_mva")
     forward = complex(row.number("rft_pu"), row.number("xft_pu")) * scale
     reverse = complex(row.number("rtf_pu"), row.number("xtf_pu")) * scale
     return Branch(
         id=row.id,
         name=row.name,
-        from_bus=grid.bus(row, "from_bus").id,
-        to_bus=grid.bus(row, "to_bus").id,
+        from_bus=context.bus(row, "from_bus").id,
+        to_bus=context.bus(row, "to_bus").id,
         r_pu=forward.real,
         x_pu=forward.imag,
         reverse_r_pu=None if reverse == forward else reverse.real,
@@ -71,31 +71,31 @@ def thyristor_siemens(row: Row, angle_deg: float) -> float:
     return -conduction / row.number("x_l_ohm") - 1 / row.number("x_cvar_ohm")
 
 
-def series_capacitor(grid: Grid, row: Row) -> Branch:
-    start, angle_deg = grid.bus(row, "from_bus"), row.number("thyristor_firing_angle_degree")
+def series_capacitor(context: NetContext, row: Row) -> Branch:
+    start, angle_deg = context.bus(row, "from_bus"), row.number("thyristor_firing_angle_degree")
     if row.flag("controllable", default=True) and not row.is_off:
-        solved = (result for result in grid.document.rows("res_tcsc") if result.index == row.index)
+        solved = (result for result in context.document.rows("res_tcsc") if result.index == row.index)
         angle_deg = next(solved, row).number("thyristor_firing_angle_degree", angle_deg)
-        grid.remarks.add("HELD_FIXED", "Series capacitors keep their last firing angle and hold no flow", row.id)
+        context.remarks.add("HELD_FIXED", "Series capacitors keep their last firing angle and hold no flow", row.id)
     return Branch(
         id=row.id,
         name=row.name,
         from_bus=start.id,
-        to_bus=grid.bus(row, "to_bus").id,
-        x_pu=-1 / thyristor_siemens(row, angle_deg) / grid.ohms_per_unit(start),
+        to_bus=context.bus(row, "to_bus").id,
+        x_pu=-1 / thyristor_siemens(row, angle_deg) / context.ohms_per_unit(start),
         out_of_service=row.is_off,
     )
 
 
-def coupler(grid: Grid, row: Row) -> Switch | Branch | None:
+def coupler(context: NetContext, row: Row) -> Switch | Branch | None:
     """A switch between two buses. One that has an impedance is a branch."""
     if row.text("et") != "b":
         return None
-    start, end, is_open = grid.bus(row), grid.bus(row, "element"), not row.flag("closed", default=True)
+    start, end, is_open = context.bus(row), context.bus(row, "element"), not row.flag("closed", default=True)
     if (z_ohm := row.number("z_ohm", 0)) <= 0:
         return Switch(id=row.id, name=row.name, from_bus=start.id, to_bus=end.id, open=is_open)
-    r_over_x = grid.document.options.number("switch_rx_ratio", 2)
-    x_pu = z_ohm / grid.ohms_per_unit(start) / math.hypot(1, r_over_x)
+    r_over_x = context.document.options.number("switch_rx_ratio", 2)
+    x_pu = z_ohm / context.ohms_per_unit(start) / math.hypot(1, r_over_x)
     return Branch(
         id=row.id,
         name=row.name,

@@ -6,8 +6,8 @@ from varsmith.engine.network.elements import CapabilityPoint, Generator, Network
 from varsmith.engine.network.regulation import reactive_limits
 from varsmith.engine.network.topology import DEAD, find_topology
 from varsmith.formats.distributed_slack import share_imbalance
+from varsmith.formats.pandapower.context import NetContext
 from varsmith.formats.pandapower.document import Row
-from varsmith.formats.pandapower.grid import Grid
 
 
 def with_limits_enforced(generator: Generator, row: Row, options: Row) -> Generator:
@@ -36,7 +36,7 @@ def with_limits_enforced(generator: Generator, row: Row, options: Row) -> Genera
     )
 
 
-def with_distributed_slack(network: Network, grid: Grid) -> Network:
+def with_distributed_slack(network: Network, context: NetContext) -> Network:
     """As in `runpp`, the first slack bus of an island keeps its angle and the others become PV buses."""
     topology = find_topology(network)
     slack_nodes = {topology.node_of[g.bus] for g in network.generators if g.slack and not g.out_of_service} - {DEAD}
@@ -44,7 +44,7 @@ def with_distributed_slack(network: Network, grid: Grid) -> Network:
     generators = (replace(g, slack=g.slack and topology.node_of[g.bus] in references) for g in network.generators)
     return share_imbalance(
         replace(network, generators=tuple(generators)),
-        grid.remarks,
+        context.remarks,
         within_mw_limits=False,
         enforce_reactive_limits=network.enforce_reactive_limits,
     )

@@ -5,9 +5,9 @@ from typing import Any
 from varsmith.engine.network.elements import Branch, Generator, Network, Regulator, Shunt
 from varsmith.formats.changes import Changes, shunt_position, tap_position
 from varsmith.formats.files import Remarks
+from varsmith.formats.pandapower.context import NetContext
 from varsmith.formats.pandapower.controllers import regulated_devices, running
 from varsmith.formats.pandapower.document import Document, Row, label
-from varsmith.formats.pandapower.grid import Grid
 from varsmith.formats.pandapower.reading import to_network
 from varsmith.formats.pandapower.transformers import Transformers
 
@@ -40,8 +40,8 @@ def put_answer(document: Document, network: Network, remarks: Remarks) -> None:
 class _Editor:
     def __init__(self, document: Document, remarks: Remarks) -> None:
         self._document, self._remarks = document, remarks
-        self._grid = Grid(document, Remarks())
-        self._transformers = Transformers(self._grid)
+        self._context = NetContext(document, Remarks())
+        self._transformers = Transformers(self._context)
         self._tables: dict[str, dict[str, dict[str, Any]]] = {}
         rows = self.table("controller") if document.rows("controller") else {}
         controllers = running([Row("controller", index, values) for index, values in rows.items()])
@@ -113,7 +113,7 @@ class _Editor:
         table[str(index)] = row | self._single_step(shunt)
 
     def _single_step(self, shunt: Shunt) -> dict[str, Any]:
-        rated = {"vn_kv": self._grid.buses[shunt.bus].nominal_kv, "p_mw": shunt.g_mw, "q_mvar": -shunt.b_mvar}
+        rated = {"vn_kv": self._context.buses[shunt.bus].nominal_kv, "p_mw": shunt.g_mw, "q_mvar": -shunt.b_mvar}
         untabled = {"step_dependency_table": False} if self._document.major_version >= 3 else {}
         return rated | untabled | {"step": 1, "max_step": 1}
 

@@ -7,9 +7,9 @@ from itertools import chain
 from varsmith.engine.network.elements import Branch, Generator, Load, Network, Shunt, Switch
 from varsmith.formats.files import Remarks, UnreadableError
 from varsmith.formats.pandapower import lines
+from varsmith.formats.pandapower.context import NetContext
 from varsmith.formats.pandapower.controllers import with_controllers
 from varsmith.formats.pandapower.document import Document
-from varsmith.formats.pandapower.grid import Grid
 from varsmith.formats.pandapower.injections import Injections
 from varsmith.formats.pandapower.options import with_distributed_slack
 from varsmith.formats.pandapower.transformers import Transformers
@@ -21,15 +21,15 @@ _IGNORED_OPTIONS = ("tdpf", "delta", "delta_q")
 
 
 def to_network(document: Document, name: str, remarks: Remarks) -> Network:
-    grid = Grid(document, remarks)
-    transformers, injections = Transformers(grid), Injections(grid).converters
+    context = NetContext(document, remarks)
+    transformers, injections = Transformers(context), Injections(context).converters
     parts = [
-        *document.each("line", partial(lines.line, grid)),
+        *document.each("line", partial(lines.line, context)),
         *document.each("trafo", transformers.two_winding),
         *chain.from_iterable(document.each("trafo3w", transformers.three_winding)),
-        *document.each("impedance", partial(lines.impedance, grid)),
-        *document.each("tcsc", partial(lines.series_capacitor, grid)),
-        *document.each("switch", partial(lines.coupler, grid)),
+        *document.each("impedance", partial(lines.impedance, context)),
+        *document.each("tcsc", partial(lines.series_capacitor, context)),
+        *document.each("switch", partial(lines.coupler, context)),
         *(part for table, convert in injections.items() for parts in document.each(table, convert) for part in parts),
     ]
     _account_for_the_rest(document, {*_BRANCH_TABLES, *injections}, remarks)
@@ -37,8 +37,8 @@ def to_network(document: Document, name: str, remarks: Remarks) -> Network:
         raise UnreadableError(*dict.fromkeys(document.faults))
     network = Network(
         name=document.settings.name or name,
-        base_mva=grid.base_mva,
-        buses=tuple(grid.buses.values()),
+        base_mva=context.base_mva,
+        buses=tuple(context.buses.values()),
         branches=tuple(_as_opted(part, document) for part in parts if isinstance(part, Branch)),
         generators=tuple(part for part in parts if isinstance(part, Generator)),
         loads=tuple(part for part in parts if isinstance(part, Load)),
@@ -46,8 +46,8 @@ def to_network(document: Document, name: str, remarks: Remarks) -> Network:
         switches=tuple(part for part in parts if isinstance(part, Switch)),
         enforce_reactive_limits=document.options.flag("enforce_q_lims"),
     )
-    network = with_controllers(as_runpp_has_them(network, remarks), grid)
-    return with_distributed_slack(network, grid) if document.options.flag("distributed_slack") else network
+    network = with_controllers(as_runpp_has_them(network, remarks), context)
+    return with_distributed_slack(network, context) if document.options.flag("distributed_slack") else network
 
 
 def _as_opted(branch: Branch, document: Document) -> Branch:

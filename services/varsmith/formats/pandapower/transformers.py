@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import partial
 
 from varsmith.engine.network.elements import Branch, TapChanger
+from varsmith.formats.pandapower.context import NetContext
 from varsmith.formats.pandapower.document import Row, RowError
-from varsmith.formats.pandapower.grid import Grid
 from varsmith.formats.pandapower.lines import usable_share
 from varsmith.formats.pandapower.taps import Characteristics, Tap
 from varsmith.formats.steps import tap_steps
@@ -19,9 +19,9 @@ Positions = dict[str, float | None]
 
 
 class Transformers:
-    def __init__(self, grid: Grid) -> None:
-        self._grid, self._options = grid, grid.document.options
-        self._characteristics = Characteristics(grid.document)
+    def __init__(self, context: NetContext) -> None:
+        self._context, self._options = context, context.document.options
+        self._characteristics = Characteristics(context.document)
         self._rates_current = self._options.text("trafo_loading") != "power"
 
     def _rating_mva(self, row: Row, column: str, ratio: float) -> float:
@@ -34,7 +34,7 @@ class Transformers:
                 "Tap data is incomplete (tap_changer_type, tap_side, tap_neutral, tap_pos, or tap_step_degree at a "
                 "star point), so as in runpp these taps are inert"
             )
-            self._grid.remarks.add("TAP_INERT", message, row.id)
+            self._context.remarks.add("TAP_INERT", message, row.id)
         return [tap for tap in taps if tap.acts]
 
     def control(self, row: Row) -> Tap | None:
@@ -43,11 +43,11 @@ class Transformers:
         return min(taps, key=lambda tap: tap.shifts_phase, default=None)
 
     def two_winding(self, row: Row) -> Branch:
-        high, low = self._grid.bus(row, "hv_bus"), self._grid.bus(row, "lv_bus")
-        (from_bus, from_open), (to_bus, to_open) = self._grid.end(row, "hv_bus"), self._grid.end(row, "lv_bus")
+        high, low = self._context.bus(row, "hv_bus"), self._context.bus(row, "lv_bus")
+        (from_bus, from_open), (to_bus, to_open) = self._context.end(row, "hv_bus"), self._context.end(row, "lv_bus")
         ratio, to_ratio = row.number("vn_hv_kv") / high.nominal_kv, row.number("vn_lv_kv") / low.nominal_kv
         rated_mva = row.number("sn_mva")
-        scale = self._grid.base_mva / rated_mva / row.number("parallel", 1)
+        scale = self._context.base_mva / rated_mva / row.number("parallel", 1)
         split = row.number("leakage_resistance_ratio_hv", 0.5), row.number("leakage_reactance_ratio_hv", 0.5)
         rated = Branch(
             id=row.id,
@@ -56,7 +56,7 @@ class Transformers:
             to_bus=to_bus,
             ratio=ratio,
             to_ratio=to_ratio,
-            shift_deg=row.number("shift_degree", 0) if self._grid.has_angles else 0.0,
+            shift_deg=row.number("shift_degree", 0) if self._context.has_angles else 0.0,
             rating_mva=self._rating_mva(row, "sn_mva", ratio),
             to_rating_mva=self._rating_mva(row, "sn_mva", to_ratio),
             rating_is_current=self._rates_current,
@@ -81,7 +81,7 @@ class Transformers:
 
     def three_winding(self, row: Row) -> list[Branch]:
         """Each winding runs from its bus to the star point."""
-        star = self._grid.inner_bus(f"{row.id}-star", row.number("vn_hv_kv"), row.is_off)
+        star = self._context.inner_bus(f"{row.id}-star", row.number("vn_hv_kv"), row.is_off)
         control, at_star = self.control(row), row.flag("tap_at_star_point")
         windings = []
         for side in SIDES:
@@ -90,7 +90,7 @@ class Transformers:
         if control and self._moves_other_windings(row, control):
             # A step can change its own winding alone, so moving it would leave the others' impedances behind.
             message = "Three-winding transformers whose impedances all vary with the tap keep their position"
-            self._grid.remarks.add("HELD_FIXED", message, row.id)
+            self._context.remarks.add("HELD_FIXED", message, row.id)
             return [replace(winding, tap_changer=None) for winding in windings]
         return windings
 
@@ -104,15 +104,15 @@ class Transformers:
         )
 
     def _rated_winding(self, row: Row, side: str, star: str) -> Branch:
-        ratio = row.number(f"vn_{side}_kv") / self._grid.bus(row, f"{side}_bus").nominal_kv
-        bus, is_open = self._grid.end(row, f"{side}_bus")
+        ratio = row.number(f"vn_{side}_kv") / self._context.bus(row, f"{side}_bus").nominal_kv
+        bus, is_open = self._context.end(row, f"{side}_bus")
         return Branch(
             id=f"{row.id}-{side}",
             name=row.name,
             from_bus=bus,
             to_bus=star,
             ratio=ratio,
-            shift_deg=-row.number(f"shift_{side}_degree", 0) if self._grid.has_angles else 0.0,
+            shift_deg=-row.number(f"shift_{side}_degree", 0) if self._context.has_angles else 0.0,
             rating_mva=self._rating_mva(row, f"sn_{side}_mva", ratio),
             to_rating_mva=0,
             rating_is_current=self._rates_current,
@@ -124,7 +124,7 @@ class Transformers:
 
     def _winding(self, row: Row, side: str, rated: Branch, positions: Positions) -> Branch:
         rated_mva = row.number(f"sn_{side}_mva")
-        y = _magnetising(row, rated_mva) * rated_mva / self._grid.base_mva
+        y = _magnetising(row, rated_mva) * rated_mva / self._context.base_mva
         z = self._star_impedances(row, positions.get("tap", row.optional("tap_pos")))[side]
         by_option = self._options.text("trafo3w_losses").lower() or "hv"
         loss_side = row.text("loss_side") if "loss_side" in row.values else by_option
@@ -142,7 +142,7 @@ class Transformers:
         """The columns of hv, mv and lv hold the tests hv-mv, mv-lv and lv-hv, each on the smaller rating."""
         tests = {
             side: self._short_circuit(row, f"_{side}", position)
-            * self._grid.base_mva
+            * self._context.base_mva
             / min(row.number(f"sn_{side}_mva"), row.number(f"sn_{other}_mva"))
             for side, other in zip(SIDES, ("mv", "lv", "hv"), strict=True)
         }
@@ -178,13 +178,13 @@ class Transformers:
         present: Positions = {tap.prefix: tap.position for tap in taps}
         branch = at(present)
         if any(not control or tap.prefix != control.prefix for tap in taps) and row.table == "trafo":
-            self._grid.remarks.add(
+            self._context.remarks.add(
                 "HELD_FIXED", "Taps with no range, and second tap changers, stay as they are", row.id
             )
         if control is None:
             return branch
         if control.shifts_phase:
-            self._grid.remarks.add("HELD_FIXED", "Phase shifters stay at their position", row.id)
+            self._context.remarks.add("HELD_FIXED", "Phase shifters stay at their position", row.id)
             return branch
         changer = TapChanger(
             steps=tap_steps([at(present | {control.prefix: place}) for place in control.positions], on_to_side),

@@ -11,7 +11,7 @@ _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _NO_LIMIT_PU = (0.0, 2.0)
 
 
-class Grid:
+class NetContext:
     def __init__(self, document: Document, remarks: Remarks) -> None:
         self.document, self.remarks = document, remarks
         self.base_mva = document.settings.number("sn_mva", document.settings.number("sn_kva", 1000) / 1000)
