@@ -57,6 +57,8 @@ class Problem:
     notices: tuple[Notice, ...]
     contingencies: tuple[Contingency, ...] = ()  # the binding ones, against which every candidate is evaluated
     lazy_contingencies: tuple[Contingency, ...] = ()  # the others: `auto` screens each new incumbent against them
+    watched: frozenset[str] | None = None  # those of them that may well come to bind; None: any
+    known_secure: Floats | None = None  # settings that keep them all
 
     @cached_property
     def cost(self) -> Monitor:

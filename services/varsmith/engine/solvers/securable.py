@@ -6,6 +6,7 @@ the rule of no harm, one that is given up must still get no worse; without it, i
 given up only where curing the base case costs it.
 """
 
+from varsmith.engine.limits.reactive import ReactiveLimit
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -26,6 +27,12 @@ CURE_PRIORITY = 0.1  # beside a protected contingency's 1, so that no cure is bo
 # A hopeless contingency drags the settings away, and others fail only for that. So at first only those are given up
 # that are broken by this share of the worst. Each attempt costs a restoration, so a large grid has fewer such.
 GIVE_UP_SHARE, MOST_CAREFUL_ATTEMPTS = 0.1, 4
+# A contingency is watched if it brings some limit nearer than any other does, and within this of its bound: p.u. of
+# voltage, or a share of a bound on power. That is a tenth or so of all, and a large grid screens the rest far less often.
+WATCHED_WITHIN, WATCH_ALL_UP_TO = (
+    0.03,
+    100_000,
+)  # the latter in contingencies × nodes, a sweep of hundredths of a second
 CAREFUL_WORK = 1500  # such attempts × nodes, and likewise second chances × nodes: a few seconds
 
 
@@ -34,15 +41,17 @@ class Securable:
     contingencies: tuple[Contingency, ...]  # with the bounds that an answer must keep
     settings: Floats  # they keep them all
     binding: frozenset[str]
+    watched: frozenset[str]
     evaluations: int
 
-
-def with_contingencies(problem: Problem, contingencies: tuple[Contingency, ...], binding: frozenset[str]) -> Problem:
-    return replace(
-        problem,
-        contingencies=tuple(each for each in contingencies if each.id in binding),
-        lazy_contingencies=tuple(each for each in contingencies if each.id not in binding),
-    )
+    def applied_to(self, problem: Problem) -> Problem:
+        return replace(
+            problem,
+            contingencies=tuple(each for each in self.contingencies if each.id in self.binding),
+            lazy_contingencies=tuple(each for each in self.contingencies if each.id not in self.binding),
+            watched=self.watched,
+            known_secure=self.settings,
+        )
 
 
 def find_securable(
@@ -63,15 +72,27 @@ class _Search:
         self._floors: list[Contingency | None] = []
         stated = problem.limits.relax_inherited(problem.limits.bounds(problem.grid), problem.start_values)
         is_incurable = (problem.bounds.low < stated.low) | (problem.bounds.high > stated.high)
+        size = np.abs(np.nan_to_num(problem.contingency_bounds, posinf=0, neginf=0)).max(axis=0)
+        nearest = -WATCHED_WITHIN * np.where(problem.limits.by_row("is_power"), size, 1)
+        nearest_by = np.full(len(nearest), -1)
+        nearest[problem.limits.find(ReactiveLimit)[1]] = np.inf  # PV-PQ switching keeps those
         for number, (contingency, own) in enumerate(zip(contingencies, values, strict=True)):
             bounds = bounds_after(problem, contingency)
-            is_broken, diverges = bounds.excess(own) > SEARCH_FEASIBLE_PU, bool(np.isnan(own).all())
+            excess, diverges = bounds.excess(own), bool(np.isnan(own).all())
+            is_broken, nearest_by[excess > nearest], nearest = (
+                excess > SEARCH_FEASIBLE_PU,
+                number,
+                np.fmax(nearest, excess),
+            )
             self._floors.append(self._as_it_stands(contingency, own) if is_broken.any() or diverges else contingency)
             if (is_broken & ~is_incurable).any() or diverges:
                 cure = Bounds(*np.where(is_incurable, problem.limits.relax_broken(bounds, own), bounds))
                 self._cures[number] = replace(with_bounds(problem, contingency, cure), priority=CURE_PRIORITY)
                 if diverges and not self._patience:  # the pivoting solver would fail on it at every candidate
                     del self._cures[number]
+        is_cheap = len(contingencies) * len(problem.grid.nodes) <= WATCH_ALL_UP_TO
+        watched = range(len(contingencies)) if is_cheap else {*nearest_by.tolist(), *self._cures} - {-1}
+        self._watched = frozenset(contingencies[number].id for number in watched)
 
     def run(self, start: Floats) -> Securable:
         cured, settings = set(self._cures), None
@@ -82,7 +103,9 @@ class _Search:
             cured, settings = set(), start
             self._give_up_protected(start)
         required = tuple(replace(each, priority=1.0) for each in self._required(cured).values())
-        return Securable(required, settings, self._binding & {each.id for each in required}, self._evaluations)
+        return Securable(
+            required, settings, self._binding & {each.id for each in required}, self._watched, self._evaluations
+        )
 
     def _restore_giving_up(self, start: Floats, cured: set[int]) -> Floats:
         """Takes from `cured` until the rest can be secured. Each attempt begins at `start`."""
@@ -119,17 +142,23 @@ class _Search:
         return settings
 
     def _restore(self, start: Floats, cured: set[int]) -> tuple[Floats, dict[int, float]]:
-        """Settings, and the violations that are left there. The base case's has the number −1."""
+        """Settings, and the violations that are left there by those to be cured. −1 stands for any other."""
         required = self._required(cured)
-        problem = with_contingencies(self._problem, tuple(required.values()), self._binding)
-        found = restore_feasibility(problem, start, self._run_control)
+        wanted = Securable(tuple(required.values()), start, self._binding, self._watched, 0)
+        found = restore_feasibility(
+            replace(wanted.applied_to(self._problem), known_secure=None), start, self._run_control
+        )
         self._binding, self._evaluations = self._binding | found.binding, self._evaluations + found.evaluations
         if found.is_feasible:
             return found.settings, {}
-        return found.settings, self._violations(found.settings, required) or {-1: np.inf}
+        return found.settings, self._violations(found.settings, {number: required[number] for number in cured}) or {
+            -1: np.inf
+        }
 
     def _violations(self, settings: Floats, contingencies: dict[int, Contingency]) -> dict[int, float]:
         """Of those that are broken."""
+        if not contingencies:
+            return {}
         if not (found := Screener(self._problem, list(contingencies.values())).screen(settings, self._run_control)):
             raise OutOfTime
         return {number: each for number, each in zip(contingencies, found.violations.tolist(), strict=True) if each}

@@ -17,7 +17,7 @@ from varsmith.engine.problem.solver_result import CurvePoint, SolverResult, Stop
 from varsmith.engine.run_control import ProgressUpdate, RunControl
 from varsmith.engine.solvers.incurable import cure_base_case
 from varsmith.engine.solvers.minlp import restore_feasibility
-from varsmith.engine.solvers.securable import Securable, find_securable, with_contingencies
+from varsmith.engine.solvers.securable import Securable, find_securable
 
 Optimiser = Callable[[Problem, Floats | None, RunControl], SolverResult]
 
@@ -47,8 +47,7 @@ def secure(problem: Problem, optimise: Optimiser, run_control: RunControl, *, is
     run_control.report(ProgressUpdate(STAGE, spent))
     securable = find_securable(problem, contingencies, start, _unannounced(run_control, TIME_SHARE))
     if is_lazy:
-        secured = with_contingencies(problem, securable.contingencies, securable.binding)
-        found = optimise(secured, securable.settings, run_control)
+        found = optimise(securable.applied_to(problem), securable.settings, run_control)
     else:
         found = _in_rounds(problem, securable, optimise, run_control)
     spent += securable.evaluations
@@ -62,7 +61,7 @@ def _in_rounds(problem: Problem, securable: Securable, optimise: Optimiser, run_
 
     best, binding, evaluations, curve = securable.settings, securable.binding, 0, list[CurvePoint]()
     for _ in range(MOST_ROUNDS):
-        secured = with_contingencies(problem, securable.contingencies, binding)
+        secured = replace(securable, binding=binding).applied_to(problem)
         found = optimise(secured, best, _unannounced(run_control, TIME_SHARE, evaluations, stage=""))
         evaluations += found.evaluations
         restored = restore_feasibility(secured, found.settings, _unannounced(run_control, spent=evaluations))

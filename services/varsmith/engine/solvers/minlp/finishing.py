@@ -74,8 +74,12 @@ def _out_of_margins(
 def _round(search: MinlpSearch, trial: Trial) -> bool:
     """Whether it has found feasible settings near to this trial's."""
     is_free, optimum, tried = trial.change != 0, trial, set[bytes]()
-    point, is_relaxed, has_feasible = trial.point, is_free & search.problem.is_voltage, False
+    point, is_relaxed = trial.point, is_free & search.problem.is_voltage
     search.cuts.back_off_factor = 1.0
+    nearest = search.trial_at(search.variables.on_steps(trial.change), optimum.point)
+    if nearest.rank.is_feasible and not optimum.rank.beats(nearest.rank, search.worth_a_round):
+        return True
+    has_feasible = nearest.rank.is_feasible
     for attempt in range(ATTEMPTS):
         change = sweep(search, point, is_free, is_relaxed & (attempt == 0), REACH / (1 + attempt))
         if change.tobytes() not in tried:

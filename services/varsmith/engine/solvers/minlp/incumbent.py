@@ -62,7 +62,8 @@ class EvaluatedCandidate:
 
 class Incumbent:
     """Lazy contingencies are screened only for a candidate that would otherwise win, and those that it breaks bind
-    from then on. Only a candidate whose setpoints are on the resolution can be the `answer`."""
+    from then on. Only a candidate whose setpoints are on the resolution can be the `answer`, so for any other the
+    watched contingencies are enough."""
 
     def __init__(
         self,
@@ -82,6 +83,9 @@ class Incumbent:
         self.is_finishing = False
         self.contingencies = (*problem.contingencies, *problem.lazy_contingencies)
         self.is_binding = np.arange(len(self.contingencies)) < len(problem.contingencies)
+        self._is_watched = np.array(
+            [problem.watched is None or each.id in problem.watched for each in self.contingencies], bool
+        )
         self.cuts: list[Any] = []  # of the last search, with which the next one begins
         self.by_moves: dict[tuple[int, bool], EvaluatedCandidate] = {}  # and by whether it is on the resolution
         self._curve: list[CurvePoint] = []
@@ -157,10 +161,13 @@ class Incumbent:
                 settings, Rank(violation, float(total), objective), evaluated.base_case, by_contingency
             )
 
-        is_lazy = ~self.is_binding
+        is_lazy = ~self.is_binding & (not np.array_equal(settings, self.problem.known_secure))  # type: ignore[arg-type]
         candidate = screened(self.is_binding.copy())
         if self._would_win(candidate):
-            self._keep(candidate := screened(is_lazy))
+            candidate = screened(is_lazy & self._is_watched)
+            if candidate.rank.is_feasible and self._key(candidate)[1] and self._would_win(candidate):
+                candidate = screened(is_lazy & ~self._is_watched)
+            self._keep(candidate)
         goal = self.answer if self.is_finishing else self.best
         if self.seeks_feasibility and goal and goal.rank.is_feasible:
             raise FeasibleFound

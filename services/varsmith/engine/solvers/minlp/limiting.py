@@ -81,6 +81,7 @@ def _limiting(stated: Problem, settings: Floats, is_free: Bools, run_control: Ru
             if not (eased := search.solve_relaxed(trial.change, is_free, point)):
                 continue
             saving = optimum - _cost(search, search.limits(eased.q_limit_state), eased)
+            saving = min(saving, each.price * easing)  # any more is owed to other generators switching
             if np.isinf(easing):
                 own = limits[limits.key == each.key]
                 easing = float(own.excess(_values(search, own, eased))[0]) / each.rise
@@ -98,6 +99,7 @@ def _further_moves(stated: Problem, search: MinlpSearch) -> Iterator[LimitingEle
         saving, cap = next(costs) - next(costs), stated.spec.moves.max_moves
         if saving > LEAST_FURTHER_SAVING * problem.typical_objective:
             hint = "raise --max-moves" if moves == cap or not stated.has_move_costs else "lower --move-cost"
+            hint += "; contingencies that do not bind now may allow less" * stated.has_contingencies
             figures = {"price": saving / further, "easing": further, "saving": saving}
             yield LimitingElement(kind="MOVES", id="", limit=moves, upper=True, hint=hint, **figures)
 

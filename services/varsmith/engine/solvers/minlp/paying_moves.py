@@ -16,19 +16,19 @@ FIRST_STEPS, FURTHER_STEPS = (-1, 1), (2, 4, 8)  # of a lone move, in units; the
 LEAST_ADDED = 8  # moves in a batch, or half as many as there are; those that do not pay are taken back again
 PROMISE = 0.4  # of its cost: a move that gains this much alone may pay once the others follow it
 LEAST_TAKEN_BACK, MOST_TAKEN_BACK = 0.25, 0.5  # of the moves, in one batch on the way down from the optimum
+LEAST_RETURN = 0.25  # gain over cost of all moves together, below which no large part of them pays
 PATIENCE = 2  # batches without a gain
 
 
 def choose_paying_moves(search: MinlpSearch, start: Trial, optimum: Trial | None) -> None:
-    """Up from the start; and down from the optimum that moves what it likes, if that many moves can pay."""
-    costs, scale = search.objective.move_costs, search.objective.scale
+    """Up from the start; and down from the optimum that moves what it likes."""
     best = _going_up(search, start) if start.rank.is_feasible else start
     if optimum and optimum.rank.is_feasible:
-        free_of_costs = optimum.rank.objective * scale - costs[optimum.change != 0].sum()
-        affordable = (best.rank.objective * scale - free_of_costs) / costs.mean() if best.rank.is_feasible else np.inf
-        if affordable > LEAST_TAKEN_BACK * optimum.moves and (down := _going_down(search, optimum)).rank < best.rank:
+        to_beat = best.rank.objective if best.rank.is_feasible else np.inf
+        down = _going_down(search, optimum, to_beat)
+        if down.rank < best.rank:
             best = _going_up(search, down)
-    improve_steps(search, best, (best.change != 0) | (costs == 0))
+    improve_steps(search, best, (best.change != 0) | (search.objective.move_costs == 0))
 
 
 def _going_up(search: MinlpSearch, trial: Trial) -> Trial:
@@ -50,15 +50,21 @@ def _going_up(search: MinlpSearch, trial: Trial) -> Trial:
     return best
 
 
-def _going_down(search: MinlpSearch, trial: Trial) -> Trial:
+def _going_down(search: MinlpSearch, trial: Trial, to_beat: float) -> Trial:
+    """While the moves that are left gain more than they cost, or at least ever more for their cost."""
     search.incumbent.begin("taking back moves")
-    best, stalls = trial, 0
+    best, stalls, least_return = trial, 0, LEAST_RETURN
     while stalls < PATIENCE and trial.moves > 1:
+        cost = search.objective.move_costs[trial.change != 0].sum() / search.objective.scale
+        gain_for_cost = (to_beat - trial.rank.objective + cost) / cost
+        if gain_for_cost < least_return:
+            break
         moved, rises = _cost_of_returning(search, trial)
         count = np.clip(np.count_nonzero(rises < 0), LEAST_TAKEN_BACK * len(moved), MOST_TAKEN_BACK * len(moved))
-        if not (fewer := _without(search, trial, moved[np.argsort(rises, kind="stable")[: max(int(count), 1)]])):
+        returning = moved[np.argsort(rises, kind="stable")[: max(int(count), 1)]]
+        if not (fewer := _without(search, trial, returning, cutoff=to_beat + cost * LEAST_TAKEN_BACK)):
             break
-        trial, stalls = fewer, stalls + 1
+        trial, stalls, least_return = fewer, stalls + 1, min(gain_for_cost, 1.0)
         if trial.rank < best.rank:
             best, stalls = trial, 0
     return best
@@ -73,10 +79,10 @@ def _without_useless(search: MinlpSearch, trial: Trial) -> Trial:
     return min(trial, prune(search, trial) or trial, key=Trial.order) if trial.moves else trial
 
 
-def _without(search: MinlpSearch, trial: Trial, controls: Ints) -> Trial | None:
+def _without(search: MinlpSearch, trial: Trial, controls: Ints, cutoff: float = np.inf) -> Trial | None:
     change = trial.change.copy()
     change[controls] = 0
-    return search.optimise_setpoints(change, (change != 0) & ~search.variables.is_stepped, trial.point)
+    return search.optimise_setpoints(change, (change != 0) & ~search.variables.is_stepped, trial.point, cutoff)
 
 
 def _cost_of_returning(search: MinlpSearch, trial: Trial) -> tuple[Ints, Floats]:

@@ -157,8 +157,11 @@ class MinlpSearch:
             self._start_power_flows_at(point)
         return point
 
-    def optimise_setpoints(self, change: Floats, is_free: Bools, near: Iterate) -> Trial | None:
-        """The best candidate with the controls that are not free at this change. Those include all stepped ones."""
+    def optimise_setpoints(self, change: Floats, is_free: Bools, near: Iterate, cutoff: float = np.inf) -> Trial | None:
+        """The best candidate with the controls that are not free at this change. Those include all stepped ones.
+
+        Securing a candidate only raises its objective, so one that is above the `cutoff` already is left as it is.
+        """
         is_linearised = bool(self.model.eigenvalue_weight)
         trust_radius, self.cuts.back_off_factor = FIRST_TRUST_RADIUS if is_linearised else np.inf, 1.0
         best, proximal_weight, switches = None, 0.0, np.zeros(len(self.model.q), int)
@@ -179,7 +182,7 @@ class MinlpSearch:
                 self._is_piecewise and rank.violation_pu and point.is_feasible
             )
             is_worthwhile = is_linearised or is_inexact or self._is_worth_another_round(trial, is_gain)
-            if trust_radius < BARELY_MOVED[0] or not is_worthwhile:
+            if trust_radius < BARELY_MOVED[0] or not is_worthwhile or rank.objective > cutoff:
                 break
             if not rank.is_feasible:
                 proximal_weight = min(max(4 * proximal_weight, FIRST_PROXIMAL_WEIGHT), MOST_PROXIMAL_WEIGHT)

@@ -3,6 +3,7 @@
 A sweep solves one MIQP for each block of nearby controls. The NLP then finds the setpoints for the steps chosen.
 """
 
+from varsmith.engine.solvers.minlp.pv_pq import groups_of
 from dataclasses import replace
 
 import numpy as np
@@ -86,7 +87,12 @@ def sweep(search: MinlpSearch, point: Iterate, is_free: Bools, is_relaxed: Bools
     variables = search.variables
     is_relaxed, is_due = is_relaxed.copy(), is_free & variables.is_stepped
     try:
-        model = QuadraticModel(LinearisedProblem(search, point, may_follow=is_free & ~variables.is_stepped), is_free)
+        model = QuadraticModel(
+            LinearisedProblem(
+                search, point, may_follow=is_free & ~variables.is_stepped, may_switch=~groups_of(search.model, is_free)
+            ),
+            is_free,
+        )
     except SingularError:
         return variables.on_steps(point.x[search.model.u])
     for centre in search.rng.permutation(np.flatnonzero(is_due)):
