@@ -27,10 +27,10 @@ def cure_base_case(problem: Problem, run_control: RunControl) -> tuple[Problem, 
     is_broken = problem.bounds.excess(problem.start_values) > SEARCH_FEASIBLE_PU
     if not (problem.spec.no_harm and is_broken.any()):
         return problem, None
-    (low, high), nothing = problem.bounds, np.zeros(len(is_broken))
+    low, high = problem.bounds
     clearance = np.minimum(CLEARANCE_PU, (high - low) / 2)
-    aim = SoftBounds(Bounds(low + clearance, high - clearance), nothing)
-    curing = _tolerating(replace(without_objective(problem), soft_bounds=aim), is_broken, aim.bounds, 1.0)
+    aim = Bounds(low + clearance, high - clearance)
+    curing = _tolerating(without_objective(problem), is_broken, aim, 1.0)
     quiet = replace(run_control.within(TIME_SHARE * run_control.seconds_left), report=lambda update: None)
     settings = solve_auto(curing, seed=0, run_control=quiet, max_evaluations=0).settings
     values = Evaluator(problem).evaluate(settings, with_voltages=True).base_case.values[0, : len(low)]

@@ -6,7 +6,6 @@ the rule of no harm, one that is given up must still get no worse; without it, i
 given up only where curing the base case costs it.
 """
 
-from varsmith.engine.limits.reactive import ReactiveLimit
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -15,6 +14,7 @@ import numpy as np
 from varsmith.engine.arrays import Floats
 from varsmith.engine.contingency.own_limits import bounds_after, values_after, with_bounds
 from varsmith.engine.contingency.screening import Screener
+from varsmith.engine.limits.reactive import ReactiveLimit
 from varsmith.engine.network.contingency import Contingency
 from varsmith.engine.powerflow.measurements import Bounds
 from varsmith.engine.problem.evaluator import SEARCH_FEASIBLE_PU, Evaluator
@@ -28,7 +28,7 @@ CURE_PRIORITY = 0.1  # beside a protected contingency's 1, so that no cure is bo
 # that are broken by this share of the worst. Each attempt costs a restoration, so a large grid has fewer such.
 GIVE_UP_SHARE, MOST_CAREFUL_ATTEMPTS = 0.1, 4
 # A contingency is watched if it brings some limit nearer than any other does, and within this of its bound: p.u. of
-# voltage, or a share of a bound on power. That is a tenth or so of all, and a large grid screens the rest far less often.
+# voltage, or a share of a bound on power. That is about a tenth of all; a large grid screens the rest less often.
 WATCHED_WITHIN, WATCH_ALL_UP_TO = (
     0.03,
     100_000,

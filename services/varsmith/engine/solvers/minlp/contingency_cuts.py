@@ -140,6 +140,11 @@ class ContingencyCuts:
         low, high = np.where(sign < 0, -bound, -np.inf), np.where(sign > 0, bound, np.inf)
         return Constraints(key.astype(int), row, linear, low, high, weight * objective.penalty, key > 0)
 
+    def most_binding(self, count: int) -> list[int]:
+        """The contingencies whose cuts have most recently had multipliers."""
+        numbers = (cut.contingency for cut in sorted(self._cuts, key=lambda cut: cut.idle))
+        return [number for number in dict.fromkeys(numbers) if number != BASE_CASE][:count]
+
     def subjects(self) -> dict[int, tuple[int | None, int]]:
         """By key: each cut's contingency, and its row of the model."""
         return {cut.key: (None if cut.contingency == BASE_CASE else cut.contingency, cut.row) for cut in self._cuts}

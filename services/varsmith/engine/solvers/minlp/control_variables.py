@@ -4,14 +4,11 @@ A setpoint or a reactive output changes in p.u., a shunt in p.u. of susceptance,
 because a transformer's admittances are exactly quadratic in that.
 """
 
-from copy import copy
-
 import numpy as np
 
 from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
 from varsmith.engine.network.control import Control, ControlKind
-from varsmith.engine.problem.adapt import SAME_VALUE
-from varsmith.engine.problem.problem import ON_MULTIPLE, Problem
+from varsmith.engine.problem.problem import Problem
 
 UNITS_PER_RANGE = 20  # about the steps of an OLTC, so that a unit is one step or its like
 SMALLEST_UNIT = 1e-5  # for a control whose range has no width
@@ -34,21 +31,6 @@ class ControlVariables:
     def __len__(self) -> int:
         return len(self.unit)
 
-    def with_stepped_setpoints(self) -> "ControlVariables":
-        """A copy in which the voltage setpoints have steps too: the multiples of the resolution, and the present."""
-        problem, stepped = self._problem, copy(self)
-        resolution = problem.spec.setpoint_resolution_pu or np.inf
-        rows = [row[np.isfinite(row)] for row in self.step_values]
-        for k in np.flatnonzero(problem.is_voltage).tolist():
-            multiples = np.arange(
-                np.ceil(problem.low[k] / resolution - ON_MULTIPLE), problem.high[k] / resolution + ON_MULTIPLE
-            )
-            changes = (multiples * resolution).round(10) - problem.present[k]
-            stays = [0.0] if self.low[k] <= 0 <= self.high[k] else [] if len(changes) else [self.low[k]]
-            rows[k] = np.union1d(changes[np.abs(changes) > SAME_VALUE], stays)
-        stepped.is_stepped, stepped.step_values = self.is_stepped | problem.is_voltage, _padded(rows)
-        return stepped
-
     def change(self, settings: Floats) -> Floats:
         is_index = self._problem.is_stepped
         steps = np.where(is_index, np.rint(settings), 0).astype(int)
@@ -60,8 +42,7 @@ class ControlVariables:
         distance = np.abs(self.step_values - change[:, None])
         step = np.where(distance.min(axis=1) < np.abs(change), distance.argmin(axis=1), problem.present)
         value = np.where(change == 0, problem.present, np.clip(problem.present + change, problem.low, problem.high))
-        settings = np.where(problem.is_stepped, step, value)
-        return settings if self.is_stepped is problem.is_stepped else problem.on_resolution(settings)
+        return np.where(self.is_stepped, step, value)
 
     def settings_of(self, controls: Ints, changes: Floats) -> Floats:
         """Of these controls, which may repeat."""

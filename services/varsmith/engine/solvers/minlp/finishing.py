@@ -3,24 +3,28 @@
 A voltage that starts inside its margin forces no move, but those controls now take it out where they can.
 
 Then their setpoints go on multiples of the resolution. To round each to its nearest would break limits that the optimum
-touches: on a stiff bus 0.001 p.u. is tens of MVAr. So they are chosen together as steps are, on the quadratic model,
-which is renewed until every limit holds.
+touches: on a stiff bus 0.001 p.u. is tens of MVAr. So the nearest values are repaired by a local search on the
+kernel, which unlike a linear model sees the generators that such a step saturates.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import chain
+from functools import partial
 
 import numpy as np
 
-from varsmith.engine.arrays import Floats
+from varsmith.engine.arrays import Floats, Ints
 from varsmith.engine.limits.margins import with_whole_voltage_margins
-from varsmith.engine.solvers.minlp.incumbent import EvaluatedCandidate, Incumbent
-from varsmith.engine.solvers.minlp.search import MOST_BACK_OFF, MinlpSearch, Trial
-from varsmith.engine.solvers.minlp.step_selection import REACH, sweep
+from varsmith.engine.problem.evaluator import Evaluator
+from varsmith.engine.problem.problem import Problem
+from varsmith.engine.solvers.minlp.incumbent import NEGLIGIBLE_GAIN, EvaluatedCandidate, Incumbent
+from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
 
 SHARE_FOR_MARGINS = 0.5  # of the gain, at most; beyond it the margins would be the reason for the moves
 LEAST_INTRUSION_PU = 2e-4  # into a margin; rounding alone moves a voltage as far
-ATTEMPTS = 8  # at rounding, each with more back-off; the first or second succeeds as a rule
+MOST_PASSES = 40  # of the local search; a handful is the rule
+STEPS_AT_ONCE = (1, 2, 4, 8, 16)  # of those that gain alone; distant ones do not interfere, which saves passes
+MOST_CONTINGENCIES = 12  # that the local search solves for each step: those that it has seen broken
 RETREATS = (0.9, 0.75, 0.5, 0.25)  # of the way from the start, where no rounding of the optimum keeps every limit
 
 
@@ -35,11 +39,9 @@ def finish(incumbent: Incumbent, seed: int, anchor: Floats) -> None:
         return
     search, optimum = _out_of_margins(incumbent, best, seed, anchor)
     if problem.spec.setpoint_resolution_pu:
-        search.variables = search.variables.with_stepped_setpoints()
         start = search.variables.change(incumbent.start)
-        changes = (search.model.variables.on_steps(start + share * (optimum.change - start)) for share in RETREATS)
-        for trial in chain([optimum], (search.trial_at(change, optimum.point) for change in changes)):
-            if _round(search, trial):
+        for share in (1.0, *RETREATS):
+            if _round(search, optimum, search.variables.settings(start + share * (optimum.change - start))):
                 break
     for (_, is_on_resolution), candidate in list(incumbent.by_moves.items()):
         if not is_on_resolution:
@@ -71,25 +73,50 @@ def _out_of_margins(
     return search, trial if trial and trial.rank.is_feasible else search.start
 
 
-def _round(search: MinlpSearch, trial: Trial) -> bool:
-    """Whether it has found feasible settings near to this trial's."""
-    is_free, optimum, tried = trial.change != 0, trial, set[bytes]()
-    point, is_relaxed = trial.point, is_free & search.problem.is_voltage
-    search.cuts.back_off_factor = 1.0
-    nearest = search.trial_at(search.variables.on_steps(trial.change), optimum.point)
-    if nearest.rank.is_feasible and not optimum.rank.beats(nearest.rank, search.worth_a_round):
-        return True
-    has_feasible = nearest.rank.is_feasible
-    for attempt in range(ATTEMPTS):
-        change = sweep(search, point, is_free, is_relaxed & (attempt == 0), REACH / (1 + attempt))
-        if change.tobytes() not in tried:
-            tried.add(change.tobytes())
-            trial = search.trial_at(change, optimum.point)
-        elif has_feasible:
-            break
-        is_near = not optimum.rank.beats(trial.rank, search.worth_a_round)
-        if trial.rank.is_feasible and (is_near or has_feasible):
+def _round(search: MinlpSearch, optimum: Trial, settings: Floats) -> bool:
+    """Whether it has found feasible settings near to these. It ends once they are as good as the optimum."""
+    incumbent, problem = search.incumbent, search.problem
+    movable = np.flatnonzero(problem.is_voltage & problem.is_moved(settings))
+    settings, watched = problem.on_resolution(settings), list[int]()
+    worth = search.worth_a_round * problem.typical_objective
+    goal = Evaluator(replace(problem, contingencies=())).evaluate(optimum.candidate.settings).objective[0] + worth
+    for _ in range(MOST_PASSES):
+        candidate = incumbent.evaluate(settings, is_final=False)
+        broken = np.argsort(-candidate.by_contingency, kind="stable")[: np.count_nonzero(candidate.by_contingency)]
+        watched = [*dict.fromkeys([*broken[: MOST_CONTINGENCIES // 2].tolist(), *watched])][:MOST_CONTINGENCIES]
+        merits = partial(incumbent.merits, problem=problem, contingencies=watched)
+        is_feasible, now = candidate.rank.is_feasible, merits(settings[None])[0]
+        better = (
+            None
+            if is_feasible and now <= goal
+            else _best_steps(problem, settings, movable, merits, worth * is_feasible)
+        )
+        if better is not None:
+            settings = better
+        elif not is_feasible:
+            return False
+        elif incumbent.evaluate(settings).rank.is_feasible:
             return True
-        has_feasible, point = has_feasible or trial.rank.is_feasible, trial.point
-        search.cuts.back_off_factor = min(4 * search.cuts.back_off_factor, MOST_BACK_OFF)
-    return has_feasible
+    return incumbent.evaluate(settings).rank.is_feasible
+
+
+def _best_steps(
+    problem: Problem, settings: Floats, movable: Ints, merits: Callable[[Floats], Floats], least_gain: float
+) -> Floats | None:
+    """The settings with some of these setpoints one multiple higher or lower. None if no step gains so much."""
+    controls = np.tile(movable, 2)
+    step = (problem.spec.setpoint_resolution_pu or 0.0) * problem.is_voltage
+    values = np.concatenate([problem.on_resolution(settings + way * step)[movable] for way in (1, -1)])
+    lone = np.tile(settings, (len(controls) + 1, 1))
+    lone[np.arange(len(controls)), controls] = values
+    found = merits(lone)
+    gains = found[-1] - found[:-1]
+    order = np.argsort(-gains, kind="stable")[
+        : np.count_nonzero(gains > max(least_gain, NEGLIGIBLE_GAIN * problem.typical_objective))
+    ]
+    if not len(order):
+        return None
+    together = np.tile(settings, (len(STEPS_AT_ONCE), 1))
+    for row, count in zip(together, STEPS_AT_ONCE, strict=True):
+        row[controls[order[:count]]] = values[order[:count]]
+    return together[merits(together).argmin()]

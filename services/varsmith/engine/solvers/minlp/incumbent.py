@@ -1,5 +1,6 @@
 """Evaluates the candidates of `auto` by full power flows, and keeps the best one: the incumbent."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -20,6 +21,7 @@ from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.solver_result import CurvePoint, SolverResult, StopReason
 from varsmith.engine.run_control import ProgressUpdate, RunControl
 
+VIOLATION_WEIGHT = 100 * MOST_WEIGHT  # in a merit: far above any soft bound's, so that a repair comes first
 NEGLIGIBLE_GAIN = 1e-8  # relative: a gain this small is no reason to move
 
 
@@ -121,25 +123,29 @@ class Incumbent:
         if not self.evaluate(candidate.settings).rank.is_feasible:
             self.best, self.answer = best, answer
 
-    def merits(self, candidates: Floats, with_contingencies: bool = False) -> Floats:
-        """To rank candidates that an OPF will repair: the objective with a penalty on violations.
-
-        Their power flows start from that of the last one.
+    def merits(self, candidates: Floats, contingencies: Iterable[int] = (), problem: Problem | None = None) -> Floats:
+        """To rank candidates that may yet be repaired: the objective, with a penalty on violations in the base case
+        and after these contingencies. Their power flows start from the last candidate's.
         """
-        problem = self._evaluator.problem
-        binding = tuple(compress(self.contingencies, self.is_binding)) if with_contingencies else ()
-        evaluator, merits = Evaluator(replace(problem, contingencies=binding)), []
+        binding = tuple(self.contingencies[number] for number in contingencies)
+        problem = replace(problem or self.problem, spec=self._evaluator.problem.spec, contingencies=binding)
+        evaluator, merits = Evaluator(problem), []
         evaluator.start_near(candidates[-1])
         size = max(chunk_size(problem.grid) // (1 + len(binding)), WIDTH)
         for first in range(0, len(candidates), size):
             self.raise_if_out_of_time()
             evaluated = evaluator.evaluate(candidates[first : first + size])
-            merits.append(evaluated.objective + MOST_WEIGHT * problem.typical_objective * evaluated.violation_pu)
+            merits.append(evaluated.objective + VIOLATION_WEIGHT * problem.typical_objective * evaluated.violation_pu)
         self.evaluations += len(candidates)
         return np.concatenate(merits)
 
-    def evaluate(self, settings: Floats, *alternatives: Floats, tolerance: float = 0.0) -> EvaluatedCandidate:
-        """The first alternative whose base case is feasible and within `tolerance` of theirs replaces the settings."""
+    def evaluate(
+        self, settings: Floats, *alternatives: Floats, tolerance: float = 0.0, is_final: bool = True
+    ) -> EvaluatedCandidate:
+        """The first alternative whose base case is feasible and within `tolerance` of theirs replaces the settings.
+
+        Unless it `is_final`, it is only tried against the binding contingencies, and not kept.
+        """
         evaluator = self._evaluator
         if alternatives:
             evaluated = evaluator.evaluate(np.array([*alternatives, settings]))
@@ -163,7 +169,7 @@ class Incumbent:
 
         is_lazy = ~self.is_binding & (not np.array_equal(settings, self.problem.known_secure))  # type: ignore[arg-type]
         candidate = screened(self.is_binding.copy())
-        if self._would_win(candidate):
+        if is_final and self._would_win(candidate):
             candidate = screened(is_lazy & self._is_watched)
             if candidate.rank.is_feasible and self._key(candidate)[1] and self._would_win(candidate):
                 candidate = screened(is_lazy & ~self._is_watched)

@@ -5,6 +5,8 @@ ranked by the kernel's own power flows, each added or taken back alone. They are
 and the OPF finds the best values for each new set.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from varsmith.engine.arrays import Floats, Ints
@@ -17,6 +19,7 @@ LEAST_ADDED = 8  # moves in a batch, or half as many as there are; those that do
 PROMISE = 0.4  # of its cost: a move that gains this much alone may pay once the others follow it
 LEAST_TAKEN_BACK, MOST_TAKEN_BACK = 0.25, 0.5  # of the moves, in one batch on the way down from the optimum
 LEAST_RETURN = 0.25  # gain over cost of all moves together, below which no large part of them pays
+MOST_CONTINGENCIES = 16  # that are solved for each move to be taken back; the OPF heeds the others
 PATIENCE = 2  # batches without a gain
 
 
@@ -89,7 +92,7 @@ def _cost_of_returning(search: MinlpSearch, trial: Trial) -> tuple[Ints, Floats]
     """The controls that may go back to the present, and by how much each alone would raise the objective."""
     variables = search.variables
     moved = np.flatnonzero((trial.change != 0) & (variables.low <= 0) & (variables.high >= 0))
-    return moved, _rises(search, trial, moved, np.zeros(len(moved)), with_contingencies=True)
+    return moved, _rises(search, trial, moved, np.zeros(len(moved)), search.cuts.most_binding(MOST_CONTINGENCIES))
 
 
 def _promising(search: MinlpSearch, trial: Trial, controls: Ints) -> tuple[Ints, Floats]:
@@ -117,10 +120,10 @@ def _promising(search: MinlpSearch, trial: Trial, controls: Ints) -> tuple[Ints,
 
 
 def _rises(
-    search: MinlpSearch, trial: Trial, controls: Ints, changes: Floats, with_contingencies: bool = False
+    search: MinlpSearch, trial: Trial, controls: Ints, changes: Floats, contingencies: Iterable[int] = ()
 ) -> Floats:
     """Of the penalised objective, as each of these controls alone takes this change."""
     settings = np.tile(trial.candidate.settings, (len(controls) + 1, 1))
     settings[np.arange(len(controls)), controls] = search.variables.settings_of(controls, changes)
-    merits = search.incumbent.merits(settings, with_contingencies)
+    merits = search.incumbent.merits(settings, contingencies)
     return merits[:-1] - merits[-1]

@@ -81,13 +81,6 @@ class MinlpSearch:
         self._add_lazy_ratings(point.x, self.constants(change))
         return self._update_cuts(Trial(candidate, point, change))
 
-    def trial_at(self, change: Floats, near: Iterate) -> Trial:
-        """Evaluates these settings as they are."""
-        candidate = self.incumbent.evaluate(self.variables.settings(change))
-        point = self._at_solution(change, candidate.base_case.solution(0), near, self.model.voltage(near.x))
-        self._add_lazy_ratings(point.x, self.constants(change))
-        return self._update_cuts(Trial(candidate, point, change))
-
     def constants(self, change: Floats, solution: Solution | None = None) -> Floats:
         problem, settings = self.problem, self.variables.settings(change)
         grid = grid_at(problem.grid, problem.controls, settings)

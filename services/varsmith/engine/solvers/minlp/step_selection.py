@@ -3,7 +3,6 @@
 A sweep solves one MIQP for each block of nearby controls. The NLP then finds the setpoints for the steps chosen.
 """
 
-from varsmith.engine.solvers.minlp.pv_pq import groups_of
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.solvers.minlp.constraints import Iterate
 from varsmith.engine.solvers.minlp.incumbent import Rank
+from varsmith.engine.solvers.minlp.pv_pq import groups_of
 from varsmith.engine.solvers.minlp.quadratic_model import Block, LinearisedProblem, QuadraticModel
 from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
 from varsmith.engine.solvers.minlp.sensitivity import SingularError
@@ -88,9 +88,7 @@ def sweep(search: MinlpSearch, point: Iterate, is_free: Bools, is_relaxed: Bools
     is_relaxed, is_due = is_relaxed.copy(), is_free & variables.is_stepped
     try:
         model = QuadraticModel(
-            LinearisedProblem(
-                search, point, may_follow=is_free & ~variables.is_stepped, may_switch=~groups_of(search.model, is_free)
-            ),
+            LinearisedProblem(search, point, may_follow=is_free, may_switch=~groups_of(search.model, is_free)),
             is_free,
         )
     except SingularError:
