@@ -1,5 +1,6 @@
 """The algorithms and benchmarks that a worker offers, and an Algorithm message in the engine's terms."""
 
+from dataclasses import replace
 from typing import Any
 
 from varsmith.engine.errors import Fault, InvalidAlgorithmError
@@ -8,6 +9,10 @@ from varsmith.engine.solvers.metaheuristics import ALGORITHMS, check_parameters,
 from varsmith.formats.benchmarks import BENCHMARKS
 from varsmith.v1 import algorithm_pb2, optimize_service_pb2
 from varsmith.worker.wire import from_message, to_message
+
+AS_PRINTED = algorithm_pb2.ParameterInfo(
+    name="as_printed", description="Parameters that are not given follow the paper, instead of the tuned defaults."
+)
 
 
 def catalogue() -> optimize_service_pb2.ListAlgorithmsResponse:
@@ -29,7 +34,11 @@ def read_algorithm(message: algorithm_pb2.Algorithm) -> tuple[str, Any]:
         raise InvalidAlgorithmError(Fault("algorithm", f"is unknown; there are {AUTO}, {', '.join(ALGORITHMS)}"))
     if name in (None, AUTO):
         return AUTO, None
-    parameters = from_message(ALGORITHMS[name].parameters, getattr(message, name))
+    algorithm, given = ALGORITHMS[name], getattr(message, name)
+    parameters = from_message(algorithm.parameters, given)
+    if algorithm.as_printed and given.as_printed:
+        chosen = {field.name for field, _ in given.ListFields()} - {AS_PRINTED.name}
+        parameters = replace(algorithm.as_printed, **{field: getattr(parameters, field) for field in chosen})
     check_parameters(name, parameters)
     return name, parameters
 
@@ -46,4 +55,7 @@ def _info(name: str) -> algorithm_pb2.AlgorithmInfo:
     )
     defaults = getattr(info.defaults, name)
     defaults.CopyFrom(to_message(type(defaults), algorithm.parameters()))
+    if algorithm.as_printed:
+        info.parameters.append(AS_PRINTED)
+        getattr(info.as_printed, name).CopyFrom(to_message(type(defaults), algorithm.as_printed))
     return info

@@ -69,18 +69,20 @@ class Algorithm(_message.Message):
     def __init__(self, auto: _Optional[_Union[AutoParameters, _Mapping]] = ..., afp: _Optional[_Union[AfpParameters, _Mapping]] = ..., isfl: _Optional[_Union[IsflParameters, _Mapping]] = ..., hfpchs: _Optional[_Union[HfpchsParameters, _Mapping]] = ..., eabc: _Optional[_Union[EabcParameters, _Mapping]] = ..., akha: _Optional[_Union[AkhaParameters, _Mapping]] = ..., fpa: _Optional[_Union[FpaParameters, _Mapping]] = ..., sfl: _Optional[_Union[SflParameters, _Mapping]] = ..., hs: _Optional[_Union[HsParameters, _Mapping]] = ..., abc: _Optional[_Union[AbcParameters, _Mapping]] = ..., kh: _Optional[_Union[KhParameters, _Mapping]] = ..., pso: _Optional[_Union[PsoParameters, _Mapping]] = ..., de: _Optional[_Union[DeParameters, _Mapping]] = ..., ga: _Optional[_Union[GaParameters, _Mapping]] = ...) -> None: ...
 
 class AlgorithmInfo(_message.Message):
-    __slots__ = ("name", "title", "reference", "parameters", "defaults")
+    __slots__ = ("name", "title", "reference", "parameters", "defaults", "as_printed")
     NAME_FIELD_NUMBER: _ClassVar[int]
     TITLE_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_FIELD_NUMBER: _ClassVar[int]
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     DEFAULTS_FIELD_NUMBER: _ClassVar[int]
+    AS_PRINTED_FIELD_NUMBER: _ClassVar[int]
     name: str
     title: str
     reference: str
     parameters: _containers.RepeatedCompositeFieldContainer[ParameterInfo]
     defaults: Algorithm
-    def __init__(self, name: _Optional[str] = ..., title: _Optional[str] = ..., reference: _Optional[str] = ..., parameters: _Optional[_Iterable[_Union[ParameterInfo, _Mapping]]] = ..., defaults: _Optional[_Union[Algorithm, _Mapping]] = ...) -> None: ...
+    as_printed: Algorithm
+    def __init__(self, name: _Optional[str] = ..., title: _Optional[str] = ..., reference: _Optional[str] = ..., parameters: _Optional[_Iterable[_Union[ParameterInfo, _Mapping]]] = ..., defaults: _Optional[_Union[Algorithm, _Mapping]] = ..., as_printed: _Optional[_Union[Algorithm, _Mapping]] = ...) -> None: ...
 
 class ParameterInfo(_message.Message):
     __slots__ = ("name", "description", "min", "max", "choices")
@@ -101,7 +103,7 @@ class AutoParameters(_message.Message):
     def __init__(self) -> None: ...
 
 class AfpParameters(_message.Message):
-    __slots__ = ("memeplexes", "frogs_per_memeplex", "leaps", "max_leap", "leap_draw", "new_frogs", "global_step_probability", "levy_exponent", "levy_scale", "first_inertia", "last_inertia")
+    __slots__ = ("memeplexes", "frogs_per_memeplex", "leaps", "max_leap", "leap_draw", "new_frogs", "global_step_probability", "levy_exponent", "levy_scale", "first_inertia", "last_inertia", "chaotic_start", "random_flight_factor", "local_step", "as_printed")
     MEMEPLEXES_FIELD_NUMBER: _ClassVar[int]
     FROGS_PER_MEMEPLEX_FIELD_NUMBER: _ClassVar[int]
     LEAPS_FIELD_NUMBER: _ClassVar[int]
@@ -113,6 +115,10 @@ class AfpParameters(_message.Message):
     LEVY_SCALE_FIELD_NUMBER: _ClassVar[int]
     FIRST_INERTIA_FIELD_NUMBER: _ClassVar[int]
     LAST_INERTIA_FIELD_NUMBER: _ClassVar[int]
+    CHAOTIC_START_FIELD_NUMBER: _ClassVar[int]
+    RANDOM_FLIGHT_FACTOR_FIELD_NUMBER: _ClassVar[int]
+    LOCAL_STEP_FIELD_NUMBER: _ClassVar[int]
+    AS_PRINTED_FIELD_NUMBER: _ClassVar[int]
     memeplexes: int
     frogs_per_memeplex: int
     leaps: int
@@ -124,10 +130,14 @@ class AfpParameters(_message.Message):
     levy_scale: float
     first_inertia: float
     last_inertia: float
-    def __init__(self, memeplexes: _Optional[int] = ..., frogs_per_memeplex: _Optional[int] = ..., leaps: _Optional[int] = ..., max_leap: _Optional[float] = ..., leap_draw: _Optional[_Union[LeapDraw, str]] = ..., new_frogs: _Optional[_Union[NewFrogs, str]] = ..., global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ...) -> None: ...
+    chaotic_start: bool
+    random_flight_factor: bool
+    local_step: bool
+    as_printed: bool
+    def __init__(self, memeplexes: _Optional[int] = ..., frogs_per_memeplex: _Optional[int] = ..., leaps: _Optional[int] = ..., max_leap: _Optional[float] = ..., leap_draw: _Optional[_Union[LeapDraw, str]] = ..., new_frogs: _Optional[_Union[NewFrogs, str]] = ..., global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ..., chaotic_start: _Optional[bool] = ..., random_flight_factor: _Optional[bool] = ..., local_step: _Optional[bool] = ..., as_printed: _Optional[bool] = ...) -> None: ...
 
 class IsflParameters(_message.Message):
-    __slots__ = ("memeplexes", "frogs_per_memeplex", "leaps", "max_leap", "leap_draw", "new_frogs", "schedule", "first_acceleration", "last_acceleration")
+    __slots__ = ("memeplexes", "frogs_per_memeplex", "leaps", "max_leap", "leap_draw", "new_frogs", "schedule", "first_acceleration", "last_acceleration", "as_printed")
     MEMEPLEXES_FIELD_NUMBER: _ClassVar[int]
     FROGS_PER_MEMEPLEX_FIELD_NUMBER: _ClassVar[int]
     LEAPS_FIELD_NUMBER: _ClassVar[int]
@@ -137,6 +147,7 @@ class IsflParameters(_message.Message):
     SCHEDULE_FIELD_NUMBER: _ClassVar[int]
     FIRST_ACCELERATION_FIELD_NUMBER: _ClassVar[int]
     LAST_ACCELERATION_FIELD_NUMBER: _ClassVar[int]
+    AS_PRINTED_FIELD_NUMBER: _ClassVar[int]
     memeplexes: int
     frogs_per_memeplex: int
     leaps: int
@@ -146,10 +157,11 @@ class IsflParameters(_message.Message):
     schedule: AccelerationSchedule
     first_acceleration: float
     last_acceleration: float
-    def __init__(self, memeplexes: _Optional[int] = ..., frogs_per_memeplex: _Optional[int] = ..., leaps: _Optional[int] = ..., max_leap: _Optional[float] = ..., leap_draw: _Optional[_Union[LeapDraw, str]] = ..., new_frogs: _Optional[_Union[NewFrogs, str]] = ..., schedule: _Optional[_Union[AccelerationSchedule, str]] = ..., first_acceleration: _Optional[float] = ..., last_acceleration: _Optional[float] = ...) -> None: ...
+    as_printed: bool
+    def __init__(self, memeplexes: _Optional[int] = ..., frogs_per_memeplex: _Optional[int] = ..., leaps: _Optional[int] = ..., max_leap: _Optional[float] = ..., leap_draw: _Optional[_Union[LeapDraw, str]] = ..., new_frogs: _Optional[_Union[NewFrogs, str]] = ..., schedule: _Optional[_Union[AccelerationSchedule, str]] = ..., first_acceleration: _Optional[float] = ..., last_acceleration: _Optional[float] = ..., as_printed: _Optional[bool] = ...) -> None: ...
 
 class HfpchsParameters(_message.Message):
-    __slots__ = ("memory_size", "improvisations", "memory_rate", "global_step_probability", "levy_exponent", "levy_scale", "flowers", "harmony_share", "min_pitch_rate", "max_pitch_rate", "max_bandwidth", "min_bandwidth", "stagnation_variance", "disturbance_scale", "flower_spread")
+    __slots__ = ("memory_size", "improvisations", "memory_rate", "global_step_probability", "levy_exponent", "levy_scale", "flowers", "harmony_share", "min_pitch_rate", "max_pitch_rate", "max_bandwidth", "min_bandwidth", "stagnation_variance", "disturbance_scale", "flower_spread", "chaotic_start", "as_printed")
     MEMORY_SIZE_FIELD_NUMBER: _ClassVar[int]
     IMPROVISATIONS_FIELD_NUMBER: _ClassVar[int]
     MEMORY_RATE_FIELD_NUMBER: _ClassVar[int]
@@ -165,6 +177,8 @@ class HfpchsParameters(_message.Message):
     STAGNATION_VARIANCE_FIELD_NUMBER: _ClassVar[int]
     DISTURBANCE_SCALE_FIELD_NUMBER: _ClassVar[int]
     FLOWER_SPREAD_FIELD_NUMBER: _ClassVar[int]
+    CHAOTIC_START_FIELD_NUMBER: _ClassVar[int]
+    AS_PRINTED_FIELD_NUMBER: _ClassVar[int]
     memory_size: int
     improvisations: int
     memory_rate: float
@@ -180,22 +194,26 @@ class HfpchsParameters(_message.Message):
     stagnation_variance: float
     disturbance_scale: float
     flower_spread: float
-    def __init__(self, memory_size: _Optional[int] = ..., improvisations: _Optional[int] = ..., memory_rate: _Optional[float] = ..., global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., flowers: _Optional[int] = ..., harmony_share: _Optional[float] = ..., min_pitch_rate: _Optional[float] = ..., max_pitch_rate: _Optional[float] = ..., max_bandwidth: _Optional[float] = ..., min_bandwidth: _Optional[float] = ..., stagnation_variance: _Optional[float] = ..., disturbance_scale: _Optional[float] = ..., flower_spread: _Optional[float] = ...) -> None: ...
+    chaotic_start: bool
+    as_printed: bool
+    def __init__(self, memory_size: _Optional[int] = ..., improvisations: _Optional[int] = ..., memory_rate: _Optional[float] = ..., global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., flowers: _Optional[int] = ..., harmony_share: _Optional[float] = ..., min_pitch_rate: _Optional[float] = ..., max_pitch_rate: _Optional[float] = ..., max_bandwidth: _Optional[float] = ..., min_bandwidth: _Optional[float] = ..., stagnation_variance: _Optional[float] = ..., disturbance_scale: _Optional[float] = ..., flower_spread: _Optional[float] = ..., chaotic_start: _Optional[bool] = ..., as_printed: _Optional[bool] = ...) -> None: ...
 
 class EabcParameters(_message.Message):
-    __slots__ = ("food_sources", "limit", "modification_rate", "crossover_rate")
+    __slots__ = ("food_sources", "limit", "modification_rate", "crossover_rate", "as_printed")
     FOOD_SOURCES_FIELD_NUMBER: _ClassVar[int]
     LIMIT_FIELD_NUMBER: _ClassVar[int]
     MODIFICATION_RATE_FIELD_NUMBER: _ClassVar[int]
     CROSSOVER_RATE_FIELD_NUMBER: _ClassVar[int]
+    AS_PRINTED_FIELD_NUMBER: _ClassVar[int]
     food_sources: int
     limit: int
     modification_rate: float
     crossover_rate: float
-    def __init__(self, food_sources: _Optional[int] = ..., limit: _Optional[int] = ..., modification_rate: _Optional[float] = ..., crossover_rate: _Optional[float] = ...) -> None: ...
+    as_printed: bool
+    def __init__(self, food_sources: _Optional[int] = ..., limit: _Optional[int] = ..., modification_rate: _Optional[float] = ..., crossover_rate: _Optional[float] = ..., as_printed: _Optional[bool] = ...) -> None: ...
 
 class AkhaParameters(_message.Message):
-    __slots__ = ("krill", "induced_speed", "foraging_speed", "diffusion_speed", "first_inertia", "last_inertia", "time_constant", "crossover_factor", "mutation_factor")
+    __slots__ = ("krill", "induced_speed", "foraging_speed", "diffusion_speed", "first_inertia", "last_inertia", "time_constant", "crossover_factor", "mutation_factor", "rank_fitness", "as_printed")
     KRILL_FIELD_NUMBER: _ClassVar[int]
     INDUCED_SPEED_FIELD_NUMBER: _ClassVar[int]
     FORAGING_SPEED_FIELD_NUMBER: _ClassVar[int]
@@ -205,6 +223,8 @@ class AkhaParameters(_message.Message):
     TIME_CONSTANT_FIELD_NUMBER: _ClassVar[int]
     CROSSOVER_FACTOR_FIELD_NUMBER: _ClassVar[int]
     MUTATION_FACTOR_FIELD_NUMBER: _ClassVar[int]
+    RANK_FITNESS_FIELD_NUMBER: _ClassVar[int]
+    AS_PRINTED_FIELD_NUMBER: _ClassVar[int]
     krill: int
     induced_speed: float
     foraging_speed: float
@@ -214,62 +234,76 @@ class AkhaParameters(_message.Message):
     time_constant: float
     crossover_factor: float
     mutation_factor: float
-    def __init__(self, krill: _Optional[int] = ..., induced_speed: _Optional[float] = ..., foraging_speed: _Optional[float] = ..., diffusion_speed: _Optional[float] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ..., time_constant: _Optional[float] = ..., crossover_factor: _Optional[float] = ..., mutation_factor: _Optional[float] = ...) -> None: ...
+    rank_fitness: bool
+    as_printed: bool
+    def __init__(self, krill: _Optional[int] = ..., induced_speed: _Optional[float] = ..., foraging_speed: _Optional[float] = ..., diffusion_speed: _Optional[float] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ..., time_constant: _Optional[float] = ..., crossover_factor: _Optional[float] = ..., mutation_factor: _Optional[float] = ..., rank_fitness: _Optional[bool] = ..., as_printed: _Optional[bool] = ...) -> None: ...
 
 class FpaParameters(_message.Message):
-    __slots__ = ("global_step_probability", "levy_exponent", "levy_scale", "flowers")
+    __slots__ = ("global_step_probability", "levy_exponent", "levy_scale", "flowers", "as_printed")
     GLOBAL_STEP_PROBABILITY_FIELD_NUMBER: _ClassVar[int]
     LEVY_EXPONENT_FIELD_NUMBER: _ClassVar[int]
     LEVY_SCALE_FIELD_NUMBER: _ClassVar[int]
     FLOWERS_FIELD_NUMBER: _ClassVar[int]
+    AS_PRINTED_FIELD_NUMBER: _ClassVar[int]
     global_step_probability: float
     levy_exponent: float
     levy_scale: float
     flowers: int
-    def __init__(self, global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., flowers: _Optional[int] = ...) -> None: ...
+    as_printed: bool
+    def __init__(self, global_step_probability: _Optional[float] = ..., levy_exponent: _Optional[float] = ..., levy_scale: _Optional[float] = ..., flowers: _Optional[int] = ..., as_printed: _Optional[bool] = ...) -> None: ...
 
 class SflParameters(_message.Message):
-    __slots__ = ("memeplexes", "frogs_per_memeplex", "leaps", "max_leap", "leap_draw", "new_frogs")
+    __slots__ = ("memeplexes", "frogs_per_memeplex", "leaps", "max_leap", "leap_draw", "new_frogs", "as_printed")
     MEMEPLEXES_FIELD_NUMBER: _ClassVar[int]
     FROGS_PER_MEMEPLEX_FIELD_NUMBER: _ClassVar[int]
     LEAPS_FIELD_NUMBER: _ClassVar[int]
     MAX_LEAP_FIELD_NUMBER: _ClassVar[int]
     LEAP_DRAW_FIELD_NUMBER: _ClassVar[int]
     NEW_FROGS_FIELD_NUMBER: _ClassVar[int]
+    AS_PRINTED_FIELD_NUMBER: _ClassVar[int]
     memeplexes: int
     frogs_per_memeplex: int
     leaps: int
     max_leap: float
     leap_draw: LeapDraw
     new_frogs: NewFrogs
-    def __init__(self, memeplexes: _Optional[int] = ..., frogs_per_memeplex: _Optional[int] = ..., leaps: _Optional[int] = ..., max_leap: _Optional[float] = ..., leap_draw: _Optional[_Union[LeapDraw, str]] = ..., new_frogs: _Optional[_Union[NewFrogs, str]] = ...) -> None: ...
+    as_printed: bool
+    def __init__(self, memeplexes: _Optional[int] = ..., frogs_per_memeplex: _Optional[int] = ..., leaps: _Optional[int] = ..., max_leap: _Optional[float] = ..., leap_draw: _Optional[_Union[LeapDraw, str]] = ..., new_frogs: _Optional[_Union[NewFrogs, str]] = ..., as_printed: _Optional[bool] = ...) -> None: ...
 
 class HsParameters(_message.Message):
-    __slots__ = ("memory_size", "improvisations", "memory_rate", "pitch_rate", "bandwidth")
+    __slots__ = ("memory_size", "improvisations", "memory_rate", "pitch_rate", "bandwidth", "pitch_rate_rise", "bandwidth_ratio", "as_printed")
     MEMORY_SIZE_FIELD_NUMBER: _ClassVar[int]
     IMPROVISATIONS_FIELD_NUMBER: _ClassVar[int]
     MEMORY_RATE_FIELD_NUMBER: _ClassVar[int]
     PITCH_RATE_FIELD_NUMBER: _ClassVar[int]
     BANDWIDTH_FIELD_NUMBER: _ClassVar[int]
+    PITCH_RATE_RISE_FIELD_NUMBER: _ClassVar[int]
+    BANDWIDTH_RATIO_FIELD_NUMBER: _ClassVar[int]
+    AS_PRINTED_FIELD_NUMBER: _ClassVar[int]
     memory_size: int
     improvisations: int
     memory_rate: float
     pitch_rate: float
     bandwidth: float
-    def __init__(self, memory_size: _Optional[int] = ..., improvisations: _Optional[int] = ..., memory_rate: _Optional[float] = ..., pitch_rate: _Optional[float] = ..., bandwidth: _Optional[float] = ...) -> None: ...
+    pitch_rate_rise: float
+    bandwidth_ratio: float
+    as_printed: bool
+    def __init__(self, memory_size: _Optional[int] = ..., improvisations: _Optional[int] = ..., memory_rate: _Optional[float] = ..., pitch_rate: _Optional[float] = ..., bandwidth: _Optional[float] = ..., pitch_rate_rise: _Optional[float] = ..., bandwidth_ratio: _Optional[float] = ..., as_printed: _Optional[bool] = ...) -> None: ...
 
 class AbcParameters(_message.Message):
-    __slots__ = ("food_sources", "limit", "modification_rate")
+    __slots__ = ("food_sources", "limit", "modification_rate", "as_printed")
     FOOD_SOURCES_FIELD_NUMBER: _ClassVar[int]
     LIMIT_FIELD_NUMBER: _ClassVar[int]
     MODIFICATION_RATE_FIELD_NUMBER: _ClassVar[int]
+    AS_PRINTED_FIELD_NUMBER: _ClassVar[int]
     food_sources: int
     limit: int
     modification_rate: float
-    def __init__(self, food_sources: _Optional[int] = ..., limit: _Optional[int] = ..., modification_rate: _Optional[float] = ...) -> None: ...
+    as_printed: bool
+    def __init__(self, food_sources: _Optional[int] = ..., limit: _Optional[int] = ..., modification_rate: _Optional[float] = ..., as_printed: _Optional[bool] = ...) -> None: ...
 
 class KhParameters(_message.Message):
-    __slots__ = ("krill", "induced_speed", "foraging_speed", "diffusion_speed", "first_inertia", "last_inertia", "time_constant")
+    __slots__ = ("krill", "induced_speed", "foraging_speed", "diffusion_speed", "first_inertia", "last_inertia", "time_constant", "rank_fitness", "as_printed")
     KRILL_FIELD_NUMBER: _ClassVar[int]
     INDUCED_SPEED_FIELD_NUMBER: _ClassVar[int]
     FORAGING_SPEED_FIELD_NUMBER: _ClassVar[int]
@@ -277,6 +311,8 @@ class KhParameters(_message.Message):
     FIRST_INERTIA_FIELD_NUMBER: _ClassVar[int]
     LAST_INERTIA_FIELD_NUMBER: _ClassVar[int]
     TIME_CONSTANT_FIELD_NUMBER: _ClassVar[int]
+    RANK_FITNESS_FIELD_NUMBER: _ClassVar[int]
+    AS_PRINTED_FIELD_NUMBER: _ClassVar[int]
     krill: int
     induced_speed: float
     foraging_speed: float
@@ -284,7 +320,9 @@ class KhParameters(_message.Message):
     first_inertia: float
     last_inertia: float
     time_constant: float
-    def __init__(self, krill: _Optional[int] = ..., induced_speed: _Optional[float] = ..., foraging_speed: _Optional[float] = ..., diffusion_speed: _Optional[float] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ..., time_constant: _Optional[float] = ...) -> None: ...
+    rank_fitness: bool
+    as_printed: bool
+    def __init__(self, krill: _Optional[int] = ..., induced_speed: _Optional[float] = ..., foraging_speed: _Optional[float] = ..., diffusion_speed: _Optional[float] = ..., first_inertia: _Optional[float] = ..., last_inertia: _Optional[float] = ..., time_constant: _Optional[float] = ..., rank_fitness: _Optional[bool] = ..., as_printed: _Optional[bool] = ...) -> None: ...
 
 class PsoParameters(_message.Message):
     __slots__ = ("particles", "first_inertia", "last_inertia", "cognitive_pull", "social_pull", "max_speed")

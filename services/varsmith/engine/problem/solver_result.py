@@ -19,6 +19,15 @@ class CurvePoint:
 
 
 @dataclass(frozen=True)
+class OperatorCount:
+    """As in result.proto."""
+
+    name: str
+    candidates: int
+    improvements: int
+
+
+@dataclass(frozen=True)
 class SolverResult:
     """The best settings that it met: feasible ones if any, else those of least violation."""
 
@@ -29,3 +38,4 @@ class SolverResult:
     by_max_moves: tuple[Floats, ...] = ()  # if asked for: the best settings with at most 0, 1, 2, … moves
     binding: frozenset[str] = frozenset()  # the contingencies that it had to take into account
     is_feasible: bool = False  # known to be, lazy contingencies included
+    operators: tuple[OperatorCount, ...] = ()  # of a population algorithm

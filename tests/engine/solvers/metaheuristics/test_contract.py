@@ -15,7 +15,7 @@ from varsmith.engine.problem.solver_result import StopReason
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.solvers.metaheuristics import ALGORITHMS, Algorithm, Parameters, describe_parameters
 from varsmith.engine.solvers.metaheuristics.driver import run_population
-from varsmith.engine.spec import MovePolicy, ObjectiveWeights
+from varsmith.engine.spec import MovePolicy, ObjectiveWeights, Preset
 
 pytestmark = pytest.mark.parametrize("name", ALGORITHMS)
 
@@ -48,6 +48,21 @@ def test_it_beats_random_search(name, best_by_chance):
     assert loss < best_by_chance[1]
 
 
+def test_its_operators_account_for_every_evaluation_and_improvement(name):
+    found = usual_run(name)
+    own = [operator for operator in found.operators if name != "akha" or operator.name not in ("crossover", "mutation")]
+    assert sum(operator.candidates for operator in own) == BUDGET - 1  # the present settings are the first
+    assert sum(operator.improvements for operator in own) >= len(found.curve) > 1
+    assert all(operator.improvements <= operator.candidates for operator in found.operators)
+
+
+def test_it_runs_as_its_paper_prints_it(name):
+    problem, printed = problem_of(), ALGORITHMS[name].as_printed
+    found = run_population(problem, name, printed, seed=1, max_evaluations=BUDGET)
+    assert score(problem, found.settings) < score(problem, problem.present)
+    assert (found.curve == usual_run(name).curve) == (printed is None)
+
+
 def test_its_curve_falls_to_its_answer(name):
     found = usual_run(name)
     evaluations, losses = np.array([(point.evaluations, point.objective) for point in found.curve]).T
@@ -76,7 +91,7 @@ def test_a_seed_decides_its_answer(name):
     assert not np.array_equal(other.settings, again.settings)
 
 
-def test_it_judges_nothing_after_a_cancel(name):
+def test_it_evaluates_nothing_after_a_cancel(name):
     updates = []
     run_control = RunControl(is_cancelled=lambda: len(updates) >= 5, report=updates.append)
     with pytest.raises(CancelledError):
@@ -89,6 +104,15 @@ def test_it_keeps_a_cap_on_moves(name):
     found = run_population(problem, name, seed=0, max_evaluations=2000)
     assert 0 < np.count_nonzero(found.settings != problem.present) <= 3
     assert score(problem, found.settings) < score(problem, problem.present)
+
+
+@pytest.mark.parametrize("preset", Preset)
+def test_its_answer_lies_on_the_resolution_and_keeps_every_limit(name, preset):
+    problem = problem_of(preset=preset, setpoint_resolution_pu=0.001)
+    found = run_population(problem, name, seed=0, max_evaluations=3000)
+    moved = found.settings[problem.is_moved(found.settings) & problem.is_voltage]
+    assert len(moved) and moved == pytest.approx(moved.round(3), abs=1e-12)
+    assert score(problem, found.settings)[0] == 0
 
 
 def test_it_minimises_a_negative_objective(name):
@@ -118,7 +142,10 @@ def test_it_runs_with_every_parameter_at_an_end_of_its_range(name, end):
     values = {}
     for field, info in zip(fields(defaults), describe_parameters(type(defaults)), strict=True):
         kind = type(field.default)
-        values[info.name] = kind[info.choices[-(end == "max")]] if info.choices else kind(getattr(info, end))
+        if kind is bool:
+            values[info.name] = end == "min"
+        else:
+            values[info.name] = kind[info.choices[-(end == "max")]] if info.choices else kind(getattr(info, end))
     if "frogs_per_memeplex" in values:
         values["frogs_per_memeplex"] = 2
     problem = build_problem(two_buses())

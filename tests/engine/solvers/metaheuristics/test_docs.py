@@ -1,7 +1,7 @@
 """The two pages say what the code does."""
 
 import re
-from dataclasses import fields
+from enum import Enum
 from pathlib import Path
 
 import pytest
@@ -32,13 +32,18 @@ def test_each_parameter_is_listed_with_its_default_and_range(name):
         header, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:]] for line in table.strip().splitlines())
         if name in header:
             listed = {row[0]: (row[header.index(name)], *row[-3:-1]) for row in rows if row[header.index(name)]}
-    parameters = ALGORITHMS[name].parameters
-    assert listed == {
-        info.name: (field.default.name, ", ".join(info.choices), info.description)
-        if info.choices
-        else (f"{field.default:g}", f"{info.min:.10g} to {info.max:.10g}", info.description)
-        for field, info in zip(fields(parameters), describe_parameters(parameters), strict=True)
-    }
+    algorithm, expected = ALGORITHMS[name], {}
+    for info in describe_parameters(algorithm.parameters):
+        tuned, paper = (written(getattr(p or algorithm.parameters, info.name)) for p in (None, algorithm.as_printed))
+        allowed = (
+            ", ".join(info.choices or ("true", "false")) if info.min is None else f"{info.min:.10g} to {info.max:.10g}"
+        )
+        expected[info.name] = (tuned if tuned == paper else f"{tuned} ({paper})", allowed, info.description)
+    assert listed == expected
+
+
+def written(value):
+    return value.name if isinstance(value, Enum) else str(value).lower() if isinstance(value, bool) else f"{value:g}"
 
 
 @pytest.mark.parametrize("claim", [c for c in printed.CLAIMS if c.settings], ids=lambda c: f"{c.algorithm}-{c.problem}")

@@ -52,7 +52,7 @@ class TestAfp:
 
     def test_a_global_step_is_scaled_by_the_inertia_weight(self):
         p = fpa.Pollination(global_step_probability=1, levy_exponent=1, levy_scale=0.4)
-        phase = fpa.pollinate(loaded(1, 0.5), population([0.2, 0.7], [2, 1]), p, inertia=0.5)
+        phase = fpa.pollinate(loaded(1, 0.5), population([0.2, 0.7], [2, 1]), p, weight=0.5)
         assert next(phase) == approx(column(0.2 + 0.5 * 0.4 * 0.5, 0.7))
 
     def test_a_local_step_is_kept_only_if_it_is_better(self):
@@ -62,6 +62,16 @@ class TestAfp:
         assert steps == approx(column(0.3, 0.8))  # + 0.2 × (0.7 − 0.2)
         answer(phase, steps, [1.5, 1.5])
         assert flowers.points == approx(column(0.3, 0.7))
+
+    def test_as_printed_only_flights_are_evaluated_each_with_a_random_factor(self):
+        p = replace(afp.AFP.as_printed, memeplexes=1, frogs_per_memeplex=2, leaps=1, levy_exponent=1)
+        run = afp.afp(loaded(1, 0.5), replace(p, global_step_probability=1, leaps=0))
+        next(run)
+        assert answer(run, [0.2, 0.7], [2, 1]) == approx(column(0.2 + 0.9 * 0.5 * 0.01 * (0.7 - 0.2), 0.7))
+        flowers = population([0.2, 0.7], [1, 2])
+        phase = fpa.pollinate(loaded(1, 0.5, 0.5, 0.5, [0.9, 0.1], 0.5), flowers, p, local_step=False)
+        answer(phase, next(phase), [0.5])
+        assert flowers.points == approx(column(0.2, 0.7 + 0.01 * (0.2 - 0.7)))
 
     def test_leaps_and_pollination_take_turns(self):
         p = afp.AfpParameters(memeplexes=2, frogs_per_memeplex=3, leaps=2)
@@ -125,6 +135,11 @@ class TestHfpchs:
         p = hs.Improvisation(improvisations=1, memory_rate=0.9)
         assert hs.improvise(search, memory, p, 0.5, 0.1)[0] == approx([0.4 + 0.5 * 0.1, 0.2, 0.75])
 
+    def test_as_printed_its_parent_s_pitch_moves_too(self):
+        search = loaded(1, 0.5, np.array([0, 0.25, 1])[:, None, None], progress=0.5)
+        run = hs.hs(search, replace(hs.HS.as_printed, memory_size=2, improvisations=1))
+        assert answer(run, next(run), [1, 2]) == approx(column(0.5 + 0.2 * 0.05**0.5))  # PAR has risen to 0.3
+
     def test_a_better_harmony_replaces_the_worst(self):
         memory = (population([0.1, 0.2, 0.3], [1, 5, 3]) + population([0.8, 0.9], [2, 7])).fittest(3)
         assert memory.points == approx(column(0.1, 0.8, 0.3))
@@ -142,7 +157,7 @@ class TestHfpchs:
         disturbed = hfpchs.disturb(np.array([0.5]), column(0.7, 0.1), column(0.75, 0.25), 2)
         assert disturbed == approx(column(0.5 + 0.4 * 0.5, 0.5 - 0.8 * 0.5))
 
-    @pytest.mark.parametrize(("costs", "proposed"), [([1, 2, 3], 5), ([1, 1, 1.001], 8)])
+    @pytest.mark.parametrize(("costs", "proposed"), [([1, 2, 3], 5), ([1, 1, 1.01], 8)])
     def test_only_a_stagnant_memory_is_disturbed(self, costs, proposed):
         run = hfpchs.hfpchs(seeded(2), hfpchs.HfpchsParameters(memory_size=3, improvisations=5))
         memory = next(run)
@@ -215,6 +230,9 @@ class TestAkha:
     def test_standings_run_from_the_best_to_the_worst(self):
         assert kh.standings(np.array([5, 1e9, 3, 5, 4])) == approx([0.5, 1, 0, 0.5, 0.25])
         assert kh.standings(np.array([2, 2])).tolist() == [0, 0]
+
+    def test_as_printed_standings_go_by_value(self):
+        assert kh.standings(np.array([5, 11, 3]), by_rank=False) == approx([0.25, 1, 0])
 
     def test_attraction_is_a_unit_vector_times_a_strength(self):
         pulled = kh.attraction(np.array([[0, 0], [3, 4]]), np.array([3, 4]), np.array([0.5, 1]))

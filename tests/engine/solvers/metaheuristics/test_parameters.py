@@ -7,6 +7,7 @@ import pytest
 from varsmith.engine.errors import InvalidAlgorithmError
 from varsmith.engine.solvers.metaheuristics import ALGORITHMS, check_parameters, describe_parameters
 from varsmith.v1 import algorithm_pb2
+from varsmith.worker.catalogue import catalogue, read_algorithm
 
 
 def faults(name, **values):
@@ -23,14 +24,15 @@ def test_the_api_has_every_algorithm_and_auto():
 def test_the_api_has_every_parameter_with_its_type(name):
     wire = algorithm_pb2.Algorithm.DESCRIPTOR.fields_by_name[name].message_type.fields_by_name
     own = {field.name: field.default for field in fields(ALGORITHMS[name].parameters)}
-    assert set(wire) == set(own)
+    assert set(wire) == set(own) | ({"as_printed"} if ALGORITHMS[name].as_printed else set())
     for key, default in own.items():
         assert wire[key].has_presence
         if isinstance(default, Enum):
             unspecified, *values = (value.name for value in wire[key].enum_type.values)
             assert values == [unspecified.replace("UNSPECIFIED", member.name) for member in type(default)]
         else:
-            assert wire[key].type == (wire[key].TYPE_UINT32 if isinstance(default, int) else wire[key].TYPE_DOUBLE)
+            types = {bool: wire[key].TYPE_BOOL, int: wire[key].TYPE_UINT32, float: wire[key].TYPE_DOUBLE}
+            assert wire[key].type == types[type(default)]
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
@@ -60,6 +62,8 @@ def test_the_defaults_pass_and_all_bad_values_are_named_at_once(name):
         ),
         ("hfpchs", {"min_bandwidth": 0.5}, {"min_bandwidth": "is 0.5, but must be at most max_bandwidth, 0.2"}),
         ("hfpchs", {"min_pitch_rate": 0.9}, {"min_pitch_rate": "is 0.9, but must be at most max_pitch_rate, 0.5"}),
+        ("afp", {"leaps": 0, "local_step": False}, {"leaps": "is 0, but must be at least 1 without local_step"}),
+        ("kh", {"rank_fitness": 1}, {"rank_fitness": "is 1, but must be true or false"}),
         ("ga", {"population": 8}, {"elite": "is 16, but must be at most population, 8"}),
         (
             "ga",
@@ -73,6 +77,18 @@ def test_the_defaults_pass_and_all_bad_values_are_named_at_once(name):
 )
 def test_a_refusal_gives_the_range(name, values, expected):
     assert faults(name, **values) == expected
+
+
+def test_as_printed_changes_the_defaults_and_yields_to_what_is_given():
+    _, parameters = read_algorithm(algorithm_pb2.Algorithm(afp={"as_printed": True, "levy_scale": 3}))
+    assert (parameters.local_step, parameters.global_step_probability, parameters.levy_scale) == (False, 0.2, 3)
+
+
+def test_the_catalogue_offers_the_five_and_their_parents_as_printed():
+    printed = {
+        info.name: read_algorithm(info.as_printed)[1] for info in catalogue().algorithms if info.HasField("as_printed")
+    }
+    assert printed == {name: each.as_printed for name, each in ALGORITHMS.items() if name not in ("pso", "de", "ga")}
 
 
 def test_an_unknown_algorithm_is_refused_with_the_known_ones():

@@ -24,28 +24,29 @@ class Colony:
     trials: Ints  # since each source last improved
 
     def employed_bee_phase(self) -> Phase[None]:
-        improved = self.sources.keep_better((yield self._neighbours(np.arange(len(self.sources)))))
+        improved = self.sources.keep_better((yield self._neighbours("employed_bee", np.arange(len(self.sources)))))
         self.trials[:] = np.where(improved, 0, self.trials + 1)
 
     def onlooker_bee_phase(self) -> Phase[None]:
         chosen = roulette(fitness(self.sources.cost), self.search.rng.random(len(self.sources)))
-        improved = self.sources.challenge(chosen, (yield self._neighbours(chosen)))
+        improved = self.sources.challenge(chosen, (yield self._neighbours("onlooker_bee", chosen)))
         self.trials[:] += np.bincount(chosen, minlength=len(self.sources))
         self.trials[chosen[improved]] = 0
 
     def scout_bee_phase(self) -> Phase[None]:
         abandoned = np.flatnonzero(self.trials > self.p.limit)
         if len(abandoned):
-            self.sources.replace(abandoned, (yield self.search.uniform(len(abandoned))))  # eq. 16
+            scouted = yield self.search.made_by("scout_bee", self.search.uniform(len(abandoned)))  # eq. 16
+            self.sources.replace(abandoned, scouted)
             self.trials[abandoned] = 0
 
-    def _neighbours(self, visited: Ints) -> Floats:
+    def _neighbours(self, bee: str, visited: Ints) -> Floats:
         """Eqs. 12 and 15."""
         search, x = self.search, self.sources.points
         phi = 2 * search.uniform(len(visited)) - 1
         phi *= search.some_controls(len(visited), self.p.modification_rate)
         own, other = x.take(visited, axis=0), x.take(search.others(visited, len(x)), axis=0)
-        return own + phi * (own - other)
+        return search.made_by(bee, own + phi * (own - other))
 
 
 def initialise_colony(search: SearchState, p: AbcParameters) -> Phase[Colony]:
@@ -75,5 +76,10 @@ def roulette(weights: Floats, spins: Floats) -> Ints:
 
 
 ABC = Algorithm(
-    "abc", "Artificial bee colony", "The parent of eabc, as section 3 of its paper gives it", AbcParameters, abc
+    "abc",
+    "Artificial bee colony",
+    "The parent of eabc: section 3 of its paper, with tuned defaults",
+    AbcParameters,
+    abc,
+    as_printed=AbcParameters(modification_rate=0.0),
 )

@@ -20,10 +20,10 @@ def akha(search: SearchState, p: AkhaParameters) -> Phase[None]:
     herd = Herd(search, p, (yield search.uniform(p.krill)))
     while True:
         standing = herd.standing
-        x = herd.moved()
-        x = crossover(search, x, p.crossover_factor * standing)  # eq. 43
-        x = mutate(search, x, herd.own_bests.best, mutation_rate(standing, p.mutation_factor))
-        yield from herd.settle(x)
+        moved = herd.moved()
+        crossed = crossover(search, moved, p.crossover_factor * standing)  # eq. 43
+        x = mutate(search, crossed, herd.own_bests.best, mutation_rate(standing, p.mutation_factor))
+        yield from herd.settle(x, crossover=(crossed != moved).any(axis=1), mutation=(x != crossed).any(axis=1))
 
 
 def crossover(search: SearchState, x: Floats, rate: Floats) -> Floats:
@@ -49,4 +49,5 @@ AKHA = Algorithm(
     "K. Lenin, Unique algorithm for solving optimal reactive power dispatch problem, 2017, doi:10.5281/zenodo.345458",
     AkhaParameters,
     akha,
+    as_printed=AkhaParameters(rank_fitness=False),
 )

@@ -18,6 +18,7 @@ LOW, HIGH, PRESENT, PRESENT_SHARE, FLAT, IS_STEPPED = range(6)  # the rows of th
 class Cube:
     def __init__(self, problem: Problem) -> None:
         low, high, self._present = problem.low, problem.high, problem.present
+        self._on_resolution = problem.on_resolution
         self._must_move = (self._present < low) | (high < self._present)
         has_cost = np.array([control.move_cost > 0 for control in problem.controls], bool)
         flat = np.where(has_cost & ~self._must_move & ~problem.is_stepped, PLATEAU, 0)
@@ -39,8 +40,8 @@ class Cube:
         return _repaired(self._controls, points, settings, repaired)
 
     def settings(self, points: Floats) -> Floats:
-        """In range and on whole steps, or exactly at the present value."""
-        settings = _settings(self._controls, points)
+        """In range and on whole steps or the resolution, or exactly at the present value."""
+        settings = self._on_resolution(_settings(self._controls, points))
         if self.caps_moves:
             # The controls that are farthest from their present value move, after those that are out of range.
             priority = np.abs(points.clip(0, 1) - self._origin) * (settings != self._present) + 2 * self._must_move

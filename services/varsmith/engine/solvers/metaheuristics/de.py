@@ -22,7 +22,8 @@ def de(search: SearchState, p: DeParameters) -> Phase[None]:
         x = members.points
         base, plus, minus = three_others(search, len(x))
         mutants = x[base] + p.differential_weight * (x[plus] - x[minus])
-        members.keep_better((yield np.where(search.some_controls(len(x), p.crossover_rate), mutants, x)))
+        trials = np.where(search.some_controls(len(x), p.crossover_rate), mutants, x)
+        members.keep_better((yield search.made_by("trial_vector", trials)))
 
 
 def three_others(search: SearchState, size: int) -> Ints:

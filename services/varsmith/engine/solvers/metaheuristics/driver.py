@@ -5,11 +5,12 @@ from typing import NoReturn
 import numpy as np
 
 from varsmith.engine.arrays import Floats
+from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.solver_result import SolverResult, StopReason
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.solvers.metaheuristics import ALGORITHMS, check_parameters
-from varsmith.engine.solvers.metaheuristics.budget import BudgetedEvaluator, OutOfBudget
+from varsmith.engine.solvers.metaheuristics.budget import BudgetedEvaluator, Operators, OutOfBudget
 from varsmith.engine.solvers.metaheuristics.cube import Cube
 from varsmith.engine.solvers.metaheuristics.kh import KhParameters
 from varsmith.engine.solvers.metaheuristics.parameters import Parameters
@@ -17,6 +18,7 @@ from varsmith.engine.solvers.metaheuristics.population import Phase, Population,
 from varsmith.engine.solvers.metaheuristics.scoring import Scoring, has_diverged
 
 MAX_HALVINGS = 8  # of a diverged member's distance to the known settings; after these it all but equals them
+START: Operators = {"start": None}
 
 
 def run_population(
@@ -40,8 +42,12 @@ def run_population(
     if not problem.controls or problem.spec.moves.max_moves == 0:
         return evaluator.result(StopReason.FINISHED)
     search = SearchState(len(problem.controls), np.random.default_rng(seed))
+    # A repair is a move, which a cap may not allow. Enforced reactive limits leave nothing to repair.
+    repairs = not cube.caps_moves and problem.mode is ReactiveLimits.IGNORE
     try:
-        _Driver(evaluator, cube).drive(algorithm.run(search, parameters or algorithm.parameters()), search, known)
+        _Driver(evaluator, cube, repairs).drive(
+            algorithm.run(search, parameters or algorithm.parameters()), search, known
+        )
     except OutOfBudget as end:
         return evaluator.result(end.reason)
 
@@ -52,30 +58,31 @@ def warm_up(problem: Problem) -> None:
 
 
 class _Driver:
-    def __init__(self, evaluator: BudgetedEvaluator, cube: Cube) -> None:
-        self._evaluator, self._cube, self._scoring = evaluator, cube, Scoring()
+    def __init__(self, evaluator: BudgetedEvaluator, cube: Cube, repairs: bool) -> None:
+        self._evaluator, self._cube, self._repairs, self._scoring = evaluator, cube, repairs, Scoring()
 
     def drive(self, run: Phase[None], search: SearchState, known: Floats) -> NoReturn:
         population = self._first_population(next(run), self._cube.points(known))
         while True:
             search.progress = self._evaluator.progress
             self._scoring.advance(search.progress)
-            population = self._evaluate(run.send(population))
+            search.operators = {}
+            points = run.send(population)
+            population = self._evaluate(points, search.operators)
 
     def _first_population(self, points: Floats, known: Floats) -> Population:
         """Includes the known settings. Members that diverge, as random ones do on a large grid, move toward them."""
         points[: len(known)] = known
-        population = self._evaluate(points)
+        population = self._evaluate(points, START)
         for _ in range(MAX_HALVINGS):
             diverged = np.flatnonzero(has_diverged(population.scores))
             if len(diverged) == 0 or len(known) - 1 in diverged:
                 break
-            population.replace(diverged, self._evaluate((population.points[diverged] + known[-1]) / 2))
+            population.replace(diverged, self._evaluate((population.points[diverged] + known[-1]) / 2, START))
         return population
 
-    def _evaluate(self, points: Floats) -> Population:
+    def _evaluate(self, points: Floats, operators: Operators) -> Population:
         settings = self._cube.settings(points)
-        # A repair is a move, which a cap may not allow.
-        repaired, scores = self._evaluator.evaluate(settings, repair=not self._cube.caps_moves)
+        repaired, scores = self._evaluator.evaluate(settings, self._repairs, operators)
         points = self._cube.repaired(points, settings, repaired)
         return Population(points, self._scoring.admit(scores), self._scoring)

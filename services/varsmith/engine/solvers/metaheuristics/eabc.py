@@ -6,12 +6,15 @@ import numpy as np
 
 from varsmith.engine.arrays import Floats
 from varsmith.engine.solvers.metaheuristics.abc import AbcParameters, Colony, initialise_colony
-from varsmith.engine.solvers.metaheuristics.parameters import share
+from varsmith.engine.solvers.metaheuristics.parameters import retuned, share
 from varsmith.engine.solvers.metaheuristics.population import Algorithm, Phase, SearchState
 
 
 @dataclass(frozen=True, kw_only=True)
 class EabcParameters(AbcParameters):
+    limit: int = retuned(
+        AbcParameters, "limit", 16
+    )  # crossover keeps renewing the sources: with more, none is abandoned
     crossover_rate: float = share(0.25, "Crossovers in a cycle for each food source. Each costs three evaluations.")
 
 
@@ -32,7 +35,7 @@ def crossover_phase(colony: Colony, rate: float) -> Phase[None]:
         return
     first = search.members(pairs, len(sources))
     second = search.others(first, len(sources))
-    offspring = yield linear_crossover(sources.points[first], sources.points[second])
+    offspring = yield search.made_by("crossover", linear_crossover(sources.points[first], sources.points[second]))
     cost = sources.cost
     worse = np.tile(np.where(cost[first] > cost[second], first, second), 3)
     colony.trials[worse[sources.challenge(worse, offspring)]] = 0
@@ -50,4 +53,5 @@ EABC = Algorithm(
     "doi:10.29121/granthaalayah.v6.i3.2018.1515",
     EabcParameters,
     eabc,
+    as_printed=EabcParameters(limit=AbcParameters.limit, modification_rate=0.0, crossover_rate=1.0),
 )

@@ -28,14 +28,23 @@ def fpa(search: SearchState, p: FpaParameters) -> Phase[None]:
         yield from pollinate(search, flowers, p)
 
 
-def pollinate(search: SearchState, flowers: Population, p: Pollination, inertia: float = 1.0) -> Phase[None]:
-    """One generation: each flower takes a global or a local step, and keeps it if it is better."""
+def pollinate(
+    search: SearchState, flowers: Population, p: Pollination, weight: Floats | float = 1.0, local_step: bool = True
+) -> Phase[None]:
+    """One generation: each flower takes a global or a local step, and keeps it if it is better.
+
+    `weight` scales the flights: one number, or one for each flower and control.
+    """
     x, rng = flowers.points, search.rng
     steps = rng.random((len(x), 1)) * search.differences(x, len(x))  # eq. 12
-    flying = np.flatnonzero(rng.random(len(x)) < p.global_step_probability)
-    flights = inertia * p.levy_scale * levy(rng, p.levy_exponent, (len(flying), search.dimensions))
-    steps[flying] = flights * (flowers.best - x[flying])  # eq. 10
-    flowers.keep_better((yield x + steps))
+    flies = rng.random(len(x)) < p.global_step_probability
+    scale = (weight[flies] if isinstance(weight, np.ndarray) else weight) * p.levy_scale
+    flights = scale * levy(rng, p.levy_exponent, (np.count_nonzero(flies), search.dimensions))
+    steps[flies] = flights * (flowers.best - x[flies])  # eq. 10
+    if local_step:
+        flowers.keep_better((yield search.shaped_by(x + steps, levy_flight=flies, local_step=~flies)))
+    elif flies.any():
+        flowers.challenge(np.flatnonzero(flies), (yield search.made_by("levy_flight", (x + steps)[flies])))
 
 
 def levy(rng: np.random.Generator, exponent: float, shape: tuple[int, int]) -> Floats:
@@ -57,4 +66,5 @@ FPA = Algorithm(
     "X.-S. Yang, Flower pollination algorithm for global optimization, LNCS 7445, 2012",
     FpaParameters,
     fpa,
+    as_printed=FpaParameters(global_step_probability=0.8, levy_scale=1.0),  # the AFP paper's p, and its pseudocode
 )

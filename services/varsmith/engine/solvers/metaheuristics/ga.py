@@ -35,7 +35,7 @@ def ga(search: SearchState, p: GaParameters) -> Phase[None]:
         )
         mutates = search.uniform(p.population) < p.mutation_rate
         children[mutates] += search.rng.normal(0, p.mutation_scale, np.count_nonzero(mutates))
-        members = (yield children) + members.fittest(p.elite)
+        members = (yield search.made_by("breeding", children)) + members.fittest(p.elite)
 
 
 def tournaments(search: SearchState, cost: Floats, p: GaParameters) -> Ints:

@@ -20,12 +20,16 @@ class Improvisation(Parameters):
 class HsParameters(Improvisation):
     pitch_rate: float = share(0.3, "PAR: chance that a remembered value is adjusted.")
     bandwidth: float = number(0.03, 1e-6, 1.0, "bw: the largest adjustment, as a share of a control's range.")
+    pitch_rate_rise: float = share(0.0, "Eq. 25: what PAR gains over the run, in a straight line.")
+    bandwidth_ratio: float = number(1.0, 1e-6, 1.0, "Eq. 26: the last bw over the first. It falls exponentially.")
 
 
 def hs(search: SearchState, p: HsParameters) -> Phase[None]:
     memory = yield search.uniform(p.memory_size)
     while True:
-        harmonies = yield improvise(search, memory.points, p, p.pitch_rate, p.bandwidth)
+        pitch_rate = min(p.pitch_rate + p.pitch_rate_rise * search.progress, 1)
+        bandwidth = p.bandwidth * p.bandwidth_ratio**search.progress
+        harmonies = yield search.made_by("improvisation", improvise(search, memory.points, p, pitch_rate, bandwidth))
         memory = (memory + harmonies).fittest(p.memory_size)  # eq. 24, for each in turn
 
 
@@ -36,4 +40,12 @@ def improvise(search: SearchState, memory: Floats, p: Improvisation, pitch_rate:
     return np.where(fate < p.memory_rate, harmonies, amount)
 
 
-HS = Algorithm("hs", "Harmony search", "The parent of hfpchs, as section 5 of its paper gives it", HsParameters, hs)
+HS = Algorithm(
+    "hs",
+    "Harmony search",
+    "The parent of hfpchs: section 5 of its paper, with tuned defaults",
+    HsParameters,
+    hs,
+    # The paper moves both, and gives no values: these are hfpchs's.
+    as_printed=HsParameters(pitch_rate=0.1, pitch_rate_rise=0.4, bandwidth=0.2, bandwidth_ratio=0.05),
+)

@@ -49,4 +49,5 @@ ISFL = Algorithm(
     "Int. J. of Research - Granthaalayah 6(10), 2018",
     IsflParameters,
     isfl,
+    as_printed=IsflParameters(new_frogs=NewFrogs.ANYWHERE),
 )

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from varsmith.engine.arrays import Floats
-from varsmith.engine.solvers.metaheuristics.parameters import Parameters, number, share
+from varsmith.engine.arrays import Bools, Floats
+from varsmith.engine.solvers.metaheuristics.parameters import Parameters, number, share, switch
 from varsmith.engine.solvers.metaheuristics.population import Algorithm, Phase, Population, SearchState
 
 EPSILON = 1e-9  # ε of eq. 27
@@ -23,6 +23,7 @@ class KhParameters(Parameters):
     first_inertia: float = share(0.9, "ω_n and ω_f at the start.")
     last_inertia: float = share(0.1, "The same at the end.")
     time_constant: float = number(0.2, 0.0, 2.0, "C_t: the time step, for each control.")
+    rank_fitness: bool = switch(True, "K of eq. 28 is a krill's rank, not its objective.")
 
 
 class Herd:
@@ -48,16 +49,19 @@ class Herd:
         diffusion = (search.uniform(len(x)) - 0.5) * (2 * p.diffusion_speed * remaining)  # eq. 39
         return x + p.time_constant * search.dimensions * (self._induced + self._foraging + diffusion)  # eq. 41
 
-    def settle(self, points: Floats) -> Phase[None]:
+    def settle(self, points: Floats, **operators: Bools) -> Phase[None]:
         """The centre of food is evaluated in the same batch, and attracts the next move."""
-        evaluated = yield np.concatenate((points, centre_of_food(self._x, self._cost)[None]))
+        batch = np.concatenate((points, centre_of_food(self._x, self._cost)[None]))
+        is_food = np.arange(len(batch)) == len(points)
+        shaped = {name: np.append(rows, False) for name, rows in operators.items()}
+        evaluated = yield self._search.shaped_by(batch, motion=~is_food, food=is_food, **shaped)
         self.own_bests.keep_better(evaluated[:-1])
         self._update(evaluated)
 
     def _update(self, krill_and_food: Population) -> None:
         count, cost = len(self.own_bests), krill_and_food.cost
         self._x, self._food, self._cost = krill_and_food.points[:-1], krill_and_food.points[-1], cost[:-1]
-        every = standings(np.concatenate((cost, self.own_bests.cost)))
+        every = standings(np.concatenate((cost, self.own_bests.cost)), self._p.rank_fitness)
         self.standing, self._food_standing, self._own_standing = every[:count], every[count], every[count + 1 :]
 
 
@@ -67,13 +71,13 @@ def kh(search: SearchState, p: KhParameters) -> Phase[None]:
         yield from herd.settle(herd.moved())
 
 
-def standings(cost: Floats) -> Floats:
-    """K̂_i,best of eq. 28, from 0 for the best to 1 for the worst, with ranks as the fitness K.
+def standings(cost: Floats, by_rank: bool = True) -> Floats:
+    """K̂_i,best of eq. 28, from 0 for the best to 1 for the worst.
 
-    By value, one krill that breaks a limit would make all the others look alike.
+    By value, one krill that breaks a limit makes all the others look alike.
     """
-    rank = np.sort(cost).searchsorted(cost)
-    return rank / max(rank.max(), 1)
+    above_best = np.sort(cost).searchsorted(cost) if by_rank else cost - cost.min()
+    return above_best / (above_best.max() or 1)
 
 
 def attraction(x: Floats, target: Floats, strength: Floats) -> Floats:
@@ -127,5 +131,10 @@ def centre_of_food(x: Floats, cost: Floats) -> Floats:
 
 
 KH = Algorithm(
-    "kh", "Krill herd", "The parent of akha: its paper's section 4 without the genetic operators", KhParameters, kh
+    "kh",
+    "Krill herd",
+    "The parent of akha: its paper's section 4 without the genetic operators",
+    KhParameters,
+    kh,
+    as_printed=KhParameters(rank_fitness=False),
 )

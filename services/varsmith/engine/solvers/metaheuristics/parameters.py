@@ -16,7 +16,7 @@ MAX_POPULATION = 2048  # a population of this size takes 50 MB on a grid with 3,
 
 @dataclass(frozen=True)
 class ParameterInfo:
-    """A number has a closed range, a choice has names."""
+    """A number has a closed range, a choice has names, and a switch has neither."""
 
     name: str
     description: str
@@ -38,6 +38,10 @@ def number(default: Value, low: Value, high: Value, description: str) -> Value:
 
 def share(default: float, description: str) -> float:
     return number(default, 0.0, 1.0, description)
+
+
+def switch(default: bool, description: str) -> bool:
+    return field(default=default, metadata={"description": description})
 
 
 def choice(default: Choice, description: str) -> Choice:
@@ -65,6 +69,8 @@ def faults_of(parameters: Parameters, path: str) -> list[Fault]:
 def _range_fault(value: Any, default: Any, **info: Any) -> str | None:
     if isinstance(default, Enum):
         return None if isinstance(value, type(default)) else f"{value!r} is not one of {', '.join(info['choices'])}"
+    if isinstance(default, bool):
+        return None if isinstance(value, bool) else f"is {value!r}, but must be true or false"
     kind, noun = (Integral, "a whole number") if isinstance(default, int) else (Real, "a number")
     if isinstance(value, kind) and info["min"] <= value <= info["max"]:
         return None

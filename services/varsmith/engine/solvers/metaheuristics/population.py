@@ -1,13 +1,14 @@
 """What every algorithm works with: evaluated points in the unit cube, and the state of its search."""
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
 
 from varsmith.engine.arrays import Bools, Floats, Ints
+from varsmith.engine.solvers.metaheuristics.chaos import orbit
 from varsmith.engine.solvers.metaheuristics.parameters import Parameters
 from varsmith.engine.solvers.metaheuristics.scoring import Scoring
 
@@ -81,9 +82,24 @@ class SearchState:
     dimensions: int
     rng: np.random.Generator
     progress: float = 0.0  # the share of the budget that is spent: the papers' iteration over their last iteration
+    operators: dict[str, Bools | None] = field(default_factory=dict)  # which rows of the next batch each has shaped
+
+    def made_by(self, operator: str, points: Floats) -> Floats:
+        """A batch that one operator has made, which the run counts to its name."""
+        self.operators = {operator: None}
+        return points
+
+    def shaped_by(self, points: Floats, **operators: Bools) -> Floats:
+        """A batch in which each of several operators has shaped some rows."""
+        self.operators = dict(operators)
+        return points
 
     def uniform(self, count: int) -> Floats:
         return self.rng.random((count, self.dimensions))
+
+    def first_points(self, count: int, chaotic_map: Callable[[Floats], Floats] | None = None) -> Floats:
+        """The first population: uniformly random, or an orbit of the map."""
+        return orbit(chaotic_map, self.uniform(1)[0], count) if chaotic_map else self.uniform(count)
 
     def exponential(self, first: float, last: float) -> float:
         """A value that changes at a constant rate over the run."""
@@ -120,3 +136,4 @@ class Algorithm:
     reference: str
     parameters: type[Parameters]
     run: Callable[[SearchState, Any], Phase[None]]  # it never ends by itself
+    as_printed: Parameters | None = None  # its paper's procedure and values, and our defaults where it gives none

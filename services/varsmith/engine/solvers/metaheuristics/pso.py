@@ -27,7 +27,7 @@ def pso(search: SearchState, p: PsoParameters) -> Phase[None]:
             + p.cognitive_pull * search.uniform(len(x)) * (own_bests.points - x)
             + p.social_pull * search.uniform(len(x)) * (own_bests.best - x)
         ).clip(-p.max_speed, p.max_speed)
-        swarm = yield x + velocity
+        swarm = yield search.made_by("flight", x + velocity)
         own_bests.keep_better(swarm)
         x = swarm.points
 

@@ -70,7 +70,8 @@ def shuffle_and_leap(
         is_new = attempt == AT_RANDOM
         if new := np.count_nonzero(is_new):
             points[is_new] = low + (high - low) * search.uniform(int(new))
-        stays = frogs.challenge(worst, (yield points), unopposed=is_new)
+        landed = yield search.shaped_by(points, frog_leap=~is_new, new_frog=is_new)
+        stays = frogs.challenge(worst, landed, unopposed=is_new)
         attempt = np.where(stays, TO_LOCAL_BEST, attempt + 1)
 
 
@@ -87,7 +88,8 @@ def leap(worst: Floats, leader: Floats, reach: Floats, max_leap: float) -> Float
 SFL = Algorithm(
     "sfl",
     "Shuffled frog leaping",
-    "The parent of isfl, as section 3 of its paper gives it",
+    "The parent of isfl: section 3 of its paper, with tuned defaults",
     SflParameters,
     sfl,
+    as_printed=SflParameters(leap_draw=LeapDraw.PER_LEAP),
 )
