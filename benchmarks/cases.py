@@ -1,4 +1,4 @@
-"""The twelve dispatch problems of the benchmarks: the six built-in ones, and six larger MATPOWER cases.
+"""The dispatch problems of the benchmarks: the built-in ones, and six larger MATPOWER cases.
 
 A larger one keeps its file's voltage and reactive limits, has no ratings and no limit on the slack's MW,
 and lets every transformer move from 0.9 to 1.1 in steps of 0.0125.

@@ -13,6 +13,7 @@ from varsmith.formats import benchmarks, write
         ("ieee30", 5.3676, 4, 8),
         ("ieee30-isfl", 5.2119, 4, 2),
         ("ieee57", 27.8754, 15, 3),
+        ("ieee57-17taps", 27.8754, 17, 3),
         ("ieee57-light", 24.338, 15, 3),
         ("ieee57-standard", 27.8374, 15, 3),
         ("ieee118", 133.3103, 9, 14),

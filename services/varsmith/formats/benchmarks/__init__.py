@@ -103,6 +103,12 @@ BENCHMARKS = {
         ),
         replace(
             _IEEE57,
+            name="ieee57-17taps",
+            description="ieee57 with both circuits of 24-25 free too, as in the three 57-bus papers",
+            taps=(*_IEEE57.taps, "24-25", "24-25#2"),
+        ),
+        replace(
+            _IEEE57,
             name="ieee57-standard",
             description="IEEE 57-bus grid with its data's own voltage and reactive limits",
             generator_bus_pu=(0.94, 1.06),
