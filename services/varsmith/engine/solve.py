@@ -11,6 +11,7 @@ from varsmith.engine.network.elements import Network
 from varsmith.engine.problem.problem import Problem, build_problem
 from varsmith.engine.problem.setpoints import setpoints_of
 from varsmith.engine.problem.solver_result import SolverResult, StopReason
+from varsmith.engine.reachable import within_reach
 from varsmith.engine.results.check import check
 from varsmith.engine.results.conclude import conclude
 from varsmith.engine.results.dispatch import Dispatch, Figures, MovePoint, Run, SearchResult
@@ -85,14 +86,16 @@ def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunCo
         timed_out = found.stop_reason is StopReason.TIME_LIMIT
         reason = found.stop_reason if timed_out else own.stop_reason
         found = replace(own, settings=found.settings, stop_reason=reason, binding=found.binding)
+    reached, notices = within_reach(problem, found.settings, run_control)
     run = Run(
         algorithm=how.algorithm,
         seed=how.seed,
-        figures=figures(found.settings),
+        figures=figures(reached),
         unpolished=unpolished,
         evaluations=found.evaluations,
         stop_reason=found.stop_reason,
         curve=found.curve,
+        operators=found.operators,
         elapsed_seconds=time.monotonic() - began,
     )
     curve = tuple(
@@ -101,7 +104,8 @@ def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunCo
     )
     return SearchResult(
         run=run,
-        setpoints=setpoints_of(problem, found.settings),
+        setpoints=setpoints_of(problem, reached),
         binding_outages=tuple(sorted(found.binding)),
         move_curve=curve,
+        notices=notices,
     )

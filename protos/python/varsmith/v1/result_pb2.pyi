@@ -219,7 +219,7 @@ class ControlSetting(_message.Message):
     def __init__(self, id: _Optional[str] = ..., kind: _Optional[_Union[_problem_pb2.ControlKind, str]] = ..., name: _Optional[str] = ..., elements: _Optional[_Iterable[str]] = ..., bus: _Optional[str] = ..., present: _Optional[float] = ..., value: _Optional[float] = ..., present_position: _Optional[int] = ..., position: _Optional[int] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., moved: _Optional[bool] = ..., nominal_kv: _Optional[float] = ..., present_regulator: _Optional[_Union[_network_pb2.Regulator, _Mapping]] = ..., regulator: _Optional[_Union[_network_pb2.Regulator, _Mapping]] = ...) -> None: ...
 
 class Run(_message.Message):
-    __slots__ = ("algorithm", "seed", "figures", "unpolished", "evaluations", "stop_reason", "curve", "elapsed_seconds", "worker")
+    __slots__ = ("algorithm", "seed", "figures", "unpolished", "evaluations", "stop_reason", "curve", "elapsed_seconds", "worker", "operators")
     ALGORITHM_FIELD_NUMBER: _ClassVar[int]
     SEED_FIELD_NUMBER: _ClassVar[int]
     FIGURES_FIELD_NUMBER: _ClassVar[int]
@@ -229,6 +229,7 @@ class Run(_message.Message):
     CURVE_FIELD_NUMBER: _ClassVar[int]
     ELAPSED_SECONDS_FIELD_NUMBER: _ClassVar[int]
     WORKER_FIELD_NUMBER: _ClassVar[int]
+    OPERATORS_FIELD_NUMBER: _ClassVar[int]
     algorithm: str
     seed: int
     figures: Figures
@@ -238,7 +239,18 @@ class Run(_message.Message):
     curve: _containers.RepeatedCompositeFieldContainer[CurvePoint]
     elapsed_seconds: float
     worker: str
-    def __init__(self, algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., figures: _Optional[_Union[Figures, _Mapping]] = ..., unpolished: _Optional[_Union[Figures, _Mapping]] = ..., evaluations: _Optional[int] = ..., stop_reason: _Optional[_Union[StopReason, str]] = ..., curve: _Optional[_Iterable[_Union[CurvePoint, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ..., worker: _Optional[str] = ...) -> None: ...
+    operators: _containers.RepeatedCompositeFieldContainer[OperatorCount]
+    def __init__(self, algorithm: _Optional[str] = ..., seed: _Optional[int] = ..., figures: _Optional[_Union[Figures, _Mapping]] = ..., unpolished: _Optional[_Union[Figures, _Mapping]] = ..., evaluations: _Optional[int] = ..., stop_reason: _Optional[_Union[StopReason, str]] = ..., curve: _Optional[_Iterable[_Union[CurvePoint, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ..., worker: _Optional[str] = ..., operators: _Optional[_Iterable[_Union[OperatorCount, _Mapping]]] = ...) -> None: ...
+
+class OperatorCount(_message.Message):
+    __slots__ = ("name", "candidates", "improvements")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    CANDIDATES_FIELD_NUMBER: _ClassVar[int]
+    IMPROVEMENTS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    candidates: int
+    improvements: int
+    def __init__(self, name: _Optional[str] = ..., candidates: _Optional[int] = ..., improvements: _Optional[int] = ...) -> None: ...
 
 class Figures(_message.Message):
     __slots__ = ("converged", "feasible", "objective", "loss_mw", "deviation_pu", "min_eigenvalue", "violation_pu", "unsecured_outages", "moves", "objectives")

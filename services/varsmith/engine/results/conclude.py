@@ -23,6 +23,7 @@ from varsmith.engine.solvers.minlp.remedies import find_remedies
 from varsmith.engine.stability.modal import modal_analysis
 from varsmith.engine.stability.modes import ModalOptions
 from varsmith.engine.switching.order import switching_order
+from varsmith.engine.switching.stages import STAGE_SECONDS, plan_stages
 
 ORDER_SECONDS = 60  # for the search of a switching order; its steps are judged in any case
 
@@ -57,6 +58,10 @@ def conclude(
     order = None
     if with_switching_order and figures.feasible:
         order = switching_order(problem, answer.settings, unhurried.within(ORDER_SECONDS))
+    stages = None
+    if problem.spec.stages and (figures.feasible or outcome is Outcome.IMPROVED):
+        # The search has found them within STAGE_SECONDS, and a busier worker must find them again.
+        stages = plan_stages(problem, answer.settings, unhurried.within(3 * STAGE_SECONDS))
     return Dispatch(
         outcome=outcome,
         network=problem.grid.network.name,
@@ -74,9 +79,16 @@ def conclude(
         before=before,
         after=after,
         switching_order=order,
+        stages=stages,
         move_curve=best.move_curve,
         remedies=remedies,
-        notices=(*problem.notices, *answer.targets.notices(), *_notices(answer, best, before, after), *unchecked),
+        notices=(
+            *problem.notices,
+            *best.notices,
+            *answer.targets.notices(),
+            *_notices(answer, best, before, after),
+            *unchecked,
+        ),
         limiting=limiting,
         preset=problem.spec.preset,
     )

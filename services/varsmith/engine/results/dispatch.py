@@ -7,11 +7,12 @@ from varsmith.engine.errors import Notice
 from varsmith.engine.limits.limit import LimitingElement, Violation
 from varsmith.engine.objectives.objective import ObjectiveValue
 from varsmith.engine.problem.setpoints import ControlSetting
-from varsmith.engine.problem.solver_result import CurvePoint, StopReason
+from varsmith.engine.problem.solver_result import CurvePoint, OperatorCount, StopReason
 from varsmith.engine.results.assessment import Assessment
 from varsmith.engine.solvers.minlp.remedies import Remedy
 from varsmith.engine.spec import Preset, Setpoint
 from varsmith.engine.switching.order import SwitchingOrder
+from varsmith.engine.switching.stages import Stages
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +39,7 @@ class Run:
     stop_reason: StopReason = StopReason.FINISHED
     curve: tuple[CurvePoint, ...] = ()
     elapsed_seconds: float
+    operators: tuple[OperatorCount, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +55,7 @@ class SearchResult:
     setpoints: tuple[Setpoint, ...] = ()
     binding_outages: tuple[str, ...] = ()
     move_curve: tuple[MovePoint, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 class Outcome(Enum):
@@ -82,6 +85,7 @@ class Dispatch:
     before: Assessment
     after: Assessment
     switching_order: SwitchingOrder | None
+    stages: Stages | None
     move_curve: tuple[MovePoint, ...]
     remedies: tuple[Remedy, ...]
     notices: tuple[Notice, ...]

@@ -77,7 +77,9 @@ def _in_rounds(problem: Problem, securable: Securable, optimise: Optimiser, run_
         ):
             break
     reason = StopReason.TIME_LIMIT if run_control.time_is_up() else found.stop_reason
-    return SolverResult(best, evaluations, reason, tuple(curve), binding=binding, is_feasible=True)
+    return SolverResult(
+        best, evaluations, reason, tuple(curve), binding=binding, is_feasible=True, operators=found.operators
+    )
 
 
 def _unannounced(run_control: RunControl, share: float = 1.0, spent: int = 0, stage: str = STAGE) -> RunControl:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.powerflow.lanes import WIDTH
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.run_control import RunControl
@@ -24,7 +25,7 @@ from varsmith.engine.switching.frontier import (
 )
 from varsmith.engine.switching.margins import Margins, Move
 from varsmith.engine.switching.paths import Paths, after, step_between
-from varsmith.engine.switching.ramps import Ramps
+from varsmith.engine.switching.ramps import CLEARANCE_PU, CLEARANCE_WEIGHT, Ramps
 
 GOOD_GAIN = 0.5  # of one device's whole move; where a simple stage gains this much, no linear program is solved
 LEAST_GAIN = 0.01  # a stage that gains less is not worth it, and the search must end
@@ -139,11 +140,16 @@ class StageSearch:
                 yield _Option(gain, end, step_between(end.settings, settings))
 
     def _work_left(self, end: Frontier, settings: Floats, excess: Floats, goal: Floats) -> float:
-        """The share of the ramp that is left, and of each device's move: by half as far as it is safe, if not whole."""
+        """The share of the ramp that is left, and of each device's move: by half as far as it is safe, if not whole.
+
+        A limit that is broken at the start has no room there, so gaining some is work done too.
+        """
         devices, left = self._devices_left(), np.abs(goal - settings)
         safe = self._safe_steps(end, settings, excess, goal)
         blocked = np.where(safe < left[devices], left[devices] - safe / 2, 0) / self._whole[devices]
-        return float(blocked.sum() + left[self._is_setpoint].sum() / (self._whole[self._is_setpoint].sum() or 1))
+        ramp = left[self._is_setpoint].sum() / (self._whole[self._is_setpoint].sum() or 1)
+        tightness = (1 - (end.ceiling - excess)[self.ceiling > FEASIBLE_PU] / CLEARANCE_PU).clip(0)
+        return float(blocked.sum() + ramp + CLEARANCE_WEIGHT * tightness.sum())
 
     def _safe_steps(self, end: Frontier, settings: Floats, excess: Floats, goal: Floats) -> Floats:
         """For each device that is left, how many steps it can take alone, by the model."""

@@ -1,6 +1,6 @@
 """An answer as a control room carries it out: setpoints ramp together, and taps and shunts step in between."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from varsmith.engine.switching.order import StageMove, describe_move
 from varsmith.engine.switching.paths import Paths, after
 from varsmith.engine.switching.stage_search import StageSearch
 
+STAGE_SECONDS = 10.0  # for a search, which on 2,000 buses takes a second or two
 MAX_FALLBACKS = 4  # settings on the way whose stages are planned; each costs a search, and the first nearly always does
 
 
@@ -46,7 +47,12 @@ def plan_stages(problem: Problem, settings: Floats, run_control: RunControl = Ru
     return Stages(all(stage.loss_mw is not None and not stage.violations for stage in stages), stages)
 
 
-def safe_settings(problem: Problem, settings: Floats, run_control: RunControl = RunControl()) -> Floats:
+def safe_settings(
+    problem: Problem,
+    settings: Floats,
+    run_control: RunControl = RunControl(),
+    is_acceptable: Callable[[Floats], bool] = lambda settings: True,
+) -> Floats:
     """For settings without safe stages: the best on the way to them that have some, and at worst the present ones.
 
     A snapshot without a power flow has no limit that holds, so the settings that cure it stand.
@@ -61,7 +67,7 @@ def safe_settings(problem: Problem, settings: Floats, run_control: RunControl = 
         reached.append(after(reached[-1], [step]))
     evaluation = Evaluator(problem).evaluate(np.array(reached))
     for best in sorted(range(len(reached)), key=evaluation.rank_key)[:MAX_FALLBACKS]:
-        if best == 0 or plan_stages(problem, reached[best], run_control).safe:
+        if best == 0 or (plan_stages(problem, reached[best], run_control).safe and is_acceptable(reached[best])):
             return reached[best]
     return problem.present
 
