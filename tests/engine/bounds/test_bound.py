@@ -25,10 +25,12 @@ from varsmith.engine.problem.problem import build_problem
 from varsmith.engine.problem.setpoints import apply_setpoints, setpoints_of
 from varsmith.engine.results.state import assess_network
 from varsmith.engine.run_control import RunControl
-from varsmith.engine.spec import ControlRule, ProblemSpec, StepRange
+from varsmith.engine.solvers.metaheuristics.driver import run_population
+from varsmith.engine.spec import Balance, ControlRule, Exchange, ProblemSpec, ReactiveLimitMode, Reserve, StepRange
 from varsmith.formats.benchmarks import load
 
 LOCKED = ProblemSpec(controls=tuple(ControlRule(kind=kind, locked=True) for kind in ControlKind))
+AS_OPERATED = ProblemSpec(reactive_limits=ReactiveLimitMode.ENFORCED, balance=Balance.SHARED)
 
 
 @pytest.mark.parametrize(
@@ -164,6 +166,62 @@ def test_no_bound_of_a_random_problem_exceeds_a_feasible_answer():
                 gaps_mw.append(state.loss_mw - found.lower_bound_mw)
     assert len(gaps_mw) > 100
     assert np.median(gaps_mw) < 0.1
+
+
+def test_nor_does_one_with_enforced_reactive_limits_and_a_shared_balance():
+    """The limits are so near that generators reach them, in MVAr and in MW."""
+    gaps_mw, saturated = [], 0
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        network = random_network(rng)
+        generators = [
+            replace(g, min_q_mvar=-3, max_q_mvar=4, min_p_mw=g.p_mw - rng.choice([0.02, 9]), max_p_mw=g.p_mw + 0.05)
+            for g in network.generators[1:]
+        ]
+        slack = replace(network.generators[0], min_p_mw=0, max_p_mw=rng.choice([20, 200]))
+        problem = build_problem(replace(network, generators=(slack, *generators)), AS_OPERATED)
+        tried = Evaluator(problem).evaluate(random_settings(problem, 200, seed, spread=0.6), with_voltages=True)
+        if tried.feasible[best := tried.best()]:
+            found = lower_bound(problem)
+            assert not found.proven_infeasible, seed
+            saturated += tried.base_case.q_limit_states[best].any()
+            if found.lower_bound_mw is not None:
+                gaps_mw.append(tried.base_case.loss_mw[best] - found.lower_bound_mw)
+    assert len(gaps_mw) > 15 and saturated > 5
+    assert min(gaps_mw) >= 0
+
+
+def test_a_generator_at_its_reactive_limit_may_leave_a_locked_setpoint():
+    weak = Generator(id="weak", bus="b", setpoint_pu=1.05, min_q_mvar=-1, max_q_mvar=1)
+    network = replace(two_buses(), generators=(*two_buses().generators, weak))
+    assert lower_bound(build_problem(network, LOCKED)).proven_infeasible
+    problem = build_problem(network, replace(AS_OPERATED, controls=LOCKED.controls))
+    (loss_mw,) = Evaluator(problem).evaluate(problem.present).base_case.loss_mw
+    assert 0.95 * loss_mw < lower_bound(problem).lower_bound_mw <= loss_mw
+
+
+@pytest.mark.parametrize(("name", "most_gap"), [("case24_ieee_rts", 0.01), ("case39", 0.02)])
+def test_with_a_shared_balance_the_bound_stays_tight(name, most_gap):
+    problem = build_problem(matpower_network(name), AS_OPERATED)
+    answer = Evaluator(problem).evaluate(run_population(problem, "de", seed=0, max_evaluations=15_000).settings)
+    assert answer.feasible[0]
+    assert 1 - most_gap < lower_bound(problem).lower_bound_mw / answer.base_case.loss_mw[0] <= 1
+
+
+@pytest.mark.parametrize(
+    ("field", "demanding", "impossible"),
+    [
+        ("reserves", Reserve(generators=("gen-8",), min_up_mvar=70), Reserve(min_up_mvar=450)),
+        ("exchanges", Exchange(branches=("2-4",), min_mvar=15), Exchange(generators=("gen-8",), min_mvar=70)),
+    ],
+)
+def test_reserves_and_exchanges_raise_the_bound_but_not_above_an_answer(field, demanding, impossible):
+    free, problem, hopeless = (
+        build_problem(load("ieee30"), ProblemSpec(**{field: each})) for each in ((), (demanding,), (impossible,))
+    )
+    answer = run_population(problem, "de", seed=0, max_evaluations=15_000)
+    assert lower_bound(free).lower_bound_mw + 0.03 < lower_bound(problem).lower_bound_mw < answer.curve[-1].objective
+    assert lower_bound(hopeless).proven_infeasible
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
-"""The dispatch problem as a conic program that every feasible state satisfies.
+"""The ORPD problem as a conic program (SOCP or SDP) that every feasible state satisfies.
 
 Its variables are the products W_ij = V_i conj(V_j) and the pieces' own. Each limit is widened by the
-tolerance that an answer has. What cannot be written so is left out, which can only lower the bound: outages,
-the floor on stability, the cap on moves, gangs, and the angles between several slacks.
+tolerance that an answer has. What cannot be written so is left out, which can only lower the bound: contingencies,
+the floor on stability, the cap on moves, gangs, the angles between several slacks, and the rule of PV-PQ switching.
 """
 
 from collections.abc import Sequence
@@ -14,36 +14,44 @@ from scipy import sparse
 from varsmith.engine.arrays import Complexes, Floats, Ints
 from varsmith.engine.bounds.conic import Affine, Program, times
 from varsmith.engine.bounds.pieces import Pieces, split_into_pieces
+from varsmith.engine.bounds.sharing import SharingRange, node_changes
 from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.limits.rating import RatingLimit
+from varsmith.engine.limits.reactive import ReactiveLimit
 from varsmith.engine.limits.slack import SlackLimit
 from varsmith.engine.network.control import Control, ControlKind
+from varsmith.engine.powerflow.equations import ReactiveLimits
+from varsmith.engine.powerflow.measurements import Quantity
 from varsmith.engine.problem.problem import Problem
 
 # The proof needs a ceiling on every voltage. This is that of a node without one, such as a star point.
 HIGHEST_VM_PU = 3.0
 
 
-def relax(problem: Problem, cliques: Sequence[Ints] = ()) -> tuple[Program, Floats]:
-    """The program, and its loss in p.u. Without cliques it is the cone relaxation."""
-    model = _Model(problem, cliques)
+def relax(
+    problem: Problem, cliques: Sequence[Ints] = (), sharing: SharingRange | None = None
+) -> tuple[Program, Floats]:
+    """The program, and its loss in p.u. Without cliques it is the SOCP relaxation."""
+    model = _RelaxedModel(problem, cliques, sharing)
     model.join_pieces()
     model.share_steps()
-    model.balance()
-    model.rate()
+    unscheduled = model.unscheduled_power()
+    model.balance_active_power(unscheduled.real)
+    model.balance_reactive_power(unscheduled.imag)
+    model.limit_ratings()
+    model.limit_sums(unscheduled.imag)
     for size, group in groupby(sorted(cliques, key=len), len):
         model.make_semidefinite(np.reshape(list(group), (-1, size)))
     return model.program, model.loss()
 
 
-class _Model:
-    def __init__(self, problem: Problem, cliques: Sequence[Ints]) -> None:
-        self.grid, self.pieces = problem.grid, split_into_pieces(problem)
+class _RelaxedModel:
+    def __init__(self, problem: Problem, cliques: Sequence[Ints], sharing: SharingRange | None) -> None:
+        self.problem, self.sharing, self.grid, self.pieces = problem, sharing, problem.grid, split_into_pieces(problem)
         grid, pieces, size = self.grid, self.pieces, len(problem.grid.nodes)
         rating, rows = problem.limits.find(RatingLimit)
         self.ratings = np.full(grid.branches.ends.shape, np.inf)
         self.ratings[rating.branches] = problem.bounds.high[rows].reshape(-1, 2)
-        self.slack_bounds = np.array(problem.bounds)[:, problem.limits.find(SlackLimit)[1]]
         self.min_vm, self.max_vm = _voltage_ranges(problem)
         self.pairs = _pairs(pieces, cliques, size)
         self.reactive = [control for control in problem.controls if control.kind is ControlKind.REACTIVE]
@@ -65,6 +73,7 @@ class _Model:
             s_imag=(-largest_s, largest_s),
             l=(0 * largest_j, largest_j**2),
             weight=(np.zeros(len(self.stepped)), np.ones(len(self.stepped))),
+            shared=(np.array(sharing.size[:1] if sharing else []), np.array(sharing.size[1:] if sharing else [])),
         )
         program.between(self.min_vm**2, program["square"], self.max_vm**2)
         program.between(reactive_range[0], program["reactive"], reactive_range[1])
@@ -111,33 +120,66 @@ class _Model:
             program.nonnegative(square - times(self.min_vm[node] ** 2, weight))
             program.nonnegative(times(self.max_vm[node] ** 2, weight) - square)
 
-    def balance(self) -> None:
+    def unscheduled_power(self) -> Affine:
+        """By node: what it has to generate beyond its schedule."""
         program, grid, size = self.program, self.grid, len(self.grid.nodes)
-        nodes, pv_groups, (constant, linear, square) = grid.nodes, grid.pv_groups, grid.nodes.demand
-        unit_nodes = grid.generators.node[[control.targets[0] for control in self.reactive]]
+        constant, linear, square = grid.nodes.demand
+        generator_nodes = grid.generators.node[[control.targets[0] for control in self.reactive]]
         present = program.constant(np.array([control.present for control in self.reactive], float))
-        unscheduled = (
+        return (
             sum(_summing(node, size) @ power for node, power in zip(self.pieces.ends.T, self.power, strict=True))
             + program.constant(constant - grid.generation)
             + times(linear, _summing(self.with_magnitude, size) @ self.magnitudes())
             + times(square, program["square"])
-            - 1j * _summing(unit_nodes, size) @ (program["reactive"] - present)
+            - 1j * _summing(generator_nodes, size) @ (program["reactive"] - present)
         ).tocsr()
-        low, high = np.zeros((2, size))
-        low[nodes.is_slack], high[nodes.is_slack] = self.slack_bounds
-        program.between(low - FEASIBLE_PU * nodes.is_slack, unscheduled.real, high + FEASIBLE_PU * nodes.is_slack)
-        program.zero(unscheduled.imag[np.setdiff1d(np.arange(size), pv_groups.node)])
 
-        made, at_feeds, none = (
-            unscheduled.imag[pv_groups.node],
-            program["square"][pv_groups.node],
-            np.full(len(pv_groups.node), np.inf),
-        )
-        program.between(pv_groups.min_q - FEASIBLE_PU, made - times(pv_groups.min_b, at_feeds), none)
-        program.between(-none, made - times(pv_groups.max_b, at_feeds), pv_groups.max_q + FEASIBLE_PU)
-        pooled = (_summing(pv_groups.avr, len(grid.avrs.node)) @ made)[pv_groups.avr]
-        followers = np.setdiff1d(np.arange(len(pv_groups.node)), np.unique(pv_groups.avr, return_index=True)[1])
-        program.zero((made - times(pv_groups.share, pooled))[followers])
+    def balance_active_power(self, p: Affine) -> None:
+        program, problem, is_slack = self.program, self.problem, self.grid.nodes.is_slack
+        low, high = node_changes(self.grid)
+        low[is_slack], high[is_slack] = np.array(problem.bounds)[:, problem.limits.find(SlackLimit)[1]]
+        tolerance = FEASIBLE_PU * (is_slack | (low < high))
+        program.between(low - tolerance, p, high + tolerance)
+        if sharing := self.sharing:
+            takers, total = np.flatnonzero(sharing.is_inside & (tolerance > 0)), program["shared"]
+            least, most = (sparse.csr_array(part[takers, None]) @ total for part in sharing.parts)
+            taken, leeway = sharing.sign * p[takers], program.constant(tolerance[takers])
+            program.between(np.array(sharing.size[:1]), total, np.array(sharing.size[1:]))
+            program.nonnegative(sparse.vstack([taken - least + leeway, most - taken + leeway], format="csr"))
+            program.zero(_summing(0 * takers, 1) @ taken - total)
+
+    def balance_reactive_power(self, q: Affine) -> None:
+        program, grid, groups = self.program, self.grid, self.grid.pv_groups
+        program.zero(q[np.setdiff1d(np.arange(len(grid.nodes)), groups.node)])
+        q_gen, square, unlimited = q[groups.node], program["square"][groups.node], np.full(len(groups.node), np.inf)
+        program.between(groups.min_q - FEASIBLE_PU, q_gen - times(groups.min_b, square), unlimited)
+        program.between(-unlimited, q_gen - times(groups.max_b, square), groups.max_q + FEASIBLE_PU)
+        if self.problem.mode is not ReactiveLimits.ENFORCE:  # there, a group at a limit no longer takes its share
+            pooled = (_summing(groups.avr, len(grid.avrs.node)) @ q_gen)[groups.avr]
+            followers = np.setdiff1d(np.arange(len(groups.node)), np.unique(groups.avr, return_index=True)[1])
+            program.zero((q_gen - times(groups.share, pooled))[followers])
+
+    def limit_sums(self, q: Affine) -> None:
+        """Each further limit that is linear in generators' MVAr and in flows, such as a reserve or an exchange."""
+        limits, groups = self.problem.limits, self.grid.pv_groups
+        q_gen, square, branches = q[groups.node], self.program["square"][groups.node], len(self.grid.branches.row)
+        by_end = sparse.vstack([power[:branches] for power in self.power], format="csr")
+        by_end = by_end[np.arange(2 * branches).reshape(2, -1).T.ravel()]
+        linear = {
+            Quantity.Q_GEN: q_gen,
+            Quantity.Q_LESS_MAX_B: q_gen - times(groups.max_b, square),
+            Quantity.Q_LESS_MIN_B: q_gen - times(groups.min_b, square),
+            Quantity.P_FLOW: by_end.real,
+            Quantity.Q_FLOW: by_end.imag,
+        }
+        left_out = np.r_[limits.sums.rows_with(*set(Quantity) - set(linear)), limits.find(ReactiveLimit)[1]]
+        rows = np.setdiff1d(np.arange(limits.sums.count), left_out)
+        sums, (low, high) = limits.sums.select(rows), np.array(self.problem.bounds)[:, rows]
+        values = self.program.constant(np.zeros(len(rows)))
+        for quantity, measured in linear.items():
+            own = sums.quantity == quantity
+            values += _summing(sums.row[own], len(rows)) @ times(sums.factor[own], measured[sums.element[own]])
+        self.program.between(low - FEASIBLE_PU, values, high + FEASIBLE_PU)
 
     def magnitudes(self) -> Affine:
         """|V| where a load goes with it: below the root of W_ii, and above that root's chord."""
@@ -148,7 +190,7 @@ class _Model:
         program.nonnegative(times(low + high, vm) - square - program.constant(low * high))
         return vm
 
-    def rate(self) -> None:
+    def limit_ratings(self) -> None:
         """A limit on power limits the current too, and only that keeps l from growing beyond |s|² / w."""
         program, pieces, branches = self.program, self.pieces, self.grid.branches
         at_dead_end = np.where(branches.ends != branches.ends[:, ::-1], self.dead_end_power()[branches.ends], np.inf)
@@ -184,7 +226,9 @@ class _Model:
         q[pv_groups.node] = own + np.maximum(np.abs(pv_groups.min_b), np.abs(pv_groups.max_b)) * vm[pv_groups.node] ** 2
         for control in self.reactive:
             q[grid.generators.node[control.targets[0]]] += np.ptp(_range(control))
-        most = np.hypot(scheduled.real, q + FEASIBLE_PU) + vm * (np.abs(linear) + vm * (np.abs(square) + shunts))
+        most = np.hypot(np.abs(scheduled.real) + np.abs(node_changes(grid)).max(axis=0), q + FEASIBLE_PU) + vm * (
+            np.abs(linear) + vm * (np.abs(square) + shunts)
+        )
         is_dead_end = (np.bincount(pieces.ends[is_link].ravel(), minlength=size) == 1) & ~grid.nodes.is_slack
         return np.where(is_dead_end, most, np.inf)
 
@@ -206,13 +250,17 @@ def _range(control: Control) -> tuple[float, float]:
 
 
 def _voltage_ranges(problem: Problem) -> tuple[Floats, Floats]:
-    nodes, avrs = problem.grid.nodes, problem.grid.avrs
-    low = np.maximum(nodes.min_vm - FEASIBLE_PU, 0)
-    high = np.where(np.isfinite(nodes.max_vm), nodes.max_vm + FEASIBLE_PU, HIGHEST_VM_PU)
+    avrs, (min_vm, max_vm) = problem.grid.avrs, problem.limits.voltages(np.array(problem.bounds))
+    low = np.maximum(min_vm - FEASIBLE_PU, 0)
+    high = np.where(np.isfinite(max_vm), max_vm + FEASIBLE_PU, HIGHEST_VM_PU)
     held = np.c_[avrs.setpoint, avrs.setpoint]
     for control in problem.controls:
         if control.kind is ControlKind.VOLTAGE:
             held[list(control.targets)] = _range(control)
+    if problem.mode is ReactiveLimits.ENFORCE:  # a voltage leaves its setpoint once all its generators are at a limit
+        groups = problem.grid.pv_groups
+        for side, (limit, beyond) in enumerate(((groups.max_q, -np.inf), (groups.min_q, np.inf))):
+            held[np.bincount(groups.avr, np.isinf(limit), len(held)) == 0, side] = beyond
     low[avrs.node] = np.maximum(low[avrs.node], held[:, 0])
     high[avrs.node] = np.minimum(high[avrs.node], held[:, 1])
     return low, high
