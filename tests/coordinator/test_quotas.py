@@ -89,3 +89,9 @@ def test_a_quota_names_a_token_a_certificate_or_any_other_caller(tmp_path, encod
 def test_a_faulty_quota_is_refused_with_its_line(tmp_path, line):
     with pytest.raises(SettingsError, match="line 2"):
         quotas_of(tmp_path, b"a low 1 1\n" + line)
+
+
+def test_a_file_that_is_emptied_lifts_no_quota(tmp_path):
+    quotas = quotas_of(tmp_path, b"* low 1 1")
+    (tmp_path / "quotas").write_bytes(b"")
+    assert quotas.capacity("token:ems", PRIORITY_LOW) == Capacity(1, 1)

@@ -71,7 +71,9 @@ class Quotas:
 def _read(file: Path) -> dict[str, _Quota]:
     """A caller is written as the audit log gives it, or as its token's bare name."""
     quotas: dict[str, _Quota] = {}
-    for number, line in enumerate(map(str.strip, read_text(file).splitlines()), 1):
+    if not (text := read_text(file)).strip():  # As in the middle of a change. It must not lift every quota.
+        raise SettingsError(f"{file} is empty; for no quotas, leave a # comment in it")
+    for number, line in enumerate(map(str.strip, text.splitlines()), 1):
         if not line or line.startswith("#"):
             continue
         try:
