@@ -186,7 +186,8 @@ def test_a_cancel_ends_it_at_the_next_look_even_inside_the_nlp(looks):
     assert next(counter) <= looks + 3
 
 
-def test_a_large_grid_has_a_feasible_answer_before_any_step_is_chosen():
+def test_a_large_grid_has_a_feasible_answer_before_any_step_is_chosen(monkeypatch):
+    monkeypatch.setattr("varsmith.engine.solvers.minlp.phases.SLOW_FROM_NODES", 1000)
     problem = build_problem(matpower_network("case1354pegase"), ProblemSpec(default_taps=StepRange(0.9, 1.1, 0.0125)))
     updates = []
     run_control = RunControl(report=updates.append, is_cancelled=lambda: any(update.is_answer for update in updates))

@@ -15,7 +15,7 @@ from varsmith.engine.solvers.minlp.step_selection import choose_steps, improve_s
 
 FALLBACK_ALGORITHM = "de"  # the best of the population algorithms on the benchmarks
 POPULATION_WORK = 2e7  # at most, in power flows × nodes: a few seconds
-SLOW_FROM_NODES = 1000  # beyond, choosing steps takes seconds
+SLOW_FROM_NODES, SLOW_WITH_CONTINGENCIES_FROM_NODES = 4000, 1000  # beyond, choosing steps takes seconds
 
 
 def run_phases(
@@ -40,7 +40,8 @@ def run_phases(
     if cap <= few:
         return
 
-    if cap >= count and start is present and len(problem.grid.nodes) > SLOW_FROM_NODES and problem.is_stepped.any():
+    slow_from = SLOW_WITH_CONTINGENCIES_FROM_NODES if incumbent.contingencies else SLOW_FROM_NODES
+    if cap >= count and start is present and len(problem.grid.nodes) > slow_from and problem.is_stepped.any():
         # An answer soon, should time be short.
         _optimise(MinlpSearch(incumbent, start, seed, anchor), ~problem.is_stepped)
     search = MinlpSearch(incumbent, start, seed, anchor)

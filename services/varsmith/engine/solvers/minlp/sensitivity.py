@@ -3,11 +3,21 @@
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.solvers.minlp.model import OpfModel
+
+# Pivots on the diagonal keep the grid's own sparsity, which halves the fill. A grid has no large supernodes to seek.
+_FACTORISATION = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 1e-5,
+    "options": {"SymmetricMode": True},
+    "relax": 1,
+    "panel_size": 1,
+}
 
 
 class SingularError(Exception):
@@ -44,16 +54,17 @@ class LinearisedPowerFlow:
         self.order = np.arange(len(x))  # the controls, and then the state
         setpoints, outputs = model.setpoint_control[grid.pv_groups.avr[steered]], model.q[steered]
         self.order[setpoints], self.order[outputs] = outputs, setpoints
+        state = self.order[self._controls :]
+        state[:] = state[_diagonal(model, alive, equations[:, state].tocoo(), state)]
         self.by_controls = equations[:, self.order[: self._controls]]
         try:
-            # A grid's factors have no large supernodes, and SuperLU is faster if it seeks none.
-            self.factors = splu(equations[:, self.order[self._controls :]], relax=1, panel_size=1)
+            self.factors = splu(equations[:, state], **_FACTORISATION)
         except RuntimeError as error:
             raise SingularError from error
 
     def responses(self, changes: Floats) -> Floats:
         """The change of every variable, a column for each column of changes to the controls."""
-        return np.vstack([changes, -self.factors.solve(self.by_controls @ changes)])[self.order]
+        return np.vstack([changes, -self.factors.solve(self.by_controls @ changes)])[np.argsort(self.order)]
 
     def balance_multipliers(self, gradients: Floats) -> Floats:
         """Of the equations, such that adding them to these functions leaves no gradient by the state."""
@@ -62,3 +73,14 @@ class LinearisedPowerFlow:
     def sensitivities(self, gradients: Floats) -> Floats:
         """From gradients by every variable, as columns, to gradients by the controls alone."""
         return gradients[self.order[: self._controls]] + self.by_controls.T @ self.balance_multipliers(gradients)
+
+
+def _diagonal(model: OpfModel, alive: Bools, matrix: sparse.coo_array, variables: Ints) -> Ints:
+    """For each equation, the column that it settles. A balance takes its own node's θ or V, or else a generation."""
+    own = np.r_[model.va[alive], model.vm[alive], np.full(matrix.shape[0] - 2 * alive.sum(), -1)][matrix.row]
+    is_voltage = np.isin(variables, np.r_[model.va, model.vm])[matrix.col]
+    may = ((own < 0) | ~is_voltage | (variables[matrix.col] == own)) & (matrix.data != 0)
+    graph = sparse.csr_array((matrix.data[may], (matrix.row[may], matrix.col[may])), shape=matrix.shape)
+    column = maximum_bipartite_matching(graph, perm_type="column")
+    column[column < 0] = np.flatnonzero(~np.isin(np.arange(len(column)), column))  # as with remote regulation
+    return column

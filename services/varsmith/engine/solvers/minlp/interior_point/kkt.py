@@ -38,6 +38,7 @@ class KktSystem:
         self._squares = rows.linear.power(2).T
         self._linear_entries = rows.linear.data[: rows.linear.indptr[rows.equations]]
         self._blocks, self._right = lane_array(len(elimination.plan.column)), lane_array(len(elimination.is_scalar))
+        self._first_column = SIDE * elimination.position  # of the four right sides
         self._jacobian = filled(pattern, np.zeros(pattern.nnz))
         self._transposed = self._jacobian.T
         self._curvatures = np.empty(0)
@@ -99,9 +100,9 @@ class KktSystem:
     def _substitute(self, right: Floats) -> Floats:
         at, flat = self.elimination, self._right.reshape(-1)
         flat.fill(0)
-        flat[SIDE * at.position] = right
+        flat[self._first_column] = right
         substitute(at.plan.first, at.plan.column, self._blocks, self._right)
-        return flat[SIDE * at.position]
+        return flat.take(self._first_column)
 
     def _inverse_on(self, support: Ints, matrix: Floats) -> Floats:
         """The inverse of the sparse part times each row of the matrix, on the variables that those have."""
