@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from varsmith.engine.arrays import Floats
+from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.equations import Solution
 from varsmith.engine.powerflow.measurements import Bounds, Sums
@@ -88,6 +88,10 @@ class Limit(ABC):
     def margin(self, grid: Grid, start: Solution) -> Floats | float:
         """By row: the soft margin inside both bounds."""
         return 0.0
+
+    def is_margin_slight(self, grid: Grid) -> Bools | bool:
+        """By row: nothing is broken once its margin is used up, so that is not worth a move."""
+        return False
 
     def allowance(self, stated: Bounds, start: Floats) -> Floats | float:
         """By row: how much worse it may get where it is broken at these values."""

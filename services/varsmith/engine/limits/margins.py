@@ -7,6 +7,8 @@ import numpy as np
 from varsmith.engine.arrays import Floats
 from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.limits.table import LimitTable
+from varsmith.engine.network.grid import Grid
+from varsmith.engine.powerflow.equations import Solution
 from varsmith.engine.powerflow.measurements import Bounds, Monitor, monitor_of
 
 # The cost of using a whole margin, as a share of the objective. A voltage's exceeds what any one limit is worth, so the
@@ -14,7 +16,27 @@ from varsmith.engine.powerflow.measurements import Bounds, Monitor, monitor_of
 # move to keep a small one from saturating. The OPF weighs it more for the generators that move anyway.
 VOLTAGE_MARGIN_COST, POWER_MARGIN_COST, MOVED_GENERATOR_FACTOR = 0.05, 0.0002, 40.0
 MOST_WEIGHT = 10.0  # of the objective, per p.u.; a hard limit's exact penalty must stay well above it
-WIDEST_MARGIN = 0.45  # of a band, so that the two soft bounds never cross
+WIDEST_MARGIN = 0.25  # of a band, so that a narrow one leaves room to move
+
+
+class Margins(NamedTuple):
+    """By row of the limits."""
+
+    width: Floats
+    weight: Floats  # the cost of each p.u. of it, as a share of the objective
+
+
+def find_margins(limits: LimitTable, grid: Grid, start: Solution) -> Margins:
+    width = np.concatenate([np.full(each.sums.count, each.margin(grid, start)) for each in limits.limits])
+    is_slight = np.concatenate([np.full(each.sums.count, each.is_margin_slight(grid)) for each in limits.limits])
+    is_power, weight = limits.by_row("is_power"), np.zeros(len(width))
+    of_voltage, of_power = (width > 0) & ~is_power, (width > 0) & is_power
+    weight[of_voltage] = VOLTAGE_MARGIN_COST / width[of_voltage]
+    if of_power.any():
+        weight[of_power] = (
+            np.where(is_slight, 1, MOVED_GENERATOR_FACTOR)[of_power] * POWER_MARGIN_COST / width[of_power].mean()
+        )
+    return Margins(width, np.minimum(weight, MOST_WEIGHT))
 
 
 class SoftBounds(NamedTuple):
@@ -36,27 +58,19 @@ def inside(bounds: Bounds, margins: Floats, start: Floats) -> Bounds:
     return Bounds(np.fmin(bounds.low + margins, start), np.fmax(bounds.high - margins, start))
 
 
-def soft_margins(
-    limits: LimitTable, bounds: Bounds, margins: Floats, start: Floats, *, is_enforced: bool = True
-) -> SoftBounds:
-    """Unless reactive limits are enforced, every generator's margin guards a limit, and has its full weight."""
-    low, high = inside(bounds, margins, start)
+def soft_margins(bounds: Bounds, margins: Margins, start: Floats) -> SoftBounds:
+    low, high = inside(bounds, margins.width, start)
     soft = Bounds(
         np.where(low > bounds.low + FEASIBLE_PU, low, -np.inf), np.where(high < bounds.high - FEASIBLE_PU, high, np.inf)
     )
-    is_power, is_soft = limits.by_row("is_power"), np.isfinite(soft).any(axis=0)
-    power_cost = POWER_MARGIN_COST * (1 if is_enforced else MOVED_GENERATOR_FACTOR)
-    average = margins[is_power].sum() / max(np.count_nonzero(margins[is_power]), 1)
-    cost, width = np.where(is_power, [[power_cost], [average]], [np.full(len(margins), VOLTAGE_MARGIN_COST), margins])
-    weight = np.divide(cost, width, out=np.zeros(len(cost)), where=is_soft)
-    return SoftBounds(soft, np.minimum(weight, MOST_WEIGHT))
+    return SoftBounds(soft, margins.weight * np.isfinite(soft).any(axis=0))
 
 
 def with_whole_voltage_margins(
-    limits: LimitTable, soft: SoftBounds, bounds: Bounds, margins: Floats, start: Floats
+    limits: LimitTable, soft: SoftBounds, bounds: Bounds, margins: Margins, start: Floats
 ) -> SoftBounds:
-    """For the voltages that start inside their margins too. One that starts beyond its limit keeps its cost."""
-    whole = soft_margins(limits, bounds, margins, np.full(len(margins), np.nan))
-    is_tolerated = soft.bounds.excess(start) > FEASIBLE_PU
+    """For the voltages that start inside their margins too. One whose violation is tolerated keeps its cost."""
+    whole = soft_margins(bounds, margins, np.full(len(start), np.nan))
+    is_tolerated = (soft.bounds.excess(start) > FEASIBLE_PU) & (bounds.excess(start) <= 0)
     stays = limits.by_row("is_power") | is_tolerated
     return SoftBounds(Bounds(*np.where(stays, soft.bounds, whole.bounds)), np.where(stays, soft.weight, whole.weight))

@@ -6,11 +6,12 @@ Q − max_b V² for its upper limit, and a further one, Q − min_b V², for its
 
 import numpy as np
 
-from varsmith.engine.arrays import Floats
+from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.limits.limit import Limit
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.equations import Solution
 from varsmith.engine.powerflow.measurements import Bounds, Quantity, Sums, measure, stacked
+from varsmith.engine.spec import ReactiveLimitMode
 
 
 class ReactiveLimit(Limit):
@@ -34,6 +35,14 @@ class ReactiveLimit(Limit):
     def margin(self, grid: Grid, start: Solution) -> Floats:
         low, high = grid.pv_groups.limits(start.vm)
         return (self.spec.reactive_margin or 0.0) * np.nan_to_num(high - low, posinf=0)[self._group]
+
+    def is_margin_slight(self, grid: Grid) -> Bools | bool:
+        """A generator may saturate, unless it holds its bus so near a voltage limit that this would break it."""
+        avrs, nodes, near = grid.avrs, grid.nodes, self.spec.voltage_margin_pu or 0.0
+        room = np.minimum(avrs.setpoint - nodes.min_vm[avrs.node], nodes.max_vm[avrs.node] - avrs.setpoint)
+        return (room > near / 2)[grid.pv_groups.avr[self._group]] & (
+            self.spec.reactive_limits is ReactiveLimitMode.ENFORCED
+        )
 
     def element_id(self, grid: Grid, row: int) -> str:
         return grid.generator_id(grid.generators.pv_group == self._group[row])

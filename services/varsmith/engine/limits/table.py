@@ -10,7 +10,6 @@ from varsmith.engine.limits import LIMITS
 from varsmith.engine.limits.limit import FEASIBLE_PU, Limit, LimitState, Violation
 from varsmith.engine.limits.voltage import VoltageLimit
 from varsmith.engine.network.grid import Grid
-from varsmith.engine.powerflow.equations import Solution
 from varsmith.engine.powerflow.measurements import Bounds, Monitor, Quantity, monitor_of, stacked
 from varsmith.engine.spec import ProblemSpec
 
@@ -58,9 +57,6 @@ class LimitTable:
         """As stated."""
         bounds = Bounds(*np.hstack([limit.bounds(grid) for limit in self.limits]))
         return only(bounds, self._holds_after_contingency) if after_contingency else bounds
-
-    def margins(self, grid: Grid, start: Solution) -> Floats:
-        return np.concatenate([np.full(each.sums.count, each.margin(grid, start)) for each in self.limits])
 
     def may_inherit(self, stated: Bounds) -> bool:
         return bool(np.isfinite(stated)[:, self._is_inherited].any())

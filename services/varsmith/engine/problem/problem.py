@@ -8,7 +8,7 @@ import numpy as np
 
 from varsmith.engine.arrays import Bools, Complexes, Floats
 from varsmith.engine.errors import Fault, InvalidProblemError, Notice, nearest
-from varsmith.engine.limits.margins import SoftBounds, soft_margins
+from varsmith.engine.limits.margins import Margins, SoftBounds, find_margins, soft_margins
 from varsmith.engine.limits.table import LimitTable
 from varsmith.engine.network.build import build_grid
 from varsmith.engine.network.contingency import Contingency
@@ -47,7 +47,7 @@ class Problem:
     controls: tuple[Control, ...]
     limits: LimitTable
     bounds: Bounds  # that must hold in the base case: as stated, but for inherited limits
-    margins: Floats  # by row of the limits
+    margins: Margins
     soft_bounds: SoftBounds
     objectives: dict[str, Objective]  # all that it defines, by name
     weights: ObjectiveWeights  # of those that are minimised
@@ -185,7 +185,7 @@ def build_problem(network: Network, spec: ProblemSpec = ProblemSpec()) -> Proble
     cost_per_move = spec.moves.cost_per_move or (spec.moves.cost_share or 0.0) * typical
     controls, notices = find_controls(grid, replace(spec, moves=replace(spec.moves, cost_per_move=cost_per_move)))
     bounds = limits.relax_inherited(limits.bounds(grid), start_values)
-    margins = limits.margins(grid, start or as_start(grid, np.ones(len(voltage), complex)))
+    margins = find_margins(limits, grid, start or as_start(grid, np.ones(len(voltage), complex)))
     return Problem(
         spec=spec,
         grid=grid,
@@ -195,7 +195,7 @@ def build_problem(network: Network, spec: ProblemSpec = ProblemSpec()) -> Proble
         limits=limits,
         bounds=bounds,
         margins=margins,
-        soft_bounds=soft_margins(limits, bounds, margins, start_values, is_enforced=bool(reactive_limit_mode(spec))),
+        soft_bounds=soft_margins(bounds, margins, start_values),
         objectives=objectives,
         weights=weights,
         typical_objective=typical,

@@ -22,7 +22,7 @@ _ANY_SIGN = frozenset({"min", "max", "min_mvar", "max_mvar", "min_eigenvalue", "
 # Beyond these, a value is in the wrong unit: a percentage for a share, or kV for p.u.
 _LARGEST = {
     "voltage_margin_pu": 0.1,
-    "reactive_margin": 0.45,
+    "reactive_margin": 0.25,
     "setpoint_resolution_pu": 0.05,
     "overload_allowance": 0.5,
     "cost_share": 0.5,

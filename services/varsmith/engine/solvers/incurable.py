@@ -6,7 +6,7 @@ import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.limits.limit import FEASIBLE_PU
-from varsmith.engine.limits.margins import MOST_WEIGHT, SoftBounds
+from varsmith.engine.limits.margins import MOST_WEIGHT, SoftBounds, soft_margins
 from varsmith.engine.powerflow.measurements import Bounds
 from varsmith.engine.problem.evaluator import SEARCH_FEASIBLE_PU, Evaluator
 from varsmith.engine.problem.problem import Problem
@@ -36,7 +36,10 @@ def cure_base_case(problem: Problem, run_control: RunControl) -> tuple[Problem, 
     values = Evaluator(problem).evaluate(settings, with_voltages=True).base_case.values[0, : len(low)]
     stays_broken = is_broken & (problem.bounds.excess(values) > FEASIBLE_PU / 2)
     scale = np.where(problem.limits.by_row("is_power"), 1 / POWER_PER_VOLTAGE, 1)
-    return _tolerating(problem, stays_broken, problem.bounds, scale), settings
+    # A cured limit may have no room for its whole margin, so the cure counts as its start.
+    start = np.where(is_broken, values, problem.start_values)
+    soft = soft_margins(problem.bounds, problem.margins, start)
+    return _tolerating(replace(problem, soft_bounds=soft), stays_broken, problem.bounds, scale), settings
 
 
 def _tolerating(problem: Problem, is_tolerated: Bools, aim: Bounds, scale: Floats | float) -> Problem:

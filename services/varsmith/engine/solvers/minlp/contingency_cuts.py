@@ -37,6 +37,7 @@ NEARLY_ACTIVE_PU = 2e-3  # a limit this near gets a cut, as the next candidate m
 # These keep the cuts few, as each is a dense row. The contingencies that strain a limit most stand for the others.
 NEW_CUTS_PER_CONTINGENCY, NEW_CUTS_PER_ROW = 12, 2
 MOST_IDLE_UPDATES = 10  # with no multiplier, after which a cut is dropped
+MOST_IDLE_CUTS = 200  # beyond, the longest idle are dropped sooner; the NLP's work grows with the cube of the cuts
 NEGLIGIBLE_SLOPE = 1e-3  # of a cut's steepest
 CUTS_PER_LIMIT = 3  # PV-PQ switching puts kinks in the function, and each side of one needs a cut
 SAME_SLOPES = 0.05  # of the steepest: two cuts that differ by less are on the same side of every kink
@@ -163,7 +164,9 @@ class ContingencyCuts:
         base = OperatingPoint(model, grid, change, solution)
         is_active = np.abs(iterate.multipliers_of(self.constraints())) > ACTIVE_MULTIPLIER
         cuts = [replace(cut, idle=0 if is_active[k] else cut.idle + 1) for k, cut in enumerate(self._cuts)]
-        self._cuts = [cut for cut in cuts if cut.idle < MOST_IDLE_UPDATES]
+        idle = sorted(cut.idle for cut in cuts if cut.idle)
+        too_idle = min([MOST_IDLE_UPDATES, *idle[MOST_IDLE_CUTS : MOST_IDLE_CUTS + 1]])
+        self._cuts = [cut for cut in cuts if cut.idle < too_idle]
         with suppress(SingularError):
             if model.eigenvalue_weight:
                 (self._eigenvalue_slopes,) = base.slopes(model.eigenvalue_rows[:1])
@@ -242,7 +245,9 @@ class ContingencyCuts:
         """Bounds a little inside the contingencies' own, but never beyond where the search's start has them."""
         incumbent, problem = self._incumbent, self._model.problem
         new = np.array([number for number in wanted.tolist() if number not in self._aims], np.int64)
-        if not (incumbent.screener and len(new) and (problem.margins.any() or problem.spec.setpoint_resolution_pu)):
+        if not (
+            incumbent.screener and len(new) and (problem.margins.width.any() or problem.spec.setpoint_resolution_pu)
+        ):
             return
         numbers, is_power = iter(new.tolist()), problem.limits.by_row("is_power")
         for chunk, batch in incumbent.screener.sweep(
@@ -251,7 +256,7 @@ class ContingencyCuts:
             for contingency, values, number in zip(chunk, batch.values, numbers, strict=False):
                 bounds = bounds_after(problem, contingency)
                 size = np.abs(np.nan_to_num(bounds, posinf=0, neginf=0)).max(axis=0)
-                voltage = np.maximum(MARGIN_SHARE * problem.margins, LEAST_CLEARANCE_PU)
+                voltage = np.maximum(MARGIN_SHARE * problem.margins.width, LEAST_CLEARANCE_PU)
                 self._aims[number] = inside(bounds, np.where(is_power, POWER_CLEARANCE * size, voltage), values)
 
     def _shift(self, limit: _NearLimit, switching: int, base_rows: Floats, change: Floats) -> bool:

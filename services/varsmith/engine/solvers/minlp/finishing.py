@@ -21,8 +21,9 @@ from varsmith.engine.solvers.minlp.incumbent import NEGLIGIBLE_GAIN, EvaluatedCa
 from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
 
 SHARE_FOR_MARGINS = 0.5  # of the gain, at most; beyond it the margins would be the reason for the moves
+CURE_FOR_MARGINS = 0.02  # of the objective: what a cure may spend on staying cured, though it gains nothing
 LEAST_INTRUSION_PU = 2e-4  # into a margin; rounding alone moves a voltage as far
-MOST_PASSES = 40  # of the local search; a handful is the rule
+MOST_PASSES = 40  # of the local search; a handful is the rule, and a quarter of these may go into the objective
 STEPS_AT_ONCE = (1, 2, 4, 8, 16)  # of those that gain alone; distant ones do not interfere, which saves passes
 MOST_CONTINGENCIES = 12  # that the local search solves for each step: those that it has seen broken
 RETREATS = (0.9, 0.75, 0.5, 0.25)  # of the way from the start, where no rounding of the optimum keeps every limit
@@ -38,11 +39,13 @@ def finish(incumbent: Incumbent, seed: int, anchor: Floats) -> None:
         incumbent.evaluate(problem.on_resolution(best.settings))
         return
     search, optimum = _out_of_margins(incumbent, best, seed, anchor)
-    if problem.spec.setpoint_resolution_pu:
-        start = search.variables.change(incumbent.start)
-        for share in (1.0, *RETREATS):
-            if _round(search, optimum, search.variables.settings(start + share * (optimum.change - start))):
-                break
+    start, is_for_margins = search.variables.change(incumbent.start), search.problem is not problem
+    for share in (1.0, *RETREATS):
+        settings = search.variables.settings(start + share * (optimum.change - start))
+        if _round(
+            search, optimum, settings if share < 1 else optimum.candidate.settings, is_for_margins and share == 1
+        ):
+            break
     for (_, is_on_resolution), candidate in list(incumbent.by_moves.items()):
         if not is_on_resolution:
             incumbent.evaluate(problem.on_resolution(candidate.settings))
@@ -57,30 +60,37 @@ def _out_of_margins(
     whole = with_whole_voltage_margins(
         problem.limits, problem.soft_bounds, problem.bounds, problem.margins, problem.start_values
     )
-    if (whole.bounds.excess(best.base_case.values[0, : len(problem.margins)]) > LEAST_INTRUSION_PU)[
+    if (whole.bounds.excess(best.base_case.values[0, : problem.limits.sums.count]) > LEAST_INTRUSION_PU)[
         whole.weight > 0
     ].any():
         search = MinlpSearch(incumbent, best, seed, anchor, replace(problem, soft_bounds=whole))
         trial = search.optimise_setpoints(search.start.change, is_free, search.start.point)
         if trial and trial.rank.is_feasible:
             present = incumbent.base_case_rank(problem.present)
-            gain = present.objective - best.rank.objective if present.is_feasible else np.inf
-            if trial.rank.objective - best.rank.objective <= SHARE_FOR_MARGINS * max(gain, 0):
-                incumbent.prefer(trial.candidate)
+            gain = max(present.objective - best.rank.objective, 0)
+            spare = SHARE_FOR_MARGINS * gain if present.is_feasible else CURE_FOR_MARGINS * problem.typical_objective
+            if trial.rank.objective - best.rank.objective <= spare:
                 return search, trial
     search = MinlpSearch(incumbent, best, seed, anchor)
     trial = search.optimise_setpoints(search.start.change, is_free, search.start.point)
     return search, trial if trial and trial.rank.is_feasible else search.start
 
 
-def _round(search: MinlpSearch, optimum: Trial, settings: Floats) -> bool:
-    """Whether it has found feasible settings near to these. It ends once they are as good as the optimum."""
+def _round(search: MinlpSearch, optimum: Trial, settings: Floats, is_preferred: bool) -> bool:
+    """Whether it has found feasible settings near to these. It ends once they are as good as the optimum.
+
+    Those that are `is_preferred` become the answer even if another has a lower objective.
+    """
     incumbent, problem = search.incumbent, search.problem
     movable = np.flatnonzero(problem.is_voltage & problem.is_moved(settings))
     settings, watched = problem.on_resolution(settings), list[int]()
     worth = search.worth_a_round * problem.typical_objective
     goal = Evaluator(replace(problem, contingencies=())).evaluate(optimum.candidate.settings).objective[0] + worth
-    for _ in range(MOST_PASSES):
+
+    def is_kept() -> bool:
+        return incumbent.prefer(settings) if is_preferred else incumbent.evaluate(settings).rank.is_feasible
+
+    for done in range(MOST_PASSES):
         candidate = incumbent.evaluate(settings, is_final=False)
         broken = np.argsort(-candidate.by_contingency, kind="stable")[: np.count_nonzero(candidate.by_contingency)]
         watched = [*dict.fromkeys([*broken[: MOST_CONTINGENCIES // 2].tolist(), *watched])][:MOST_CONTINGENCIES]
@@ -88,16 +98,16 @@ def _round(search: MinlpSearch, optimum: Trial, settings: Floats) -> bool:
         is_feasible, now = candidate.rank.is_feasible, merits(settings[None])[0]
         better = (
             None
-            if is_feasible and now <= goal
+            if is_feasible and (now <= goal or done >= MOST_PASSES // 4)
             else _best_steps(problem, settings, movable, merits, worth * is_feasible)
         )
         if better is not None:
             settings = better
         elif not is_feasible:
             return False
-        elif incumbent.evaluate(settings).rank.is_feasible:
+        elif is_kept():
             return True
-    return incumbent.evaluate(settings).rank.is_feasible
+    return is_kept()
 
 
 def _best_steps(

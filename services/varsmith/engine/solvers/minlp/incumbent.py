@@ -90,6 +90,7 @@ class Incumbent:
         )
         self.cuts: list[Any] = []  # of the last search, with which the next one begins
         self.by_moves: dict[tuple[int, bool], EvaluatedCandidate] = {}  # and by whether it is on the resolution
+        self._ranking: tuple[Problem, list[int], Evaluator] | None = None  # what `merits` last used
         self._curve: list[CurvePoint] = []
         self.start_from(problem)
 
@@ -116,22 +117,25 @@ class Incumbent:
         violation, objective = self._evaluator.evaluate(settings).rank_key(0)
         return Rank(violation, 0.0, objective)
 
-    def prefer(self, candidate: EvaluatedCandidate) -> None:
-        """Takes these feasible settings in place of the best, although their objective is higher."""
-        best, answer = self.best, self.answer
-        self.best, self.answer = None, None if answer is best else answer
-        if not self.evaluate(candidate.settings).rank.is_feasible:
+    def prefer(self, settings: Floats) -> bool:
+        """Takes these settings in place of the answer, whatever their objective, if they are feasible."""
+        best, answer, self.best, self.answer = self.best, self.answer, None, None
+        if not (is_feasible := self.evaluate(settings).rank.is_feasible):
             self.best, self.answer = best, answer
+        return is_feasible
 
     def merits(self, candidates: Floats, contingencies: Iterable[int] = (), problem: Problem | None = None) -> Floats:
         """To rank candidates that may yet be repaired: the objective, with a penalty on violations in the base case
         and after these contingencies. Their power flows start from the last candidate's.
         """
-        binding = tuple(self.contingencies[number] for number in contingencies)
-        problem = replace(problem or self.problem, spec=self._evaluator.problem.spec, contingencies=binding)
-        evaluator, merits = Evaluator(problem), []
+        problem, numbers = problem or self.problem, sorted(contingencies)
+        if not (self._ranking and self._ranking[0] is problem and self._ranking[1] == numbers):
+            binding = tuple(self.contingencies[number] for number in numbers)
+            evaluator = Evaluator(replace(problem, spec=self._evaluator.problem.spec, contingencies=binding))
+            self._ranking = problem, numbers, evaluator
+        evaluator, merits = self._ranking[2], []
         evaluator.start_near(candidates[-1])
-        size = max(chunk_size(problem.grid) // (1 + len(binding)), WIDTH)
+        size = max(chunk_size(problem.grid) // (1 + len(numbers)), WIDTH)
         for first in range(0, len(candidates), size):
             self.raise_if_out_of_time()
             evaluated = evaluator.evaluate(candidates[first : first + size])

@@ -113,7 +113,7 @@ def _active(search: MinlpSearch, limits: Constraints, point: Iterate) -> Iterato
         if not 0 <= row < problem.limits.sums.count or abs(multipliers[k]) > 0.99 * limits.weight[k]:
             continue  # a cost, or a soft bound that is given up already
         rise, is_margin = model.row_slope(model_row, float(values[k])), not limits.is_hard[k]
-        easing = problem.margins[row] if is_margin else problem.limits.limit_of(row).easing_pu
+        easing = problem.margins.width[row] if is_margin else problem.limits.limit_of(row).easing_pu
         price = abs(multipliers[k]) * rise / search.objective.scale
         yield _Active(int(limits.key[k]), row, contingency, multipliers[k] > 0, is_margin, price, easing, rise)
 

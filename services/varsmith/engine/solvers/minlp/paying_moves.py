@@ -26,7 +26,7 @@ PATIENCE = 2  # batches without a gain
 def choose_paying_moves(search: MinlpSearch, start: Trial, optimum: Trial | None) -> None:
     """Up from the start; and down from the optimum that moves what it likes."""
     best = _going_up(search, start) if start.rank.is_feasible else start
-    if optimum and optimum.rank.is_feasible:
+    if optimum:
         to_beat = best.rank.objective if best.rank.is_feasible else np.inf
         down = _going_down(search, optimum, to_beat)
         if down.rank < best.rank:

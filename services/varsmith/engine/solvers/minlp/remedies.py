@@ -131,7 +131,7 @@ def _with_sources(problem: Problem, settings: Floats, is_free: Bools, nodes: Int
         spec=replace(problem.spec, moves=MovePolicy()),
         weights={},
         typical_objective=1.0,
-        soft_bounds=problem.soft_bounds._replace(weight=np.zeros(len(problem.margins))),
+        soft_bounds=problem.soft_bounds._replace(weight=0 * problem.soft_bounds.weight),
         grid=extended(problem.grid),
         contingency_grid=extended(problem.contingency_grid),
         controls=controls,

@@ -21,6 +21,7 @@ from varsmith.engine.solvers.minlp.model import OpfModel
 # but an interior-point method is the slower the larger it is.
 PENALTY = 3e4
 PENALTY_PER_NODE = 30.0
+OVER_SOFT_BOUNDS = 3.0  # a limit may have to give way by less than the quantities that it holds back
 # A faint cost of moving settles ties in favour of the present settings. These are shares of the objective.
 TIE_BREAK = 1e-6  # for moving one control by one unit
 TOTAL_TIE_BREAK = 1e-4  # at most, for moving them all: the accuracy that `auto` aims at
@@ -44,6 +45,10 @@ def scale_objective(model: OpfModel, start: Batch, anchor: Floats) -> ScaledObje
     grid, monitor = problem.grid, model.monitor
     size = float(len(grid.nodes))
     scale, penalty = size / _magnitude(problem, start), PENALTY + PENALTY_PER_NODE * size
+    # Soft bounds that are passed all pull together, and must not outweigh one limit.
+    soft_bounds, soft_scale = problem.soft_bounds, problem.typical_objective * scale
+    is_passed = soft_bounds.bounds.excess(start.values[0, : len(soft_bounds.weight)]) > 0
+    penalty = max(penalty, OVER_SOFT_BOUNDS * soft_bounds.weight[is_passed].sum() * soft_scale)
     has_objective = bool(problem.weights) or problem.has_move_costs
     share = min(TIE_BREAK, TOTAL_TIE_BREAK / len(variables)) if has_objective else LEAST_CHANGE_COST / len(variables)
     tie_break = share * size / variables.unit
@@ -61,7 +66,7 @@ def scale_objective(model: OpfModel, start: Batch, anchor: Floats) -> ScaledObje
     out_of_range, costly = np.flatnonzero((variables.low > 0) | (variables.high < 0)), np.flatnonzero(step_cost)
     inner, margins = model.bounds(problem.soft_bounds.bounds), np.flatnonzero(problem.soft_bounds.weight)
     weight, margins = (
-        problem.soft_bounds.weight[margins] * problem.typical_objective * scale,
+        soft_bounds.weight[margins] * soft_scale,
         model.monitor_rows[margins],
     )
     tables = (

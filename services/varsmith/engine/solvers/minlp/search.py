@@ -27,6 +27,7 @@ CUT_ROUNDS, MOST_BACK_OFF = 10, 256.0
 FIRST_PROXIMAL_WEIGHT, MOST_PROXIMAL_WEIGHT = 0.02, 3.0  # per squared unit of a control
 # The eigenvalue objective is only linearised, so it is optimised by successive linear programs in a trust region.
 STABILITY_ROUNDS, FIRST_TRUST_RADIUS = 20, 4.0  # in units
+PIECEWISE_SETBACKS = 4  # rounds without a gain that a model with kinks is forgiven
 ROUND_SHARE_OF_A_MOVE = 0.1  # where moves have a cost, a gain this far below it is not worth a round either
 WORTH_A_ROUND, WORTH_A_ROUND_OF_VIOLATION = 1e-5, 0.05  # relative gains, below which a further solve is wasted
 
@@ -157,7 +158,7 @@ class MinlpSearch:
         """
         is_linearised = bool(self.model.eigenvalue_weight)
         trust_radius, self.cuts.back_off_factor = FIRST_TRUST_RADIUS if is_linearised else np.inf, 1.0
-        best, proximal_weight, switches = None, 0.0, np.zeros(len(self.model.q), int)
+        best, proximal_weight, setbacks, switches = None, 0.0, 0, np.zeros(len(self.model.q), int)
         for _ in range(STABILITY_ROUNDS if is_linearised else CUT_ROUNDS):
             if not (point := self.solve_relaxed(change, is_free, near, trust_radius, proximal_weight, switches > 1)):
                 break
@@ -173,6 +174,13 @@ class MinlpSearch:
             switches += has_switched * (1 if is_gain else 2)
             is_inexact = (has_switched.any() and is_gain) or (
                 self._is_piecewise and rank.violation_pu and point.is_feasible
+            )
+            setbacks += not is_gain
+            is_inexact = is_inexact or (
+                self.reference is not None
+                and self._is_piecewise
+                and not rank.is_feasible
+                and setbacks < PIECEWISE_SETBACKS
             )
             is_worthwhile = is_linearised or is_inexact or self._is_worth_another_round(trial, is_gain)
             if trust_radius < BARELY_MOVED[0] or not is_worthwhile or rank.objective > cutoff:
