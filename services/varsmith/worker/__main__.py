@@ -1,5 +1,6 @@
 """`varsmith worker`."""
 
+import gc
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from varsmith.serving.settings import WorkerTokenSettings, address, amount, coun
 if TYPE_CHECKING:
     from varsmith.worker.server import Engine
 
+# New objects between collections. With Python's 700, a large result sets off full passes over the kept grids.
+GC_THRESHOLD = 100_000
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -35,6 +38,7 @@ def _load_engine() -> "Engine":
     from varsmith.worker.server import Engine
 
     tasks.warm_up()
+    gc.set_threshold(GC_THRESHOLD)
     return Engine(tasks.run_task, tasks.catalogue(), lambda: TALLY.power_flows, lambda: TALLY.divergences)
 
 

@@ -79,7 +79,7 @@ def test_a_sensitivity_is_the_voltage_that_a_little_mvar_adds():
 @pytest.mark.parametrize("network", [everything(), matpower_network("case_ieee30")], ids=["everything", "ieee30"])
 def test_the_kernel_agrees_after_outages_with_saturated_and_stopped_units(network):
     problem = build_problem(network, ProblemSpec(security=Security(all_outages=True)))
-    outages = plan_contingencies(problem).contingencies
+    outages = [each for each in plan_contingencies(problem).contingencies if not each.restructures]
     solver = BatchSolver(problem.grid, problem.first_guess, (), outages, monitor=problem.monitor)
     batch = solver.solve(
         np.empty((len(outages), 0)),

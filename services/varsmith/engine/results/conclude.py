@@ -19,13 +19,15 @@ from varsmith.engine.results.check import Checked, check
 from varsmith.engine.results.contingency_check import with_second_checks
 from varsmith.engine.results.dispatch import Dispatch, Outcome, SearchResult
 from varsmith.engine.run_control import RunControl
-from varsmith.engine.solvers.minlp.remedies import find_remedies
+from varsmith.engine.solvers.minlp.remedies import Remedy, find_remedies
 from varsmith.engine.stability.modal import modal_analysis
 from varsmith.engine.stability.modes import ModalOptions
 from varsmith.engine.switching.order import switching_order
 from varsmith.engine.switching.stages import STAGE_SECONDS, plan_stages
 
 ORDER_SECONDS = 60  # for the search of a switching order; its steps are judged in any case
+REMEDY_SECONDS = 30  # they are a hint beside the answer, which should not wait for them for longer
+MOST_REMEDIED = 100  # broken limits; more take about as many buses, which is a study and no hint
 
 
 def conclude(
@@ -53,7 +55,7 @@ def conclude(
     if answer.solution:
         after = replace(after, modal=modal_analysis(answer.grid, answer.solution, ModalOptions(), unhurried))
     figures, outcome = answer.figures(with_eigenvalue=True), _outcome(answer, after)
-    remedies = find_remedies(problem, answer.settings, run_control) if outcome is Outcome.NOT_OVERCOME else ()
+    remedies, cut_short = _remedies(answer, after, run_control) if outcome is Outcome.NOT_OVERCOME else ((), ())
     limiting = _limiting(answer, best.binding_outages, run_control) if figures.feasible else ()
     order = None
     if with_switching_order and figures.feasible:
@@ -88,10 +90,25 @@ def conclude(
             *answer.targets.notices(),
             *_notices(answer, best, before, after),
             *unchecked,
+            *cut_short,
         ),
         limiting=limiting,
         preset=problem.spec.preset,
     )
+
+
+def _remedies(
+    answer: Checked, after: Assessment, run_control: RunControl
+) -> tuple[tuple[Remedy, ...], tuple[Notice, ...]]:
+    if (count := len(after.violations)) > MOST_REMEDIED:
+        return (), (
+            Notice("REMEDIES_NOT_SOUGHT", f"{count} limits are broken, too many for added MVAr at a few buses."),
+        )
+    run_control = run_control.within(REMEDY_SECONDS)
+    remedies = find_remedies(answer.problem, answer.settings, run_control)
+    if remedies or not run_control.time_is_up():
+        return remedies, ()
+    return (), (Notice("REMEDIES_NOT_SOUGHT", "The search for buses where added MVAr would help ran out of time."),)
 
 
 def _limiting(answer: Checked, binding: Sequence[str], run_control: RunControl) -> tuple[LimitingElement, ...]:

@@ -1,7 +1,7 @@
 """The independent check of contingencies, from the network's elements up.
 
-pandapower's model is read once. For each contingency its elements are masked, and our voltages must solve its equations
-as they stand, so that it iterates only where they do not. That costs a few of its matrix assemblies.
+pandapower's model is read once. For each contingency the lost elements are masked, so a check costs little more than
+one assembly of its admittance matrix.
 """
 
 import time
@@ -110,7 +110,7 @@ class _Checker:
             found = _second_try(model, grid, base, self._mode, event)
             note = "pandapower finds one near to collapse, which is not relied on." if found else ""
             return replace(result, detail=f"{result.detail} {note}".strip())
-        voltage = confirm_on(model, grid, solution, self._mode, event, start=solution.voltage, tolerance=TOLERANCE_PU)
+        voltage = confirm_on(model, grid, solution, self._mode, event, tolerance=TOLERANCE_PU)
         values = _values(sums, named, voltage, base)
         self._compare(result, contingency, own.folded(values[None])[0] if own else values)
         return result

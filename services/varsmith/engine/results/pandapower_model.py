@@ -4,6 +4,7 @@ Of our code it shares only the grouping of buses into nodes and of generators by
 Its case is built directly, since `runpp` needs nominal voltages, which MATPOWER data may lack.
 """
 
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class PandapowerModel:
             ],
             np.int64,
         ).reshape(-1, 2)
-        self._open = np.flatnonzero([b.has_impedance and (b.from_open or b.to_open) for b in branches])
+        self._open = np.flatnonzero([(b.from_open or b.to_open) and b.has_impedance for b in branches])
         ends, self._open_turns = grid.branches.ends.copy(), np.ones(len(self._open), complex)
         for extra, k in enumerate(self._open.tolist()):
             turns = branches[k].ratio / branches[k].to_ratio * np.exp(1j * np.radians(branches[k].shift_deg))
@@ -154,23 +155,17 @@ def _branch_table(branches: list[Branch], ends: Ints) -> Floats:
     """pandapower has its ratio on the from side alone, so the pi section is referred to the to side."""
     from pandapower.pypower import idx_brch as column
 
-    def parameters(b: Branch) -> tuple[complex, ...]:
-        # Without impedance both ends are one node, where any series impedance carries nothing.
-        forward = complex(b.r_pu, b.x_pu) if b.has_impedance else 1j
-        backward = complex(
-            forward.real if b.reverse_r_pu is None or not b.has_impedance else b.reverse_r_pu,
-            forward.imag if b.reverse_x_pu is None or not b.has_impedance else b.reverse_x_pu,
-        )
-        scale = b.to_ratio**2
-        shunts = complex(b.from_g_pu, b.from_b_pu) / scale, complex(b.to_g_pu, b.to_b_pu) / scale
-        return forward * scale, backward * scale, *shunts, b.ratio / b.to_ratio, b.shift_deg
-
-    forward, backward, at_from, at_to, ratio, shift = (
-        np.array(list(map(parameters, branches)), complex).reshape(-1, 6).T
-    )
+    names = ("r_pu", "x_pu", "reverse_r_pu", "reverse_x_pu", "from_g_pu", "from_b_pu", "to_g_pu", "to_b_pu")
+    read = attrgetter(*names, "ratio", "to_ratio", "shift_deg", "has_impedance")
+    *pi, from_ratio, to_ratio, shift, has_impedance = np.array(list(map(read, branches)), float).reshape(-1, 12).T
+    (r, x, reverse_r, reverse_x, from_g, from_b, to_g, to_b), scale = pi, to_ratio**2
+    reverse = np.where(np.isnan(reverse_r), r, reverse_r) + 1j * np.where(np.isnan(reverse_x), x, reverse_x)
+    # Without impedance both ends are one node, where any series impedance carries nothing.
+    forward, backward = np.where(has_impedance, [r + 1j * x, reverse], 1j) * scale
+    at_from, at_to = (from_g + 1j * from_b) / scale, (to_g + 1j * to_b) / scale
     table = np.zeros((len(branches), column.branch_cols))
     table[:, [column.F_BUS, column.T_BUS]] = ends
-    table[:, column.BR_STATUS], table[:, column.TAP], table[:, column.SHIFT] = 1, ratio.real, shift.real
+    table[:, column.BR_STATUS], table[:, column.TAP], table[:, column.SHIFT] = 1, from_ratio / to_ratio, shift
     for real, imaginary, value in (
         (column.BR_R, column.BR_X, forward),
         (column.BR_R_ASYM, column.BR_X_ASYM, backward - forward),

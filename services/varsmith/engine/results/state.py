@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -140,25 +141,29 @@ def _generators(grid: Grid, solution: Solution) -> tuple[GeneratorState, ...]:
         p[group] = share_out(
             p[group].sum() + beyond_schedule[node].real, generators.min_p[group], generators.max_p[group], p[group]
         )
-    for pv_group, node in enumerate(grid.pv_groups.node):
-        group = generators.pv_group == pv_group
+    regulates = generators.pv_group != NONE
+    q[regulates] = beyond_schedule.imag[generators.node[regulates]]
+    for pv_group in np.flatnonzero(np.bincount(generators.pv_group[regulates]) > 1):
+        group, node = generators.pv_group == pv_group, grid.pv_groups.node[pv_group]
         low, high = min_q[group], max_q[group]
-        q[group] = share_out(beyond_schedule[node].imag, low, high, low if np.isfinite([low, high]).all() else q[group])
-
-    states = [
-        GeneratorState(id=generator.id, name=generator.name, bus=generator.bus) for generator in grid.network.generators
-    ]
-    for k, row in enumerate(generators.row):
-        states[row] = replace(
-            states[row],
-            energised=True,
-            p_mw=float(p[k] * base),
-            q_mvar=float(q[k] * base),
-            regulating=bool(generators.pv_group[k] != NONE),
-            saturated=bool(is_saturated[k]),
-            min_q_mvar=_finite(float(min_q[k] * base)),
-            max_q_mvar=_finite(float(max_q[k] * base)),
+        q[group] = share_out(
+            beyond_schedule[node].imag, low, high, low if np.isfinite([low, high]).all() else np.zeros(len(low))
         )
+
+    place_of, states = {row: k for k, row in enumerate(generators.row.tolist())}, []
+    p_mw, q_mvar, min_q_mvar, max_q_mvar = (np.array([p, q, min_q, max_q]) * base).tolist()
+    for row, generator in enumerate(grid.network.generators):
+        state = partial(GeneratorState, id=generator.id, name=generator.name, bus=generator.bus)
+        if (k := place_of.get(row)) is not None:
+            state = partial(state, energised=True, regulating=bool(regulates[k]), saturated=bool(is_saturated[k]))
+            state = partial(
+                state,
+                p_mw=p_mw[k],
+                q_mvar=q_mvar[k],
+                min_q_mvar=_finite(min_q_mvar[k]),
+                max_q_mvar=_finite(max_q_mvar[k]),
+            )
+        states.append(state())
     return tuple(states)
 
 

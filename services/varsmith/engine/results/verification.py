@@ -17,10 +17,7 @@ from varsmith.engine.results.pandapower_model import Flow, PandapowerModel
 def confirm(grid: Grid, solution: Solution, limits: ReactiveLimits = ReactiveLimits.IGNORE) -> Complexes:
     """pandapower's voltages, by node, for the grid of a network. Raises VerificationError unless they are ours,
     any shared MW follow the factors, and the PV-PQ states are those that these `limits` lead to."""
-    # Our answer, blurred, is its start: it then finds the same one of the equations' several solutions.
-    is_given = grid.nodes.is_slack | np.isin(np.arange(len(grid.nodes)), grid.pv_groups.node)
-    start = solution.voltage * np.where(is_given, 1, solution.vm.round(3) / solution.vm)
-    return confirm_on(PandapowerModel(grid), grid, solution, limits, start=start)
+    return confirm_on(PandapowerModel(grid), grid, solution, limits)
 
 
 def confirm_on(
@@ -30,12 +27,15 @@ def confirm_on(
     limits: ReactiveLimits,
     event: Event = NO_EVENT,
     *,
-    start: Complexes,
     tolerance: float = TIGHT_TOLERANCE_PU,
 ) -> Complexes:
-    """As `confirm`, where the grid is the model's after this event."""
+    """As `confirm`, where the grid is the model's after this event.
+
+    Our answer is its start, so that it finds the same one of the equations' several solutions. It moves from there
+    only if that does not solve its own equations.
+    """
     after, avrs = dispatched(grid, solution), grid.avrs
-    if not (flow := model.power_flow(after, replace(solution, voltage=start), event, tolerance=tolerance)):
+    if not (flow := model.power_flow(after, solution, event, tolerance=tolerance)):
         raise VerificationError("pandapower's power flow does not converge at these settings, though ours does")
     vm, active = np.abs(flow.voltage), np.unique(grid.pv_groups.avr[is_holding(grid, solution.q_limit_state)])
     error = np.abs(flow.voltage - solution.voltage)

@@ -43,14 +43,14 @@ class _ReducedJacobian:
         """J_R⁻¹ q, for a vector or for columns."""
         return self._factors.solve(self._padded(q))[self._angles :]
 
-    def modes(self, count: int) -> tuple[Complexes, Complexes]:
+    def modes(self, count: int, spare: int = SPARE_MODES) -> tuple[Complexes, Complexes]:
         """The eigenvalues nearest to zero, and their right eigenvectors as columns."""
         size = len(self.nodes)
         if size <= DENSE_UP_TO:
             inverses, vectors = np.linalg.eig(self.solve(np.eye(size)))
         else:
             inverse = LinearOperator((size, size), self.solve, dtype=float)
-            inverses, vectors = eigs(inverse, count + SPARE_MODES, tol=1e-12, rng=0)
+            inverses, vectors = eigs(inverse, count + spare, tol=1e-12, rng=0)
         nearest = np.argsort(-np.abs(inverses), kind="stable")[:count]
         return 1 / inverses[nearest], vectors[:, nearest]
 
@@ -79,7 +79,7 @@ class _ReducedJacobian:
 def min_eigenvalue(grid: Grid, solution: Solution) -> float | None:
     """The one nearest to zero; of a complex pair, the real part. None without PQ nodes, or if J is singular."""
     jacobian = _ReducedJacobian(grid, solution)
-    return float(jacobian.modes(1)[0][0].real) if jacobian else None
+    return float(jacobian.modes(1, spare=0)[0][0].real) if jacobian else None
 
 
 def modal_analysis(
