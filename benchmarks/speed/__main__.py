@@ -10,6 +10,7 @@ PARTS = {
     "continuous": "optimiser",
     "discrete": "optimiser",
     "iterations": "optimiser",
+    "large_grid": "service",
     "searches": "service",
     "workers": "service",
     "overhead": "service",

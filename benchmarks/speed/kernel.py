@@ -1,4 +1,4 @@
-"""The kernel alone: candidates, outages, growth with size, and its machine code."""
+"""The kernel alone: candidates, contingencies, growth with size, and its machine code."""
 
 import re
 import tracemalloc
@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 
 from benchmarks import cases
-from benchmarks.speed import lightsim
-from benchmarks.speed.report import Row, clock, duration, in_turns
+from benchmarks.speed import lightsim, p3s
+from benchmarks.speed.report import Row, cpu_clock, duration, in_turns
 from varsmith import formats
 from varsmith.engine.arrays import Floats
 from varsmith.engine.contingency.lists import plan_contingencies
@@ -21,7 +21,7 @@ from varsmith.engine.powerflow.equations import ReactiveLimits
 from varsmith.engine.powerflow.lanes import MASK, WIDTH
 from varsmith.engine.problem.evaluator import Evaluator
 from varsmith.engine.problem.problem import Problem, build_problem
-from varsmith.engine.spec import Security
+from varsmith.engine.spec import Balance, ReactiveLimitMode, Security
 
 SMALL = ("ieee30", "ieee57", "ieee118", "ieee300")
 LARGE = ("pegase1354", "pegase2869", "pegase9241")
@@ -44,21 +44,23 @@ def peer_on(name: str) -> tuple[Floats, lightsim.Timed]:
 
 
 @cache
-def seconds_per_candidate(name: str) -> tuple[float, float]:
-    """Ours and the peer's."""
+def seconds_per_candidate(name: str) -> list[float]:
+    """Ours, lightsim2grid's and p3s's."""
     (candidates, peer), evaluator = peer_on(name), Evaluator(problem_of(name))
+    second = p3s.solve_candidates(problem_of(name), candidates)
     voltages = evaluator.evaluate(candidates, with_voltages=True).base_case.voltages
-    if not np.abs(voltages - peer.voltages).max() < 1e-6:
-        raise SystemExit(f"{name}: the two solvers disagree, so their times cannot be compared")
-    ours, theirs = in_turns(clock(evaluator.evaluate, candidates), peer.clock, rounds=15)
-    return ours / len(candidates), theirs / len(candidates)
+    if not np.abs(voltages - [peer.voltages, second.voltages]).max() < 1e-6:
+        raise SystemExit(f"{name}: the solvers disagree, so their times cannot be compared")
+    times = in_turns(cpu_clock(evaluator.evaluate, candidates), peer.clock, second.clock, rounds=9)
+    return [seconds / len(candidates) for seconds in times]
 
 
 def candidates() -> Iterator[Row]:
     for name in (*SMALL, *LARGE):
-        ours, theirs = seconds_per_candidate(name)
-        against = f"{duration(theirs)} ({peer_on(name)[1].way})"
-        yield Row(f"A candidate, `{name}`", duration(ours), against, theirs / ours, 10 if name in SMALL else 5)
+        ours, first, second = seconds_per_candidate(name)
+        against = f"{duration(first)} (lightsim2grid, {peer_on(name)[1].way})"
+        yield Row(f"A candidate, `{name}`", duration(ours), against, first / ours, 10 if name in SMALL else 5)
+        yield Row("", "", f"{duration(second)} (p3s)", second / ours)
 
 
 def outages() -> Iterator[Row]:
@@ -67,24 +69,38 @@ def outages() -> Iterator[Row]:
 
 
 def _outages(name: str) -> Iterator[Row]:
-    """The peer has no reactive limits, so it is also compared with our plain power flow."""
-    network, spec = cases.load_network(name), cases.load_spec(name)
-    problem = build_problem(network, replace(spec, security=Security(all_outages=True)))
-    lost = [outage for outage in plan_contingencies(problem).contingencies if outage.branches]
+    """The peers have no reactive limits, so they are also compared with our plain power flow."""
+    network, spec = cases.load_network(name), replace(cases.load_spec(name), security=Security(all_outages=True))
+    problem = build_problem(network, spec)
+    advice = build_problem(network, replace(spec, reactive_limits=ReactiveLimitMode.ENFORCED, balance=Balance.SHARED))
+    lost = [each for each in plan_contingencies(problem).contingencies if each.branches]
     how = {"monitor": problem.limits.monitor(problem.contingency_bounds), "layout": problem.layout, "patience": 0}
     solver = BatchSolver(problem.contingency_grid, problem.first_guess, (), lost, **how)
     every = np.empty((len(lost), 0)), ReactiveLimits.IGNORE, np.arange(len(lost))
     batch = solver.solve(*every, with_voltages=True)
-    rows = [int(problem.grid.branches.row[outage.branches[0]]) for outage in lost]
+    rows = [int(problem.grid.branches.row[each.branches[0]]) for each in lost]
     peer = lightsim.screen_branches(problem, rows, np.where(batch.converged[:, None], batch.voltages, np.nan))
-    plain, saturating, total = in_turns(
-        clock(solver.solve, *every, with_voltages=True),
-        clock(Screener(problem, lost).screen, problem.present),
+    second = p3s.screen_branches(problem, lost)
+    if not np.abs(second.voltages - batch.voltages)[batch.converged].max() < 1e-6:
+        raise SystemExit(f"{name}: p3s disagrees, so its time cannot be compared")
+    saturating = Screener(problem, lost)
+    enforcing = Screener(advice, plan_contingencies(advice, [each.id for each in lost]).contingencies)
+    for screener in (saturating, enforcing):
+        screener.screen(problem.present)
+    theirs, seconds, plain, *screenings = in_turns(
         peer.clock,
+        second.clock,
+        cpu_clock(solver.solve, *every, with_voltages=True),
+        cpu_clock(saturating.screen, problem.present),
+        cpu_clock(lambda: Screener(problem, lost).screen(problem.present)),
+        cpu_clock(enforcing.screen, problem.present),
     )
-    for how, ours in (("as the peer solves them", plain), ("with units saturating", saturating)):
-        what = f"{len(lost):,} branch outages of `{name}`, {how}"
-        yield Row(what, duration(ours), f"{duration(total)} ({peer.way})", total / ours, 4)
+    what = f"{len(lost):,} branch contingencies of `{name}`, without reactive limits"
+    yield Row(what, duration(plain), f"{duration(theirs)} (lightsim2grid, {peer.way})", theirs / plain, 4)
+    yield Row("", "", f"{duration(seconds)} (p3s)", seconds / plain)
+    ways = (("with saturating generators", 4), ("so for the first time", None), ("as `advise` does", None))
+    for (way, target), ours in zip(ways, screenings, strict=True):
+        yield Row(f"Screened {way}", duration(ours), "lightsim2grid, as above", theirs / ours, target)
 
 
 def growth() -> Iterator[Row]:
@@ -103,7 +119,7 @@ def growth() -> Iterator[Row]:
     many[:, ~problem.is_stepped] += 0.001
     if not evaluator.evaluate(many).base_case.converged.all():
         raise SystemExit("the 70,000-bus power flow diverged")
-    yield Row("A candidate, 70,000 buses", duration(in_turns(clock(evaluator.evaluate, many))[0] / WIDTH))
+    yield Row("A candidate, 70,000 buses", duration(in_turns(cpu_clock(evaluator.evaluate, many))[0] / WIDTH))
 
 
 def vector_instructions() -> Iterator[Row]:

@@ -1,5 +1,6 @@
 """lightsim2grid on our problems, in each of its ways to run KLU. Only its solver's own clock is read."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -8,7 +9,7 @@ import numpy as np
 from lightsim2grid.lightsim2grid_cpp import AlgorithmType, ContingencyAnalysisCPP, RefactorPolicyType
 from lightsim2grid.network import init_from_matpower
 
-from benchmarks.speed.report import in_turns
+from benchmarks.speed.report import cpu_clock, in_turns
 from varsmith.engine.arrays import Complexes, Floats
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.network.elements import Network
@@ -99,8 +100,9 @@ def _solve_each(problem: Problem, candidates: Floats, way: str) -> Timed | None:
     for settings in (candidates[0], *candidates):  # the first call also analyses the pattern
         for setter, setting in zip(setters, settings.tolist(), strict=True):
             setter(setting)
+        began = time.process_time()
         voltages.append(model.ac_pf(problem.first_guess.copy(), MAX_ITERATIONS, TOLERANCE_PU * problem.grid.base_mva))
-        seconds.append(model.get_computation_time())
+        seconds.append(min(model.get_computation_time(), time.process_time() - began))  # if it was interrupted
         if not len(voltages[-1]):
             return None
     return Timed(way, sum(seconds[1:]), np.array(voltages[1:]), partial(_solve_each, problem, candidates, way))
@@ -120,9 +122,9 @@ def _screen(problem: Problem, rows: list[int], way: str) -> Timed | None:
     analysis = ContingencyAnalysisCPP(model)
     _configured(analysis, way)
     analysis.add_multiple_n1(numbers.tolist())
-    analysis.compute(problem.first_guess.copy(), MAX_ITERATIONS, TOLERANCE_PU * network.base_mva)
+    seconds = cpu_clock(analysis.compute, problem.first_guess.copy(), MAX_ITERATIONS, TOLERANCE_PU * network.base_mva)()
     voltages = np.array(analysis.get_voltages())[np.argsort(np.argsort(numbers))]
-    return Timed(way, analysis.total_time(), voltages, partial(_screen, problem, rows, way))
+    return Timed(way, seconds, voltages, partial(_screen, problem, rows, way))
 
 
 def screen_branches(problem: Problem, rows: list[int], expected: Complexes) -> Timed:

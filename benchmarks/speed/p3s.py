@@ -39,10 +39,10 @@ def solve_candidates(problem: Problem, candidates: Floats) -> Timed:
     def solve(way: str) -> Timed:
         seconds, voltages = 0.0, []
         for y, power, start in cases:
-            began = time.perf_counter()
+            began = time.process_time()
             solver.update_Y(y)
             voltages.append(solver.solve(power, start, MAX_ITERATIONS, TOLERANCE_PU, WAYS[way])["V"])
-            seconds += time.perf_counter() - began
+            seconds += time.process_time() - began
         return Timed(way, seconds, np.array(voltages), partial(solve, way))
 
     return fastest(map(solve, WAYS))
@@ -56,8 +56,8 @@ def screen_branches(problem: Problem, lost: list[Contingency], most_iterations: 
     arguments = np.abs(y), np.angle(y), _power(grid), start, np.zeros(start.shape, np.uint8)
 
     def solve(way: str) -> Timed:
-        began = time.perf_counter()
+        began = time.process_time()
         solved = solver.solve_batch_contingency(*arguments, most_iterations, TOLERANCE_PU, 1, WAYS[way])
-        return Timed(way, time.perf_counter() - began, solved["V"].T, partial(solve, way))
+        return Timed(way, time.process_time() - began, solved["V"].T, partial(solve, way))
 
     return fastest(map(solve, WAYS))

@@ -17,6 +17,17 @@ def clock(work: Callable[..., object], *arguments: object, **options: object) ->
     return once
 
 
+def cpu_clock(work: Callable[..., object], *arguments: object, **options: object) -> Clock:
+    """For work in this process, whose CPU time other processes disturb far less."""
+
+    def once() -> float:
+        began = time.process_time()
+        work(*arguments, **options)
+        return time.process_time() - began
+
+    return once
+
+
 def in_turns(*clocks: Clock, rounds: int = 5, turn_seconds: float = 0.1) -> list[float]:
     """The median of each one's turns, and in a turn the mean.
 

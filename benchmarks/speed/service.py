@@ -3,16 +3,19 @@
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from benchmarks import cases
 from benchmarks.speed import naive
 from benchmarks.speed.kernel import peer_on
-from benchmarks.speed.report import Row, clock, duration, in_turns
+from benchmarks.speed.report import Clock, Row, clock, duration, in_turns
 from varsmith.client import Client, LocalService
 from varsmith.engine.solve import optimise
 from varsmith.formats import benchmarks
+from varsmith.v1.problem_pb2 import MovePolicy, Problem, Setpoint
 
 PAPERS = ("afp", "isfl", "hfpchs", "eabc", "akha")
 EVALUATIONS = 200_000
@@ -54,6 +57,39 @@ def workers() -> Iterator[Row]:
 def cpu_seconds(pid: int) -> float:
     user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def large_grid() -> Iterator[Row]:
+    """Each side's CPU time: ours is that of the caller, the coordinator and the worker together."""
+    import pandapower
+    from pandapower.networks import case9241pegase
+
+    net, path = case9241pegase(), cases.matpower_path("case9241pegase")
+    with LocalService(1) as service, service.client() as client:
+
+        def cpu(
+            work: Callable[[], object], pids: tuple[int, ...] = (service.coordinator_pid, *service.worker_pids)
+        ) -> Clock:
+            def once() -> float:
+                before = time.process_time() + sum(map(cpu_seconds, pids))
+                work()
+                return time.process_time() + sum(map(cpu_seconds, pids)) - before
+
+            once()  # which warms it
+            return once
+
+        control = client.evaluate(path).controls[0]
+        moved = [Setpoint(id=control.id, value=control.value + 0.001)]
+        present, proposed, theirs = in_turns(
+            cpu(lambda: client.evaluate(path)),
+            cpu(lambda: client.evaluate(path, setpoints=moved)),
+            cpu(lambda: pandapower.runpp(net), ()),
+        )
+        what = "`Evaluate` of 9,241 buses, against `pandapower.runpp`"
+        yield Row(what, duration(present), duration(theirs), present / theirs, 2, at_most=True)
+        yield Row("The same at other setpoints", duration(proposed), "", proposed / theirs)
+        unmoved = cpu(lambda: client.solve(path, problem=Problem(moves=MovePolicy(max_moves=0))))
+        yield Row("`solve --max-moves 0` of them", duration(unmoved()))
 
 
 def overhead() -> Iterator[Row]:
