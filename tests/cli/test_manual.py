@@ -8,7 +8,7 @@ from varsmith.cli import outputs, sheets
 from varsmith.cli.main import build_app
 
 PAGE = (Path(__file__).parents[2] / "docs/command-line.md").read_text()
-CONSOLE = (Path(__file__).parents[2] / "docs/console.md").read_text()
+OWN_PAGES = "".join((Path(__file__).parents[2] / f"docs/{name}.md").read_text() for name in ("console", "schedule"))
 
 
 def test_the_examples_run(varsmith):
@@ -33,4 +33,6 @@ def test_every_command_flag_and_table_is_on_the_page():
             yield from words(each)
 
     tables = [f"`{name}`" for offered in (*outputs.SHEETS.values(), sheets.MODAL) for name in offered]
-    assert [word for word in (*words(typer.main.get_command(build_app())), *tables) if word not in PAGE + CONSOLE] == []
+    assert [
+        word for word in (*words(typer.main.get_command(build_app())), *tables) if word not in PAGE + OWN_PAGES
+    ] == []

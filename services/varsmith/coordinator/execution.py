@@ -125,6 +125,8 @@ class Execution:
             last.best.CopyFrom(done.figures)
             last.max_evaluations = 0 if done.algorithm == "auto" else specs.max_evaluations(self._spec)
             self._report(last, run, done.worker)
+        if outcome.HasField("period"):
+            self.events.progress(outcome.period.progress)
         return outcome
 
     async def _run_task(self, task: Assignment) -> tuple[float, TaskResult | JobError]:
@@ -137,6 +139,8 @@ class Execution:
             return task.started, status.to_job_error(error)
         if result.HasField("search"):
             result.search.run.worker = task.worker
+        if result.HasField("period"):
+            result.period.progress.worker = task.worker
         return task.started, result
 
     def _report(self, progress: Progress, run: int, worker: str) -> None:
@@ -154,4 +158,5 @@ def count_end(job: Job, outcome: str) -> None:
 def outcome_label(outcome: JobResult | JobError) -> str:
     if isinstance(outcome, JobError):
         return "invalid" if status.from_job_error(outcome).code == grpc.StatusCode.INVALID_ARGUMENT else "failed"
-    return "infeasible" if outcome.HasField("dispatch") and not outcome.dispatch.feasible else "succeeded"
+    answer = getattr(outcome, str(outcome.WhichOneof("result")))
+    return "succeeded" if getattr(answer, "feasible", True) else "infeasible"

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
-from varsmith.coordinator import merging, specs
+from varsmith.coordinator import merging, schedule_plan, specs
 from varsmith.v1 import result_pb2
 from varsmith.v1 import solver_service_pb2 as tasks
 from varsmith.v1.algorithm_pb2 import Algorithm
@@ -30,6 +30,8 @@ _MAX_SCREEN_PARTS = 16
 
 async def prepare(spec: JobSpec, run: RunTasks) -> PrepareResult:
     case = _case(spec, _weights(spec, 1, 1) if spec.HasField("pareto") else None)
+    if spec.HasField("schedule"):
+        case = schedule_plan.case_of(spec, 0)
     (result,) = await run([RunTaskRequest(prepare=tasks.PrepareTask(case=case, algorithms=specs.algorithms(spec)))])
     return result.prepare
 
@@ -39,6 +41,8 @@ async def solve(spec: JobSpec, prepared: PrepareResult, run: RunTasks) -> JobRes
         return JobResult(study=await _study(spec, prepared, run))
     if spec.HasField("pareto"):
         return JobResult(pareto_front=await _pareto(spec, prepared, run))
+    if spec.HasField("schedule"):
+        return JobResult(schedule=await schedule_plan.plan(spec, prepared, run))
     return JobResult(dispatch=await _dispatch(spec, prepared, run))
 
 

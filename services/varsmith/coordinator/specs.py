@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 
+from varsmith.coordinator.schedule_rules import schedule_faults
 from varsmith.serving import status
 from varsmith.serving.coordinator_settings import FrontSettings
 from varsmith.v1 import job_pb2
@@ -21,7 +22,12 @@ OBJECTIVES = {kind: name.removeprefix("OBJECTIVE_KIND_").lower() for name, kind 
 _MAX_TEXT = 200
 _MAX_STUDY_ALGORITHMS = 50
 _PAPERS = ("afp", "isfl", "hfpchs", "eabc", "akha")
-_KINDS = {None: job_pb2.JOB_KIND_DISPATCH, "study": job_pb2.JOB_KIND_STUDY, "pareto": job_pb2.JOB_KIND_PARETO}
+_KINDS = {
+    None: job_pb2.JOB_KIND_DISPATCH,
+    "study": job_pb2.JOB_KIND_STUDY,
+    "pareto": job_pb2.JOB_KIND_PARETO,
+    "schedule": job_pb2.JOB_KIND_SCHEDULE,
+}
 
 
 def runs(spec: JobSpec) -> int:
@@ -55,7 +61,7 @@ def searches(spec: JobSpec) -> int:
 
 def new_job(job_id: str, request_id: str, spec: JobSpec) -> Job:
     usual = job_pb2.PRIORITY_LOW if spec.WhichOneof("mode") else job_pb2.PRIORITY_NORMAL
-    source = spec.network
+    source = _first_network(spec)
     job = Job(
         id=job_id,
         request_id=request_id,
@@ -69,13 +75,17 @@ def new_job(job_id: str, request_id: str, spec: JobSpec) -> Job:
     return job
 
 
+def _first_network(spec: JobSpec) -> NetworkSource:
+    return spec.schedule.snapshots[0].network if spec.schedule.snapshots else spec.network
+
+
 def shown_name(name: str) -> str:
     """PostgreSQL and terminals both dislike control characters."""
     return "".join(filter(str.isprintable, name[:_MAX_TEXT]))
 
 
 def check(spec: JobSpec, request_id: str, limits: FrontSettings) -> None:
-    found = [*_source_faults(spec.network), *_budget_faults(spec, limits), *_mode_faults(spec)]
+    found = [*_source_faults(_first_network(spec)), *_budget_faults(spec, limits), *_mode_faults(spec)]
     texts = {"label": spec.label, "request_id": request_id}
     found += [(name, f"is longer than {_MAX_TEXT} characters") for name, text in texts.items() if len(text) > _MAX_TEXT]
     if spec.priority not in job_pb2.Priority.values():
@@ -121,6 +131,8 @@ def _mode_faults(spec: JobSpec) -> Iterator[tuple[str, str]]:
         yield "study.algorithms", f"has {len(spec.study.algorithms)} entries, and the limit is {_MAX_STUDY_ALGORITHMS}"
     if mode == "pareto":
         yield from _pareto_faults(spec.pareto)
+    if mode == "schedule":
+        yield from schedule_faults(spec)
 
 
 def _pareto_faults(pareto: ParetoSpec) -> Iterator[tuple[str, str]]:

@@ -63,7 +63,7 @@ def load_network(source: network_pb2.NetworkSource) -> Loaded:
 def load_problem(case: problem_pb2.Case) -> Problem:
     def build() -> Problem:
         loaded = load_network(case.network)
-        spec, of_lists = _spec(case.problem, loaded)
+        spec, of_lists = read_spec(case.problem, loaded)
         problem = build_problem(loaded.network, spec)
         causes = causes_of_divergence(loaded.network) if problem.start is None else ()
         return replace(problem, notices=(*causes, *loaded.notices, *of_lists, *problem.notices))
@@ -71,7 +71,7 @@ def load_problem(case: problem_pb2.Case) -> Problem:
     return _problems.get(case, build)
 
 
-def _spec(stated: problem_pb2.Problem, loaded: Loaded) -> tuple[ProblemSpec, tuple[Notice, ...]]:
+def read_spec(stated: problem_pb2.Problem, loaded: Loaded) -> tuple[ProblemSpec, tuple[Notice, ...]]:
     """The problem with what its network's file and its contingency files add to it."""
     if loaded.network.enforce_reactive_limits and not stated.reactive_limits:
         stated = copy.copy(stated)

@@ -30,6 +30,7 @@ from varsmith.formats.stored_solution import check_stored_solution
 from varsmith.v1 import network_pb2, problem_pb2, result_pb2, state_pb2
 from varsmith.v1 import optimize_service_pb2 as api
 from varsmith.v1 import solver_service_pb2 as tasks
+from varsmith.worker import schedule_tasks
 from varsmith.worker.cases import load_network, load_problem
 from varsmith.worker.catalogue import catalogue, read_algorithm
 from varsmith.worker.progress import Reporter
@@ -191,7 +192,8 @@ def _import(request: api.ImportNetworkRequest, context: Context) -> api.ImportNe
 
 
 def _export(request: api.ExportNetworkRequest, context: Context) -> api.ExportNetworkResponse:
-    problem = load_problem(problem_pb2.Case(network=request.network, problem=request.problem))
+    case, has_profile = problem_pb2.Case(network=request.network, problem=request.problem), request.HasField("profile")
+    problem = schedule_tasks.problem_in_period(case, request.profile) if has_profile else load_problem(case)
     checked = check(problem, _setpoints(request.setpoints))
     state = checked.assessment()
     network = with_state(checked.network, state) if state.converged else checked.network
@@ -200,7 +202,7 @@ def _export(request: api.ExportNetworkRequest, context: Context) -> api.ExportNe
     wanted = (
         member(formats.Format, request.DESCRIPTOR.fields_by_name["format"], request.format) if request.format else None
     )
-    exported = formats.write(network, load_network(request.network).file, wanted)
+    exported = formats.write(network, None if has_profile else load_network(request.network).file, wanted)
     if request.setpoints:
         exported = replace(exported, notices=(*replace(checked.targets, deferred={}).notices(), *exported.notices))
     if request.setpoints and not state.feasible:
@@ -221,4 +223,8 @@ _HANDLERS: dict[str, Callable[[Any, Context], Any]] = {
     "evaluate": _evaluate,
     "import_network": _import,
     "export_network": _export,
+    "survey": lambda task, context: schedule_tasks.survey(task),
+    "period": lambda task, context: schedule_tasks.period(task, context.run_control),
+    "timeline": lambda task, context: schedule_tasks.timeline(task, context.run_control),
+    "transition": lambda task, context: schedule_tasks.transition(task, context.run_control),
 }

@@ -9,13 +9,13 @@ from typing import Annotated
 
 import typer
 
-from varsmith.cli.commands import catalogue, console, evaluate, jobs, network, optimise, servers
+from varsmith.cli.commands import catalogue, console, evaluate, jobs, network, optimise, schedule, servers
 from varsmith.cli.flags import flag
 from varsmith.cli.running import Command, as_command
 from varsmith.client import installation
 
 _PANELS: dict[str, Sequence[Command]] = {
-    "Optimise": (optimise.advise, optimise.solve, optimise.pareto, optimise.study, console.console),
+    "Optimise": (optimise.advise, optimise.solve, schedule.schedule, optimise.pareto, optimise.study, console.console),
     "Analyse": (evaluate.powerflow, evaluate.modal, evaluate.check),
     "Networks and methods": (network.inspect, network.convert, catalogue.benchmarks, catalogue.algorithms),
 }

@@ -17,6 +17,7 @@ from varsmith.cli.errors import BadInputError, ExitCode, Faults, choices, explai
 from varsmith.cli.files import check_outputs, write_whole
 from varsmith.cli.flags import output_flag
 from varsmith.cli.messages import to_json
+from varsmith.cli.schedule_sheets import SCHEDULE
 from varsmith.cli.sheets import Sheet
 from varsmith.client import ServiceError
 from varsmith.client.calls import is_advice
@@ -25,6 +26,7 @@ from varsmith.report.comparison import describe_front, describe_study
 from varsmith.report.dispatch import describe_dispatch
 from varsmith.report.document import Document, Tone
 from varsmith.report.page import render
+from varsmith.report.schedule import describe_schedule
 from varsmith.v1.result_pb2 import JobResult
 
 _STDOUT = Path("-")
@@ -120,7 +122,7 @@ class OutputOptions:
             terminal.say(document.verdict, document.tone)
 
 
-SHEETS = {"dispatch": sheets.DISPATCH, "study": sheets.STUDY, "pareto_front": sheets.FRONT}
+SHEETS = {"dispatch": sheets.DISPATCH, "study": sheets.STUDY, "pareto_front": sheets.FRONT, "schedule": SCHEDULE}
 
 
 def job_answer(result: JobResult) -> Answer:
@@ -133,6 +135,8 @@ def job_answer(result: JobResult) -> Answer:
         case "pareto_front":
             document, points = describe_front(result.pareto_front), result.pareto_front.points
             feasible = bool(points) and not any(point.figures.unsecured_outages for point in points)
+        case "schedule":
+            document, feasible = describe_schedule(result.schedule), result.schedule.feasible
         case _:
             raise BadInputError("this job's result is of a kind that needs a later version of varsmith")
     message, code = getattr(result, kind), ExitCode.DONE if feasible else ExitCode.NOT_FEASIBLE

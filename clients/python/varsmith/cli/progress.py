@@ -73,6 +73,8 @@ class ProgressText:
     def update(self, event: JobEvent) -> None:
         if event.HasField("job"):
             self._job(event.job)
+        elif event.progress.periods:
+            self._period_done(event.progress)
         elif event.HasField("progress"):
             self._progress(event.progress)
 
@@ -82,6 +84,12 @@ class ProgressText:
             self._status(f"Job {job.id} is queued", True)
         elif job.state == job_pb2.JOB_STATE_RUNNING:
             self._status(f"Solving {job.network}", True)
+
+    def _period_done(self, latest: Progress) -> None:
+        self._runs[latest.run] = latest
+        left = latest.runs - len(self._runs)
+        stage = f"{latest.stage}, {left} to go" if left else "choosing steps or stages"
+        self._status(f"Round {latest.round + 1}: {stage}", not left)
 
     def _progress(self, latest: Progress) -> None:
         self._runs[latest.run] = latest

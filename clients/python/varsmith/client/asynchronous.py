@@ -42,6 +42,7 @@ class AsyncClient(Connection):
     advise = _job(jobs.advise)
     study = _job(jobs.study)
     pareto = _job(jobs.pareto)
+    schedule = _job(jobs.schedule)
     submit = _call(calls.submit)
     get_job = _call(calls.get_job)
     cancel = _call(calls.cancel)
@@ -49,6 +50,7 @@ class AsyncClient(Connection):
     evaluate = _call(calls.evaluate)
     import_network = _call(calls.import_network)
     export_network = _call(calls.export_network)
+    export_period = _call(calls.export_period)
     apply_to_pandapower = _call(calls.apply_to_pandapower)
     list_algorithms = _call(calls.list_algorithms)
 

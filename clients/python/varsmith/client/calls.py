@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 from google.protobuf.message import Message
 
 from varsmith.client.errors import ServiceError
+from varsmith.client.schedules import period_row, without_profiles
 from varsmith.client.sources import network_source, pandapower_net
 from varsmith.v1 import optimize_service_pb2 as api
 from varsmith.v1.job_pb2 import Job, JobSpec, JobState
@@ -22,6 +23,7 @@ from varsmith.v1.result_pb2 import (
     ControlSetting,
     Dispatch,
     Outcome,
+    Schedule,
 )
 from varsmith.v1.state_pb2 import ModalOptions
 
@@ -104,6 +106,19 @@ def export_network(
         problem=_problem_of(setpoints, problem),
         setpoints=_setpoints(setpoints),
         format=format,
+    )
+    return Call("ExportNetwork", request, timeout)
+
+
+def export_period(
+    network: Any, schedule: Schedule, period: int, *, problem: Problem | None = None, timeout: float | None = None
+) -> Call[api.ExportNetworkResponse]:
+    """One period of a schedule with its settings, as a file: its snapshot's own, or with a profile a MATPOWER case."""
+    request = api.ExportNetworkRequest(
+        network=network_source(without_profiles(network)),
+        problem=with_default_preset(problem, schedule.preset),
+        setpoints=schedule.periods[period].setpoints,
+        profile=period_row(schedule.profile, period) if schedule.HasField("profile") else None,
     )
     return Call("ExportNetwork", request, timeout)
 

@@ -9,14 +9,16 @@ from typing import Any, Generic, TypedDict, TypeVar, Unpack
 
 import grpc
 
-from varsmith.client import calls
+from varsmith.client import calls, schedules
 from varsmith.client.errors import ServiceError
 from varsmith.client.sources import network_source
 from varsmith.v1.algorithm_pb2 import Algorithm
 from varsmith.v1.job_pb2 import Job, JobEvent, JobSpec, ParetoSpec, Priority, StudySpec
+from varsmith.v1.network_pb2 import NetworkSource
 from varsmith.v1.optimize_service_pb2 import OptimizeRequest, WatchJobRequest
 from varsmith.v1.problem_pb2 import PRESET_OPERATIONS, Objective, ObjectiveKind, Problem
-from varsmith.v1.result_pb2 import Dispatch, JobResult, ParetoFront, Progress, Study
+from varsmith.v1.result_pb2 import Dispatch, JobResult, ParetoFront, Progress, Schedule, Study
+from varsmith.v1.schedule_pb2 import ScheduleSpec, SwitchingRule
 
 T = TypeVar("T")
 OBJECTIVES = [field.name for field in Objective.DESCRIPTOR.fields]
@@ -125,6 +127,33 @@ def pareto(
     """The trade-off between two objectives, each by its name. An interrupt or a timeout cancels the job."""
     mode = ParetoSpec(first=_objective(first), second=_objective(second), points=points)
     return _job_call(network, options, lambda result: result.pareto_front, pareto=mode, algorithm=_algorithm(algorithm))
+
+
+def schedule(
+    network: Any = None,
+    profile: schedules.ProfileSource | None = None,
+    *,
+    snapshots: schedules.Snapshots = (),
+    max_operations: int | None = None,
+    rules: Iterable[SwitchingRule] = (),
+    time_zone: str = "",
+    last_period_minutes: float | None = None,
+    **options: Unpack[Options],
+) -> JobCall[Schedule]:
+    """Settings for each period of a profile, or for each snapshot, within each device's switching budget.
+
+    A profile is a Profile or a CSV; a SimBench net without one gets the first day of its own. Snapshots are networks in
+    a list, or in a mapping by time. `rules` override `max_operations`. An interrupt or a timeout cancels the job.
+    """
+    if profile is None and isinstance(network, dict):
+        profile = schedules.simbench_profile(network)
+    mode = schedules.with_snapshots(snapshots, minutes=last_period_minutes)
+    mode.MergeFrom(ScheduleSpec(time_zone=time_zone, last_period_minutes=last_period_minutes))
+    if profile is not None:
+        mode.MergeFrom(schedules.with_profile(profile))
+    mode.rules.extend([SwitchingRule(max_operations=max_operations), *rules] if max_operations is not None else rules)
+    source = NetworkSource() if network is None else schedules.without_profiles(network)
+    return _job_call(source, options, lambda result: result.schedule, schedule=mode)
 
 
 def _job_call(network: Any, options: Options, unwrap: Callable[[JobResult], T], **mode: Any) -> JobCall[T]:

@@ -20,7 +20,7 @@ _MOST_LABELS = 40
 _MOST_SHAPES = 400
 # Okabe and Ito's colours, which stay distinct to the colour-blind.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
-_AFTER, _BROKEN, _BEFORE, _BAND = _COLOURS[0], _COLOURS[1], "#9aa3ad", "#e1f0e8"
+AFTER, BROKEN, BEFORE, _BAND = _COLOURS[0], _COLOURS[1], "#9aa3ad", "#e1f0e8"
 
 _MORE_IS_BETTER = (problem_pb2.OBJECTIVE_KIND_STABILITY, problem_pb2.OBJECTIVE_KIND_RESERVE)
 
@@ -43,11 +43,11 @@ def voltage_profile(buses: Sequence[BusState], before: Mapping[str, float], axes
         [high[k] for k in starts], edges, baseline=[low[k] for k in starts], fill=True, color=_BAND, label="Band"
     )
     if before:
-        axes.plot(was, color=_BEFORE, label="Before", **dots)
-    axes.plot(now, color=_AFTER, label="After" if before else "Voltage", **dots)
+        axes.plot(was, color=BEFORE, label="Before", **dots)
+    axes.plot(now, color=AFTER, label="After" if before else "Voltage", **dots)
     outside = [vm if not a - 1e-6 <= vm <= b + 1e-6 else math.nan for vm, a, b in zip(now, low, high, strict=True)]
     if not all(map(math.isnan, outside)):
-        axes.plot(outside, color=_BROKEN, label="Outside", **_dots(len(buses), least=5))
+        axes.plot(outside, color=BROKEN, label="Outside", **_dots(len(buses), least=5))
     axes.set(ylabel="Voltage, p.u.", xlim=(edges[0], edges[-1]), ylim=(min(seen + low) - 0.01, max(seen + high) + 0.01))
     if many:
         _label_levels(axes, buses)
@@ -62,7 +62,7 @@ def _label_levels(axes: Axes, buses: Sequence[BusState]) -> None:
         if kv and count > len(buses) / 25:
             ticks[start + count / 2] = f"{kv:g} kV"
         if start:
-            axes.axvline(start - 0.5, color=_BEFORE, linewidth=0.5)
+            axes.axvline(start - 0.5, color=BEFORE, linewidth=0.5)
         start += count
     axes.set_xticks(list(ticks), list(ticks.values()))
     axes.set_xlabel(f"{len(buses):,} buses, by level, band and voltage")
@@ -81,13 +81,13 @@ def reactive_reserves(generators: Sequence[GeneratorState], before: Mapping[str,
     if before:
         axes.plot(
             [shown(generator, before.get(generator.id, math.nan)) for generator in generators],
-            color=_BEFORE,
+            color=BEFORE,
             label="Before",
             **dots,
         )
     axes.plot(
         [shown(generator, generator.q_mvar) for generator in generators],
-        color=_AFTER,
+        color=AFTER,
         label="After" if before else "Output",
         **dots,
     )
@@ -102,25 +102,25 @@ def contingency_voltages(outages: Sequence[OutageResult], before: Mapping[str, O
     if before:
         for field, label in (("min_vm_pu", "Before"), ("max_vm_pu", None)):
             was = [getattr(before.get(outage.id), field, 0) or math.nan for outage in outages]
-            axes.plot(was, color=_BEFORE, label=label, **dots)
+            axes.plot(was, color=BEFORE, label=label, **dots)
     axes.plot(
         [outage.max_vm_pu for outage in outages],
         color=_COLOURS[2],
         label="Highest voltage",
         **_dots(len(outages), marker="^"),
     )
-    axes.plot([outage.min_vm_pu for outage in outages], color=_AFTER, label="Lowest voltage", **dots)
+    axes.plot([outage.min_vm_pu for outage in outages], color=AFTER, label="Lowest voltage", **dots)
     if broken := [k for k, outage in enumerate(outages) if outage.status == state_pb2.OUTAGE_STATUS_VIOLATED]:
         lowest = [outages[k].min_vm_pu for k in broken]
-        axes.plot(broken, lowest, color=_BROKEN, label="A limit is broken", **_dots(len(outages), least=5, marker="s"))
+        axes.plot(broken, lowest, color=BROKEN, label="A limit is broken", **_dots(len(outages), least=5, marker="s"))
     axes.set_ylabel("After the contingency, p.u.")
     _label_x_axis(axes, [short_name(outage.id) for outage in outages], "Contingency", "lowest voltage")
 
 
 def move_curve(points: Sequence[MovePoint], axes: Axes) -> None:
     for feasible, label, style in (
-        (True, "Feasible", {"color": _AFTER, "marker": "o", "markersize": 4}),
-        (False, "Not feasible", {"color": _BROKEN, "marker": "x", "linestyle": "none"}),
+        (True, "Feasible", {"color": AFTER, "marker": "o", "markersize": 4}),
+        (False, "Not feasible", {"color": BROKEN, "marker": "x", "linestyle": "none"}),
     ):
         if shown := [point for point in points if point.figures.converged and point.figures.feasible is feasible]:
             axes.plot([p.max_moves for p in shown], [p.figures.loss_mw for p in shown], label=label, **style)
@@ -130,7 +130,7 @@ def move_curve(points: Sequence[MovePoint], axes: Axes) -> None:
 
 def run_convergence(runs: Sequence[Run], best_seed: int, axes: Axes) -> None:
     for run in sorted(runs, key=lambda run: run.seed == best_seed):
-        style = {"color": _AFTER, "label": f"Seed {run.seed}"} if run.seed == best_seed else {"color": _BEFORE}
+        style = {"color": AFTER, "label": f"Seed {run.seed}"} if run.seed == best_seed else {"color": BEFORE}
         _staircase(axes, run.curve, run.evaluations, **style)
     axes.set(xlabel="Evaluations", ylabel="Best feasible objective")
     axes.locator_params(axis="x", integer=True)
@@ -180,7 +180,7 @@ def box_plots(entries: Sequence[StudyEntry], axes: Axes) -> None:
         tick_labels=[entry.label for entry in entries],
         patch_artist=True,
         boxprops={"facecolor": _BAND},
-        medianprops={"color": _AFTER, "linewidth": 2},
+        medianprops={"color": AFTER, "linewidth": 2},
         flierprops={"markersize": 4},
     )
     axes.set_ylabel("Objective")
@@ -194,7 +194,7 @@ def pareto_front(front: ParetoFront, axes: Axes) -> None:
         return math.nan if (found := objective_value(point.figures, kind)) is None else found
 
     places = [(value(point, front.first), value(point, front.second)) for point in front.points]
-    axes.plot(*zip(*places, strict=True), color=_AFTER, marker="o", linewidth=1, linestyle=":")
+    axes.plot(*zip(*places, strict=True), color=AFTER, marker="o", linewidth=1, linestyle=":")
     for number, place in enumerate(places if len(places) <= _MOST_LABELS else (), 1):
         axes.annotate(str(number), place, xytext=(5, 5), textcoords="offset points")
     axes.set(xlabel=label(front.first), ylabel=label(front.second))

@@ -5,6 +5,7 @@ from varsmith.v1 import algorithm_pb2 as _algorithm_pb2
 from varsmith.v1 import network_pb2 as _network_pb2
 from varsmith.v1 import problem_pb2 as _problem_pb2
 from varsmith.v1 import result_pb2 as _result_pb2
+from varsmith.v1 import schedule_pb2 as _schedule_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -36,6 +37,7 @@ class JobKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     JOB_KIND_DISPATCH: _ClassVar[JobKind]
     JOB_KIND_STUDY: _ClassVar[JobKind]
     JOB_KIND_PARETO: _ClassVar[JobKind]
+    JOB_KIND_SCHEDULE: _ClassVar[JobKind]
 PRIORITY_UNSPECIFIED: Priority
 PRIORITY_LOW: Priority
 PRIORITY_NORMAL: Priority
@@ -50,9 +52,10 @@ JOB_KIND_UNSPECIFIED: JobKind
 JOB_KIND_DISPATCH: JobKind
 JOB_KIND_STUDY: JobKind
 JOB_KIND_PARETO: JobKind
+JOB_KIND_SCHEDULE: JobKind
 
 class JobSpec(_message.Message):
-    __slots__ = ("network", "problem", "algorithm", "runs", "seed", "max_evaluations", "time_limit_seconds", "polish", "bound", "switching_order", "move_curve", "study", "pareto", "priority", "label")
+    __slots__ = ("network", "problem", "algorithm", "runs", "seed", "max_evaluations", "time_limit_seconds", "polish", "bound", "switching_order", "move_curve", "study", "pareto", "schedule", "priority", "label")
     NETWORK_FIELD_NUMBER: _ClassVar[int]
     PROBLEM_FIELD_NUMBER: _ClassVar[int]
     ALGORITHM_FIELD_NUMBER: _ClassVar[int]
@@ -66,6 +69,7 @@ class JobSpec(_message.Message):
     MOVE_CURVE_FIELD_NUMBER: _ClassVar[int]
     STUDY_FIELD_NUMBER: _ClassVar[int]
     PARETO_FIELD_NUMBER: _ClassVar[int]
+    SCHEDULE_FIELD_NUMBER: _ClassVar[int]
     PRIORITY_FIELD_NUMBER: _ClassVar[int]
     LABEL_FIELD_NUMBER: _ClassVar[int]
     network: _network_pb2.NetworkSource
@@ -81,9 +85,10 @@ class JobSpec(_message.Message):
     move_curve: bool
     study: StudySpec
     pareto: ParetoSpec
+    schedule: _schedule_pb2.ScheduleSpec
     priority: Priority
     label: str
-    def __init__(self, network: _Optional[_Union[_network_pb2.NetworkSource, _Mapping]] = ..., problem: _Optional[_Union[_problem_pb2.Problem, _Mapping]] = ..., algorithm: _Optional[_Union[_algorithm_pb2.Algorithm, _Mapping]] = ..., runs: _Optional[int] = ..., seed: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., time_limit_seconds: _Optional[float] = ..., polish: _Optional[bool] = ..., bound: _Optional[bool] = ..., switching_order: _Optional[bool] = ..., move_curve: _Optional[bool] = ..., study: _Optional[_Union[StudySpec, _Mapping]] = ..., pareto: _Optional[_Union[ParetoSpec, _Mapping]] = ..., priority: _Optional[_Union[Priority, str]] = ..., label: _Optional[str] = ...) -> None: ...
+    def __init__(self, network: _Optional[_Union[_network_pb2.NetworkSource, _Mapping]] = ..., problem: _Optional[_Union[_problem_pb2.Problem, _Mapping]] = ..., algorithm: _Optional[_Union[_algorithm_pb2.Algorithm, _Mapping]] = ..., runs: _Optional[int] = ..., seed: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., time_limit_seconds: _Optional[float] = ..., polish: _Optional[bool] = ..., bound: _Optional[bool] = ..., switching_order: _Optional[bool] = ..., move_curve: _Optional[bool] = ..., study: _Optional[_Union[StudySpec, _Mapping]] = ..., pareto: _Optional[_Union[ParetoSpec, _Mapping]] = ..., schedule: _Optional[_Union[_schedule_pb2.ScheduleSpec, _Mapping]] = ..., priority: _Optional[_Union[Priority, str]] = ..., label: _Optional[str] = ...) -> None: ...
 
 class StudySpec(_message.Message):
     __slots__ = ("algorithms",)

@@ -27,62 +27,63 @@ from varsmith.v1 import job_pb2 as varsmith_dot_v1_dot_job__pb2
 from varsmith.v1 import network_pb2 as varsmith_dot_v1_dot_network__pb2
 from varsmith.v1 import problem_pb2 as varsmith_dot_v1_dot_problem__pb2
 from varsmith.v1 import result_pb2 as varsmith_dot_v1_dot_result__pb2
+from varsmith.v1 import schedule_pb2 as varsmith_dot_v1_dot_schedule__pb2
 from varsmith.v1 import state_pb2 as varsmith_dot_v1_dot_state__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"varsmith/v1/optimize_service.proto\x12\x0bvarsmith.v1\x1a\x1bvarsmith/v1/algorithm.proto\x1a\x15varsmith/v1/job.proto\x1a\x19varsmith/v1/network.proto\x1a\x19varsmith/v1/problem.proto\x1a\x18varsmith/v1/result.proto\x1a\x17varsmith/v1/state.proto\"I\n\x0fOptimizeRequest\x12\"\n\x04spec\x18\x01 \x01(\x0b\x32\x14.varsmith.v1.JobSpec\x12\x12\n\nrequest_id\x18\x02 \x01(\t\"8\n\x10OptimizeResponse\x12$\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x15.varsmith.v1.JobEvent\"J\n\x10SubmitJobRequest\x12\"\n\x04spec\x18\x01 \x01(\x0b\x32\x14.varsmith.v1.JobSpec\x12\x12\n\nrequest_id\x18\x02 \x01(\t\"2\n\x11SubmitJobResponse\x12\x1d\n\x03job\x18\x01 \x01(\x0b\x32\x10.varsmith.v1.Job\"\x1f\n\rGetJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"W\n\x0eGetJobResponse\x12\x1d\n\x03job\x18\x01 \x01(\x0b\x32\x10.varsmith.v1.Job\x12&\n\x06result\x18\x02 \x01(\x0b\x32\x16.varsmith.v1.JobResult\"9\n\x0fWatchJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\r\"8\n\x10WatchJobResponse\x12$\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x15.varsmith.v1.JobEvent\"\"\n\x10\x43\x61ncelJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"2\n\x11\x43\x61ncelJobResponse\x12\x1d\n\x03job\x18\x01 \x01(\x0b\x32\x10.varsmith.v1.Job\"_\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\x12%\n\x06states\x18\x03 \x03(\x0e\x32\x15.varsmith.v1.JobState\"K\n\x10ListJobsResponse\x12\x1e\n\x04jobs\x18\x01 \x03(\x0b\x32\x10.varsmith.v1.Job\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\"\n\x10\x44\x65leteJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"\x13\n\x11\x44\x65leteJobResponse\"\xda\x01\n\x0f\x45valuateRequest\x12+\n\x07network\x18\x01 \x01(\x0b\x32\x1a.varsmith.v1.NetworkSource\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.varsmith.v1.Problem\x12(\n\tsetpoints\x18\x03 \x03(\x0b\x32\x15.varsmith.v1.Setpoint\x12(\n\x05modal\x18\x04 \x01(\x0b\x32\x19.varsmith.v1.ModalOptions\x12\x1f\n\x17\x65nforce_reactive_limits\x18\x05 \x01(\x08\"\x97\x01\n\x10\x45valuateResponse\x12+\n\nassessment\x18\x01 \x01(\x0b\x32\x17.varsmith.v1.Assessment\x12-\n\x08\x63ontrols\x18\x02 \x03(\x0b\x32\x1b.varsmith.v1.ControlSetting\x12\'\n\x08topology\x18\x03 \x01(\x0b\x32\x15.varsmith.v1.Topology\"C\n\x14ImportNetworkRequest\x12+\n\x07network\x18\x01 \x01(\x0b\x32\x1a.varsmith.v1.NetworkSource\"\xc6\x01\n\x15ImportNetworkResponse\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.varsmith.v1.Network\x12*\n\x06\x66ormat\x18\x02 \x01(\x0e\x32\x1a.varsmith.v1.NetworkFormat\x12$\n\x07notices\x18\x03 \x03(\x0b\x32\x13.varsmith.v1.Notice\x12\x34\n\x0fstored_solution\x18\x04 \x01(\x0b\x32\x1b.varsmith.v1.StoredSolution\"\xc0\x01\n\x14\x45xportNetworkRequest\x12+\n\x07network\x18\x01 \x01(\x0b\x32\x1a.varsmith.v1.NetworkSource\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.varsmith.v1.Problem\x12(\n\tsetpoints\x18\x03 \x03(\x0b\x32\x15.varsmith.v1.Setpoint\x12*\n\x06\x66ormat\x18\x04 \x01(\x0e\x32\x1a.varsmith.v1.NetworkFormat\"e\n\x15\x45xportNetworkResponse\x12&\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x18.varsmith.v1.NetworkFile\x12$\n\x07notices\x18\x02 \x03(\x0b\x32\x13.varsmith.v1.Notice\"\x17\n\x15ListAlgorithmsRequest\"\x90\x01\n\x16ListAlgorithmsResponse\x12.\n\nalgorithms\x18\x01 \x03(\x0b\x32\x1a.varsmith.v1.AlgorithmInfo\x12.\n\nbenchmarks\x18\x02 \x03(\x0b\x32\x1a.varsmith.v1.BenchmarkInfo\x12\x16\n\x0emax_message_mb\x18\x03 \x01(\r\"B\n\rBenchmarkInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\x12\x0e\n\x06source\x18\x03 \x01(\t2\xeb\x06\n\x0fOptimizeService\x12I\n\x08Optimize\x12\x1c.varsmith.v1.OptimizeRequest\x1a\x1d.varsmith.v1.OptimizeResponse0\x01\x12J\n\tSubmitJob\x12\x1d.varsmith.v1.SubmitJobRequest\x1a\x1e.varsmith.v1.SubmitJobResponse\x12\x41\n\x06GetJob\x12\x1a.varsmith.v1.GetJobRequest\x1a\x1b.varsmith.v1.GetJobResponse\x12I\n\x08WatchJob\x12\x1c.varsmith.v1.WatchJobRequest\x1a\x1d.varsmith.v1.WatchJobResponse0\x01\x12J\n\tCancelJob\x12\x1d.varsmith.v1.CancelJobRequest\x1a\x1e.varsmith.v1.CancelJobResponse\x12G\n\x08ListJobs\x12\x1c.varsmith.v1.ListJobsRequest\x1a\x1d.varsmith.v1.ListJobsResponse\x12J\n\tDeleteJob\x12\x1d.varsmith.v1.DeleteJobRequest\x1a\x1e.varsmith.v1.DeleteJobResponse\x12G\n\x08\x45valuate\x12\x1c.varsmith.v1.EvaluateRequest\x1a\x1d.varsmith.v1.EvaluateResponse\x12V\n\rImportNetwork\x12!.varsmith.v1.ImportNetworkRequest\x1a\".varsmith.v1.ImportNetworkResponse\x12V\n\rExportNetwork\x12!.varsmith.v1.ExportNetworkRequest\x1a\".varsmith.v1.ExportNetworkResponse\x12Y\n\x0eListAlgorithms\x12\".varsmith.v1.ListAlgorithmsRequest\x1a#.varsmith.v1.ListAlgorithmsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"varsmith/v1/optimize_service.proto\x12\x0bvarsmith.v1\x1a\x1bvarsmith/v1/algorithm.proto\x1a\x15varsmith/v1/job.proto\x1a\x19varsmith/v1/network.proto\x1a\x19varsmith/v1/problem.proto\x1a\x18varsmith/v1/result.proto\x1a\x1avarsmith/v1/schedule.proto\x1a\x17varsmith/v1/state.proto\"I\n\x0fOptimizeRequest\x12\"\n\x04spec\x18\x01 \x01(\x0b\x32\x14.varsmith.v1.JobSpec\x12\x12\n\nrequest_id\x18\x02 \x01(\t\"8\n\x10OptimizeResponse\x12$\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x15.varsmith.v1.JobEvent\"J\n\x10SubmitJobRequest\x12\"\n\x04spec\x18\x01 \x01(\x0b\x32\x14.varsmith.v1.JobSpec\x12\x12\n\nrequest_id\x18\x02 \x01(\t\"2\n\x11SubmitJobResponse\x12\x1d\n\x03job\x18\x01 \x01(\x0b\x32\x10.varsmith.v1.Job\"\x1f\n\rGetJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"W\n\x0eGetJobResponse\x12\x1d\n\x03job\x18\x01 \x01(\x0b\x32\x10.varsmith.v1.Job\x12&\n\x06result\x18\x02 \x01(\x0b\x32\x16.varsmith.v1.JobResult\"9\n\x0fWatchJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\r\"8\n\x10WatchJobResponse\x12$\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x15.varsmith.v1.JobEvent\"\"\n\x10\x43\x61ncelJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"2\n\x11\x43\x61ncelJobResponse\x12\x1d\n\x03job\x18\x01 \x01(\x0b\x32\x10.varsmith.v1.Job\"_\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\x12%\n\x06states\x18\x03 \x03(\x0e\x32\x15.varsmith.v1.JobState\"K\n\x10ListJobsResponse\x12\x1e\n\x04jobs\x18\x01 \x03(\x0b\x32\x10.varsmith.v1.Job\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\"\n\x10\x44\x65leteJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"\x13\n\x11\x44\x65leteJobResponse\"\xda\x01\n\x0f\x45valuateRequest\x12+\n\x07network\x18\x01 \x01(\x0b\x32\x1a.varsmith.v1.NetworkSource\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.varsmith.v1.Problem\x12(\n\tsetpoints\x18\x03 \x03(\x0b\x32\x15.varsmith.v1.Setpoint\x12(\n\x05modal\x18\x04 \x01(\x0b\x32\x19.varsmith.v1.ModalOptions\x12\x1f\n\x17\x65nforce_reactive_limits\x18\x05 \x01(\x08\"\x97\x01\n\x10\x45valuateResponse\x12+\n\nassessment\x18\x01 \x01(\x0b\x32\x17.varsmith.v1.Assessment\x12-\n\x08\x63ontrols\x18\x02 \x03(\x0b\x32\x1b.varsmith.v1.ControlSetting\x12\'\n\x08topology\x18\x03 \x01(\x0b\x32\x15.varsmith.v1.Topology\"C\n\x14ImportNetworkRequest\x12+\n\x07network\x18\x01 \x01(\x0b\x32\x1a.varsmith.v1.NetworkSource\"\xc6\x01\n\x15ImportNetworkResponse\x12%\n\x07network\x18\x01 \x01(\x0b\x32\x14.varsmith.v1.Network\x12*\n\x06\x66ormat\x18\x02 \x01(\x0e\x32\x1a.varsmith.v1.NetworkFormat\x12$\n\x07notices\x18\x03 \x03(\x0b\x32\x13.varsmith.v1.Notice\x12\x34\n\x0fstored_solution\x18\x04 \x01(\x0b\x32\x1b.varsmith.v1.StoredSolution\"\xe7\x01\n\x14\x45xportNetworkRequest\x12+\n\x07network\x18\x01 \x01(\x0b\x32\x1a.varsmith.v1.NetworkSource\x12%\n\x07problem\x18\x02 \x01(\x0b\x32\x14.varsmith.v1.Problem\x12(\n\tsetpoints\x18\x03 \x03(\x0b\x32\x15.varsmith.v1.Setpoint\x12*\n\x06\x66ormat\x18\x04 \x01(\x0e\x32\x1a.varsmith.v1.NetworkFormat\x12%\n\x07profile\x18\x05 \x01(\x0b\x32\x14.varsmith.v1.Profile\"e\n\x15\x45xportNetworkResponse\x12&\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x18.varsmith.v1.NetworkFile\x12$\n\x07notices\x18\x02 \x03(\x0b\x32\x13.varsmith.v1.Notice\"\x17\n\x15ListAlgorithmsRequest\"\x90\x01\n\x16ListAlgorithmsResponse\x12.\n\nalgorithms\x18\x01 \x03(\x0b\x32\x1a.varsmith.v1.AlgorithmInfo\x12.\n\nbenchmarks\x18\x02 \x03(\x0b\x32\x1a.varsmith.v1.BenchmarkInfo\x12\x16\n\x0emax_message_mb\x18\x03 \x01(\r\"B\n\rBenchmarkInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\x12\x0e\n\x06source\x18\x03 \x01(\t2\xeb\x06\n\x0fOptimizeService\x12I\n\x08Optimize\x12\x1c.varsmith.v1.OptimizeRequest\x1a\x1d.varsmith.v1.OptimizeResponse0\x01\x12J\n\tSubmitJob\x12\x1d.varsmith.v1.SubmitJobRequest\x1a\x1e.varsmith.v1.SubmitJobResponse\x12\x41\n\x06GetJob\x12\x1a.varsmith.v1.GetJobRequest\x1a\x1b.varsmith.v1.GetJobResponse\x12I\n\x08WatchJob\x12\x1c.varsmith.v1.WatchJobRequest\x1a\x1d.varsmith.v1.WatchJobResponse0\x01\x12J\n\tCancelJob\x12\x1d.varsmith.v1.CancelJobRequest\x1a\x1e.varsmith.v1.CancelJobResponse\x12G\n\x08ListJobs\x12\x1c.varsmith.v1.ListJobsRequest\x1a\x1d.varsmith.v1.ListJobsResponse\x12J\n\tDeleteJob\x12\x1d.varsmith.v1.DeleteJobRequest\x1a\x1e.varsmith.v1.DeleteJobResponse\x12G\n\x08\x45valuate\x12\x1c.varsmith.v1.EvaluateRequest\x1a\x1d.varsmith.v1.EvaluateResponse\x12V\n\rImportNetwork\x12!.varsmith.v1.ImportNetworkRequest\x1a\".varsmith.v1.ImportNetworkResponse\x12V\n\rExportNetwork\x12!.varsmith.v1.ExportNetworkRequest\x1a\".varsmith.v1.ExportNetworkResponse\x12Y\n\x0eListAlgorithms\x12\".varsmith.v1.ListAlgorithmsRequest\x1a#.varsmith.v1.ListAlgorithmsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'varsmith.v1.optimize_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_OPTIMIZEREQUEST']._serialized_start=208
-  _globals['_OPTIMIZEREQUEST']._serialized_end=281
-  _globals['_OPTIMIZERESPONSE']._serialized_start=283
-  _globals['_OPTIMIZERESPONSE']._serialized_end=339
-  _globals['_SUBMITJOBREQUEST']._serialized_start=341
-  _globals['_SUBMITJOBREQUEST']._serialized_end=415
-  _globals['_SUBMITJOBRESPONSE']._serialized_start=417
-  _globals['_SUBMITJOBRESPONSE']._serialized_end=467
-  _globals['_GETJOBREQUEST']._serialized_start=469
-  _globals['_GETJOBREQUEST']._serialized_end=500
-  _globals['_GETJOBRESPONSE']._serialized_start=502
-  _globals['_GETJOBRESPONSE']._serialized_end=589
-  _globals['_WATCHJOBREQUEST']._serialized_start=591
-  _globals['_WATCHJOBREQUEST']._serialized_end=648
-  _globals['_WATCHJOBRESPONSE']._serialized_start=650
-  _globals['_WATCHJOBRESPONSE']._serialized_end=706
-  _globals['_CANCELJOBREQUEST']._serialized_start=708
-  _globals['_CANCELJOBREQUEST']._serialized_end=742
-  _globals['_CANCELJOBRESPONSE']._serialized_start=744
-  _globals['_CANCELJOBRESPONSE']._serialized_end=794
-  _globals['_LISTJOBSREQUEST']._serialized_start=796
-  _globals['_LISTJOBSREQUEST']._serialized_end=891
-  _globals['_LISTJOBSRESPONSE']._serialized_start=893
-  _globals['_LISTJOBSRESPONSE']._serialized_end=968
-  _globals['_DELETEJOBREQUEST']._serialized_start=970
-  _globals['_DELETEJOBREQUEST']._serialized_end=1004
-  _globals['_DELETEJOBRESPONSE']._serialized_start=1006
-  _globals['_DELETEJOBRESPONSE']._serialized_end=1025
-  _globals['_EVALUATEREQUEST']._serialized_start=1028
-  _globals['_EVALUATEREQUEST']._serialized_end=1246
-  _globals['_EVALUATERESPONSE']._serialized_start=1249
-  _globals['_EVALUATERESPONSE']._serialized_end=1400
-  _globals['_IMPORTNETWORKREQUEST']._serialized_start=1402
-  _globals['_IMPORTNETWORKREQUEST']._serialized_end=1469
-  _globals['_IMPORTNETWORKRESPONSE']._serialized_start=1472
-  _globals['_IMPORTNETWORKRESPONSE']._serialized_end=1670
-  _globals['_EXPORTNETWORKREQUEST']._serialized_start=1673
-  _globals['_EXPORTNETWORKREQUEST']._serialized_end=1865
-  _globals['_EXPORTNETWORKRESPONSE']._serialized_start=1867
-  _globals['_EXPORTNETWORKRESPONSE']._serialized_end=1968
-  _globals['_LISTALGORITHMSREQUEST']._serialized_start=1970
-  _globals['_LISTALGORITHMSREQUEST']._serialized_end=1993
-  _globals['_LISTALGORITHMSRESPONSE']._serialized_start=1996
-  _globals['_LISTALGORITHMSRESPONSE']._serialized_end=2140
-  _globals['_BENCHMARKINFO']._serialized_start=2142
-  _globals['_BENCHMARKINFO']._serialized_end=2208
-  _globals['_OPTIMIZESERVICE']._serialized_start=2211
-  _globals['_OPTIMIZESERVICE']._serialized_end=3086
+  _globals['_OPTIMIZEREQUEST']._serialized_start=236
+  _globals['_OPTIMIZEREQUEST']._serialized_end=309
+  _globals['_OPTIMIZERESPONSE']._serialized_start=311
+  _globals['_OPTIMIZERESPONSE']._serialized_end=367
+  _globals['_SUBMITJOBREQUEST']._serialized_start=369
+  _globals['_SUBMITJOBREQUEST']._serialized_end=443
+  _globals['_SUBMITJOBRESPONSE']._serialized_start=445
+  _globals['_SUBMITJOBRESPONSE']._serialized_end=495
+  _globals['_GETJOBREQUEST']._serialized_start=497
+  _globals['_GETJOBREQUEST']._serialized_end=528
+  _globals['_GETJOBRESPONSE']._serialized_start=530
+  _globals['_GETJOBRESPONSE']._serialized_end=617
+  _globals['_WATCHJOBREQUEST']._serialized_start=619
+  _globals['_WATCHJOBREQUEST']._serialized_end=676
+  _globals['_WATCHJOBRESPONSE']._serialized_start=678
+  _globals['_WATCHJOBRESPONSE']._serialized_end=734
+  _globals['_CANCELJOBREQUEST']._serialized_start=736
+  _globals['_CANCELJOBREQUEST']._serialized_end=770
+  _globals['_CANCELJOBRESPONSE']._serialized_start=772
+  _globals['_CANCELJOBRESPONSE']._serialized_end=822
+  _globals['_LISTJOBSREQUEST']._serialized_start=824
+  _globals['_LISTJOBSREQUEST']._serialized_end=919
+  _globals['_LISTJOBSRESPONSE']._serialized_start=921
+  _globals['_LISTJOBSRESPONSE']._serialized_end=996
+  _globals['_DELETEJOBREQUEST']._serialized_start=998
+  _globals['_DELETEJOBREQUEST']._serialized_end=1032
+  _globals['_DELETEJOBRESPONSE']._serialized_start=1034
+  _globals['_DELETEJOBRESPONSE']._serialized_end=1053
+  _globals['_EVALUATEREQUEST']._serialized_start=1056
+  _globals['_EVALUATEREQUEST']._serialized_end=1274
+  _globals['_EVALUATERESPONSE']._serialized_start=1277
+  _globals['_EVALUATERESPONSE']._serialized_end=1428
+  _globals['_IMPORTNETWORKREQUEST']._serialized_start=1430
+  _globals['_IMPORTNETWORKREQUEST']._serialized_end=1497
+  _globals['_IMPORTNETWORKRESPONSE']._serialized_start=1500
+  _globals['_IMPORTNETWORKRESPONSE']._serialized_end=1698
+  _globals['_EXPORTNETWORKREQUEST']._serialized_start=1701
+  _globals['_EXPORTNETWORKREQUEST']._serialized_end=1932
+  _globals['_EXPORTNETWORKRESPONSE']._serialized_start=1934
+  _globals['_EXPORTNETWORKRESPONSE']._serialized_end=2035
+  _globals['_LISTALGORITHMSREQUEST']._serialized_start=2037
+  _globals['_LISTALGORITHMSREQUEST']._serialized_end=2060
+  _globals['_LISTALGORITHMSRESPONSE']._serialized_start=2063
+  _globals['_LISTALGORITHMSRESPONSE']._serialized_end=2207
+  _globals['_BENCHMARKINFO']._serialized_start=2209
+  _globals['_BENCHMARKINFO']._serialized_end=2275
+  _globals['_OPTIMIZESERVICE']._serialized_start=2278
+  _globals['_OPTIMIZESERVICE']._serialized_end=3153
 # @@protoc_insertion_point(module_scope)

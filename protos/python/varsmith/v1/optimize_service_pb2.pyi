@@ -3,6 +3,7 @@ from varsmith.v1 import job_pb2 as _job_pb2
 from varsmith.v1 import network_pb2 as _network_pb2
 from varsmith.v1 import problem_pb2 as _problem_pb2
 from varsmith.v1 import result_pb2 as _result_pb2
+from varsmith.v1 import schedule_pb2 as _schedule_pb2
 from varsmith.v1 import state_pb2 as _state_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
@@ -151,16 +152,18 @@ class ImportNetworkResponse(_message.Message):
     def __init__(self, network: _Optional[_Union[_network_pb2.Network, _Mapping]] = ..., format: _Optional[_Union[_network_pb2.NetworkFormat, str]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., stored_solution: _Optional[_Union[_network_pb2.StoredSolution, _Mapping]] = ...) -> None: ...
 
 class ExportNetworkRequest(_message.Message):
-    __slots__ = ("network", "problem", "setpoints", "format")
+    __slots__ = ("network", "problem", "setpoints", "format", "profile")
     NETWORK_FIELD_NUMBER: _ClassVar[int]
     PROBLEM_FIELD_NUMBER: _ClassVar[int]
     SETPOINTS_FIELD_NUMBER: _ClassVar[int]
     FORMAT_FIELD_NUMBER: _ClassVar[int]
+    PROFILE_FIELD_NUMBER: _ClassVar[int]
     network: _network_pb2.NetworkSource
     problem: _problem_pb2.Problem
     setpoints: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Setpoint]
     format: _network_pb2.NetworkFormat
-    def __init__(self, network: _Optional[_Union[_network_pb2.NetworkSource, _Mapping]] = ..., problem: _Optional[_Union[_problem_pb2.Problem, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., format: _Optional[_Union[_network_pb2.NetworkFormat, str]] = ...) -> None: ...
+    profile: _schedule_pb2.Profile
+    def __init__(self, network: _Optional[_Union[_network_pb2.NetworkSource, _Mapping]] = ..., problem: _Optional[_Union[_problem_pb2.Problem, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., format: _Optional[_Union[_network_pb2.NetworkFormat, str]] = ..., profile: _Optional[_Union[_schedule_pb2.Profile, _Mapping]] = ...) -> None: ...
 
 class ExportNetworkResponse(_message.Message):
     __slots__ = ("file", "notices")

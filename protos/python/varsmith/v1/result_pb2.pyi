@@ -1,6 +1,7 @@
 from varsmith.v1 import algorithm_pb2 as _algorithm_pb2
 from varsmith.v1 import network_pb2 as _network_pb2
 from varsmith.v1 import problem_pb2 as _problem_pb2
+from varsmith.v1 import schedule_pb2 as _schedule_pb2
 from varsmith.v1 import state_pb2 as _state_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
@@ -49,14 +50,16 @@ RELAXATION_SEMIDEFINITE: Relaxation
 RELAXATION_CONE: Relaxation
 
 class JobResult(_message.Message):
-    __slots__ = ("dispatch", "study", "pareto_front")
+    __slots__ = ("dispatch", "study", "pareto_front", "schedule")
     DISPATCH_FIELD_NUMBER: _ClassVar[int]
     STUDY_FIELD_NUMBER: _ClassVar[int]
     PARETO_FRONT_FIELD_NUMBER: _ClassVar[int]
+    SCHEDULE_FIELD_NUMBER: _ClassVar[int]
     dispatch: Dispatch
     study: Study
     pareto_front: ParetoFront
-    def __init__(self, dispatch: _Optional[_Union[Dispatch, _Mapping]] = ..., study: _Optional[_Union[Study, _Mapping]] = ..., pareto_front: _Optional[_Union[ParetoFront, _Mapping]] = ...) -> None: ...
+    schedule: Schedule
+    def __init__(self, dispatch: _Optional[_Union[Dispatch, _Mapping]] = ..., study: _Optional[_Union[Study, _Mapping]] = ..., pareto_front: _Optional[_Union[ParetoFront, _Mapping]] = ..., schedule: _Optional[_Union[Schedule, _Mapping]] = ...) -> None: ...
 
 class Dispatch(_message.Message):
     __slots__ = ("outcome", "feasible", "network", "loss_mw", "start_loss_mw", "deviation_pu", "min_eigenvalue", "objective", "violations", "controls", "moves", "evaluations", "seed", "algorithm", "before", "after", "runs", "statistics", "lower_bound_mw", "gap_percent", "bound", "switching_order", "move_curve", "remedies", "notices", "elapsed_seconds", "stages", "limiting", "preset", "topology")
@@ -452,8 +455,116 @@ class ParetoPoint(_message.Message):
     setpoints: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Setpoint]
     def __init__(self, weights: _Optional[_Union[_problem_pb2.Objective, _Mapping]] = ..., figures: _Optional[_Union[Figures, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ...) -> None: ...
 
+class Schedule(_message.Message):
+    __slots__ = ("feasible", "network", "loss_mwh", "start_loss_mwh", "unrestricted_loss_mwh", "budget_cost_mwh", "unrestricted_operations", "periods", "operations", "devices", "controls", "profile", "preset", "notices", "elapsed_seconds", "topology")
+    FEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    NETWORK_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MWH_FIELD_NUMBER: _ClassVar[int]
+    START_LOSS_MWH_FIELD_NUMBER: _ClassVar[int]
+    UNRESTRICTED_LOSS_MWH_FIELD_NUMBER: _ClassVar[int]
+    BUDGET_COST_MWH_FIELD_NUMBER: _ClassVar[int]
+    UNRESTRICTED_OPERATIONS_FIELD_NUMBER: _ClassVar[int]
+    PERIODS_FIELD_NUMBER: _ClassVar[int]
+    OPERATIONS_FIELD_NUMBER: _ClassVar[int]
+    DEVICES_FIELD_NUMBER: _ClassVar[int]
+    CONTROLS_FIELD_NUMBER: _ClassVar[int]
+    PROFILE_FIELD_NUMBER: _ClassVar[int]
+    PRESET_FIELD_NUMBER: _ClassVar[int]
+    NOTICES_FIELD_NUMBER: _ClassVar[int]
+    ELAPSED_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    TOPOLOGY_FIELD_NUMBER: _ClassVar[int]
+    feasible: bool
+    network: str
+    loss_mwh: float
+    start_loss_mwh: float
+    unrestricted_loss_mwh: float
+    budget_cost_mwh: float
+    unrestricted_operations: int
+    periods: _containers.RepeatedCompositeFieldContainer[SchedulePeriod]
+    operations: _containers.RepeatedCompositeFieldContainer[Operation]
+    devices: _containers.RepeatedCompositeFieldContainer[DeviceUse]
+    controls: _containers.RepeatedCompositeFieldContainer[ControlSetting]
+    profile: _schedule_pb2.Profile
+    preset: _problem_pb2.Preset
+    notices: _containers.RepeatedCompositeFieldContainer[_state_pb2.Notice]
+    elapsed_seconds: float
+    topology: _state_pb2.Topology
+    def __init__(self, feasible: _Optional[bool] = ..., network: _Optional[str] = ..., loss_mwh: _Optional[float] = ..., start_loss_mwh: _Optional[float] = ..., unrestricted_loss_mwh: _Optional[float] = ..., budget_cost_mwh: _Optional[float] = ..., unrestricted_operations: _Optional[int] = ..., periods: _Optional[_Iterable[_Union[SchedulePeriod, _Mapping]]] = ..., operations: _Optional[_Iterable[_Union[Operation, _Mapping]]] = ..., devices: _Optional[_Iterable[_Union[DeviceUse, _Mapping]]] = ..., controls: _Optional[_Iterable[_Union[ControlSetting, _Mapping]]] = ..., profile: _Optional[_Union[_schedule_pb2.Profile, _Mapping]] = ..., preset: _Optional[_Union[_problem_pb2.Preset, str]] = ..., notices: _Optional[_Iterable[_Union[_state_pb2.Notice, _Mapping]]] = ..., elapsed_seconds: _Optional[float] = ..., topology: _Optional[_Union[_state_pb2.Topology, _Mapping]] = ...) -> None: ...
+
+class SchedulePeriod(_message.Message):
+    __slots__ = ("time", "minutes", "outcome", "loss_mw", "start_loss_mw", "unrestricted_loss_mw", "min_vm_pu", "max_vm_pu", "start_min_vm_pu", "start_max_vm_pu", "unrestricted_outcome", "figures", "setpoints", "violations", "unsecured_outages", "harmed_outages", "stages")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    MINUTES_FIELD_NUMBER: _ClassVar[int]
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    START_LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    UNRESTRICTED_LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    MIN_VM_PU_FIELD_NUMBER: _ClassVar[int]
+    MAX_VM_PU_FIELD_NUMBER: _ClassVar[int]
+    START_MIN_VM_PU_FIELD_NUMBER: _ClassVar[int]
+    START_MAX_VM_PU_FIELD_NUMBER: _ClassVar[int]
+    UNRESTRICTED_OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    FIGURES_FIELD_NUMBER: _ClassVar[int]
+    SETPOINTS_FIELD_NUMBER: _ClassVar[int]
+    VIOLATIONS_FIELD_NUMBER: _ClassVar[int]
+    UNSECURED_OUTAGES_FIELD_NUMBER: _ClassVar[int]
+    HARMED_OUTAGES_FIELD_NUMBER: _ClassVar[int]
+    STAGES_FIELD_NUMBER: _ClassVar[int]
+    time: str
+    minutes: float
+    outcome: Outcome
+    loss_mw: float
+    start_loss_mw: float
+    unrestricted_loss_mw: float
+    min_vm_pu: float
+    max_vm_pu: float
+    start_min_vm_pu: float
+    start_max_vm_pu: float
+    unrestricted_outcome: Outcome
+    figures: Figures
+    setpoints: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Setpoint]
+    violations: _containers.RepeatedCompositeFieldContainer[_state_pb2.Violation]
+    unsecured_outages: _containers.RepeatedScalarFieldContainer[str]
+    harmed_outages: _containers.RepeatedScalarFieldContainer[str]
+    stages: Stages
+    def __init__(self, time: _Optional[str] = ..., minutes: _Optional[float] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., loss_mw: _Optional[float] = ..., start_loss_mw: _Optional[float] = ..., unrestricted_loss_mw: _Optional[float] = ..., min_vm_pu: _Optional[float] = ..., max_vm_pu: _Optional[float] = ..., start_min_vm_pu: _Optional[float] = ..., start_max_vm_pu: _Optional[float] = ..., unrestricted_outcome: _Optional[_Union[Outcome, str]] = ..., figures: _Optional[_Union[Figures, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[_state_pb2.Violation, _Mapping]]] = ..., unsecured_outages: _Optional[_Iterable[str]] = ..., harmed_outages: _Optional[_Iterable[str]] = ..., stages: _Optional[_Union[Stages, _Mapping]] = ...) -> None: ...
+
+class Operation(_message.Message):
+    __slots__ = ("period", "time", "id", "kind", "from_value", "to_value", "from_position", "to_position")
+    PERIOD_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    FROM_VALUE_FIELD_NUMBER: _ClassVar[int]
+    TO_VALUE_FIELD_NUMBER: _ClassVar[int]
+    FROM_POSITION_FIELD_NUMBER: _ClassVar[int]
+    TO_POSITION_FIELD_NUMBER: _ClassVar[int]
+    period: int
+    time: str
+    id: str
+    kind: _problem_pb2.ControlKind
+    from_value: float
+    to_value: float
+    from_position: int
+    to_position: int
+    def __init__(self, period: _Optional[int] = ..., time: _Optional[str] = ..., id: _Optional[str] = ..., kind: _Optional[_Union[_problem_pb2.ControlKind, str]] = ..., from_value: _Optional[float] = ..., to_value: _Optional[float] = ..., from_position: _Optional[int] = ..., to_position: _Optional[int] = ...) -> None: ...
+
+class DeviceUse(_message.Message):
+    __slots__ = ("id", "kind", "operations", "max_operations", "unrestricted_operations")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    OPERATIONS_FIELD_NUMBER: _ClassVar[int]
+    MAX_OPERATIONS_FIELD_NUMBER: _ClassVar[int]
+    UNRESTRICTED_OPERATIONS_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    kind: _problem_pb2.ControlKind
+    operations: int
+    max_operations: int
+    unrestricted_operations: int
+    def __init__(self, id: _Optional[str] = ..., kind: _Optional[_Union[_problem_pb2.ControlKind, str]] = ..., operations: _Optional[int] = ..., max_operations: _Optional[int] = ..., unrestricted_operations: _Optional[int] = ...) -> None: ...
+
 class Progress(_message.Message):
-    __slots__ = ("run", "runs", "algorithm", "stage", "evaluations", "max_evaluations", "best", "setpoints", "finished", "worker")
+    __slots__ = ("run", "runs", "algorithm", "stage", "evaluations", "max_evaluations", "best", "setpoints", "finished", "worker", "period", "periods", "round")
     RUN_FIELD_NUMBER: _ClassVar[int]
     RUNS_FIELD_NUMBER: _ClassVar[int]
     ALGORITHM_FIELD_NUMBER: _ClassVar[int]
@@ -464,6 +575,9 @@ class Progress(_message.Message):
     SETPOINTS_FIELD_NUMBER: _ClassVar[int]
     FINISHED_FIELD_NUMBER: _ClassVar[int]
     WORKER_FIELD_NUMBER: _ClassVar[int]
+    PERIOD_FIELD_NUMBER: _ClassVar[int]
+    PERIODS_FIELD_NUMBER: _ClassVar[int]
+    ROUND_FIELD_NUMBER: _ClassVar[int]
     run: int
     runs: int
     algorithm: str
@@ -474,4 +588,7 @@ class Progress(_message.Message):
     setpoints: _containers.RepeatedCompositeFieldContainer[_problem_pb2.Setpoint]
     finished: bool
     worker: str
-    def __init__(self, run: _Optional[int] = ..., runs: _Optional[int] = ..., algorithm: _Optional[str] = ..., stage: _Optional[str] = ..., evaluations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., best: _Optional[_Union[Figures, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., finished: _Optional[bool] = ..., worker: _Optional[str] = ...) -> None: ...
+    period: int
+    periods: int
+    round: int
+    def __init__(self, run: _Optional[int] = ..., runs: _Optional[int] = ..., algorithm: _Optional[str] = ..., stage: _Optional[str] = ..., evaluations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., best: _Optional[_Union[Figures, _Mapping]] = ..., setpoints: _Optional[_Iterable[_Union[_problem_pb2.Setpoint, _Mapping]]] = ..., finished: _Optional[bool] = ..., worker: _Optional[str] = ..., period: _Optional[int] = ..., periods: _Optional[int] = ..., round: _Optional[int] = ...) -> None: ...

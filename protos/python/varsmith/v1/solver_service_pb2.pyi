@@ -3,6 +3,7 @@ from varsmith.v1 import job_pb2 as _job_pb2
 from varsmith.v1 import optimize_service_pb2 as _optimize_service_pb2
 from varsmith.v1 import problem_pb2 as _problem_pb2
 from varsmith.v1 import result_pb2 as _result_pb2
+from varsmith.v1 import schedule_task_pb2 as _schedule_task_pb2
 from varsmith.v1 import state_pb2 as _state_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
@@ -13,7 +14,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class RunTaskRequest(_message.Message):
-    __slots__ = ("job_id", "priority", "prepare", "search", "screen", "bound", "conclude", "rank", "evaluate", "import_network", "export_network")
+    __slots__ = ("job_id", "priority", "prepare", "search", "screen", "bound", "conclude", "rank", "evaluate", "import_network", "export_network", "survey", "period", "timeline", "transition")
     JOB_ID_FIELD_NUMBER: _ClassVar[int]
     PRIORITY_FIELD_NUMBER: _ClassVar[int]
     PREPARE_FIELD_NUMBER: _ClassVar[int]
@@ -25,6 +26,10 @@ class RunTaskRequest(_message.Message):
     EVALUATE_FIELD_NUMBER: _ClassVar[int]
     IMPORT_NETWORK_FIELD_NUMBER: _ClassVar[int]
     EXPORT_NETWORK_FIELD_NUMBER: _ClassVar[int]
+    SURVEY_FIELD_NUMBER: _ClassVar[int]
+    PERIOD_FIELD_NUMBER: _ClassVar[int]
+    TIMELINE_FIELD_NUMBER: _ClassVar[int]
+    TRANSITION_FIELD_NUMBER: _ClassVar[int]
     job_id: str
     priority: _job_pb2.Priority
     prepare: PrepareTask
@@ -36,7 +41,11 @@ class RunTaskRequest(_message.Message):
     evaluate: EvaluateTask
     import_network: _optimize_service_pb2.ImportNetworkRequest
     export_network: _optimize_service_pb2.ExportNetworkRequest
-    def __init__(self, job_id: _Optional[str] = ..., priority: _Optional[_Union[_job_pb2.Priority, str]] = ..., prepare: _Optional[_Union[PrepareTask, _Mapping]] = ..., search: _Optional[_Union[SearchTask, _Mapping]] = ..., screen: _Optional[_Union[ScreenTask, _Mapping]] = ..., bound: _Optional[_Union[BoundTask, _Mapping]] = ..., conclude: _Optional[_Union[ConcludeTask, _Mapping]] = ..., rank: _Optional[_Union[RankTask, _Mapping]] = ..., evaluate: _Optional[_Union[EvaluateTask, _Mapping]] = ..., import_network: _Optional[_Union[_optimize_service_pb2.ImportNetworkRequest, _Mapping]] = ..., export_network: _Optional[_Union[_optimize_service_pb2.ExportNetworkRequest, _Mapping]] = ...) -> None: ...
+    survey: _schedule_task_pb2.SurveyTask
+    period: _schedule_task_pb2.PeriodTask
+    timeline: _schedule_task_pb2.TimelineTask
+    transition: _schedule_task_pb2.TransitionTask
+    def __init__(self, job_id: _Optional[str] = ..., priority: _Optional[_Union[_job_pb2.Priority, str]] = ..., prepare: _Optional[_Union[PrepareTask, _Mapping]] = ..., search: _Optional[_Union[SearchTask, _Mapping]] = ..., screen: _Optional[_Union[ScreenTask, _Mapping]] = ..., bound: _Optional[_Union[BoundTask, _Mapping]] = ..., conclude: _Optional[_Union[ConcludeTask, _Mapping]] = ..., rank: _Optional[_Union[RankTask, _Mapping]] = ..., evaluate: _Optional[_Union[EvaluateTask, _Mapping]] = ..., import_network: _Optional[_Union[_optimize_service_pb2.ImportNetworkRequest, _Mapping]] = ..., export_network: _Optional[_Union[_optimize_service_pb2.ExportNetworkRequest, _Mapping]] = ..., survey: _Optional[_Union[_schedule_task_pb2.SurveyTask, _Mapping]] = ..., period: _Optional[_Union[_schedule_task_pb2.PeriodTask, _Mapping]] = ..., timeline: _Optional[_Union[_schedule_task_pb2.TimelineTask, _Mapping]] = ..., transition: _Optional[_Union[_schedule_task_pb2.TransitionTask, _Mapping]] = ...) -> None: ...
 
 class RunTaskResponse(_message.Message):
     __slots__ = ("progress", "result")
@@ -47,7 +56,7 @@ class RunTaskResponse(_message.Message):
     def __init__(self, progress: _Optional[_Union[_result_pb2.Progress, _Mapping]] = ..., result: _Optional[_Union[TaskResult, _Mapping]] = ...) -> None: ...
 
 class TaskResult(_message.Message):
-    __slots__ = ("prepare", "search", "screen", "bound", "conclude", "rank", "evaluate", "import_network", "export_network")
+    __slots__ = ("prepare", "search", "screen", "bound", "conclude", "rank", "evaluate", "import_network", "export_network", "survey", "period", "timeline", "transition")
     PREPARE_FIELD_NUMBER: _ClassVar[int]
     SEARCH_FIELD_NUMBER: _ClassVar[int]
     SCREEN_FIELD_NUMBER: _ClassVar[int]
@@ -57,6 +66,10 @@ class TaskResult(_message.Message):
     EVALUATE_FIELD_NUMBER: _ClassVar[int]
     IMPORT_NETWORK_FIELD_NUMBER: _ClassVar[int]
     EXPORT_NETWORK_FIELD_NUMBER: _ClassVar[int]
+    SURVEY_FIELD_NUMBER: _ClassVar[int]
+    PERIOD_FIELD_NUMBER: _ClassVar[int]
+    TIMELINE_FIELD_NUMBER: _ClassVar[int]
+    TRANSITION_FIELD_NUMBER: _ClassVar[int]
     prepare: PrepareResult
     search: SearchResult
     screen: ScreenResult
@@ -66,7 +79,11 @@ class TaskResult(_message.Message):
     evaluate: _optimize_service_pb2.EvaluateResponse
     import_network: _optimize_service_pb2.ImportNetworkResponse
     export_network: _optimize_service_pb2.ExportNetworkResponse
-    def __init__(self, prepare: _Optional[_Union[PrepareResult, _Mapping]] = ..., search: _Optional[_Union[SearchResult, _Mapping]] = ..., screen: _Optional[_Union[ScreenResult, _Mapping]] = ..., bound: _Optional[_Union[_result_pb2.Bound, _Mapping]] = ..., conclude: _Optional[_Union[_result_pb2.Dispatch, _Mapping]] = ..., rank: _Optional[_Union[_result_pb2.RankTests, _Mapping]] = ..., evaluate: _Optional[_Union[_optimize_service_pb2.EvaluateResponse, _Mapping]] = ..., import_network: _Optional[_Union[_optimize_service_pb2.ImportNetworkResponse, _Mapping]] = ..., export_network: _Optional[_Union[_optimize_service_pb2.ExportNetworkResponse, _Mapping]] = ...) -> None: ...
+    survey: _schedule_task_pb2.SurveyResult
+    period: _schedule_task_pb2.PeriodResult
+    timeline: _schedule_task_pb2.TimelineResult
+    transition: _result_pb2.Stages
+    def __init__(self, prepare: _Optional[_Union[PrepareResult, _Mapping]] = ..., search: _Optional[_Union[SearchResult, _Mapping]] = ..., screen: _Optional[_Union[ScreenResult, _Mapping]] = ..., bound: _Optional[_Union[_result_pb2.Bound, _Mapping]] = ..., conclude: _Optional[_Union[_result_pb2.Dispatch, _Mapping]] = ..., rank: _Optional[_Union[_result_pb2.RankTests, _Mapping]] = ..., evaluate: _Optional[_Union[_optimize_service_pb2.EvaluateResponse, _Mapping]] = ..., import_network: _Optional[_Union[_optimize_service_pb2.ImportNetworkResponse, _Mapping]] = ..., export_network: _Optional[_Union[_optimize_service_pb2.ExportNetworkResponse, _Mapping]] = ..., survey: _Optional[_Union[_schedule_task_pb2.SurveyResult, _Mapping]] = ..., period: _Optional[_Union[_schedule_task_pb2.PeriodResult, _Mapping]] = ..., timeline: _Optional[_Union[_schedule_task_pb2.TimelineResult, _Mapping]] = ..., transition: _Optional[_Union[_result_pb2.Stages, _Mapping]] = ...) -> None: ...
 
 class PrepareTask(_message.Message):
     __slots__ = ("case", "algorithms")

@@ -99,6 +99,14 @@ class Problem:
         return np.array([control.steps is not None for control in self.controls], bool)
 
     @cached_property
+    def is_pinned(self) -> Bools:
+        """A tap or shunt that must be on one given step, as in a period of a schedule."""
+        return self.is_stepped & (self.low == self.high)
+
+    def with_pins(self, settings: Floats) -> Floats:
+        return np.where(self.is_pinned, self.low, settings)
+
+    @cached_property
     def first_guess(self) -> Complexes:
         return self.start.voltage if self.start else cold_start(self.grid)
 

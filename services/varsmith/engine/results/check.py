@@ -112,6 +112,10 @@ class Checked:
         return tuple(value for value in values if np.isfinite(value.value))
 
     @property
+    def violations(self) -> tuple[Violation, ...]:
+        return self._findings.violations if self.solution else ()
+
+    @property
     def is_harmless(self) -> bool:
         """It breaks no limit that held at the start, and worsens none that was broken."""
         problem = self.problem

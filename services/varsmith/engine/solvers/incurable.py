@@ -34,12 +34,18 @@ def cure_base_case(problem: Problem, run_control: RunControl) -> tuple[Problem, 
     quiet = replace(run_control.within(TIME_SHARE * run_control.seconds_left), report=lambda update: None)
     settings = solve_auto(curing, seed=0, run_control=quiet, max_evaluations=0).settings
     values = Evaluator(problem).evaluate(settings, with_voltages=True).base_case.values[0, : len(low)]
+    return as_cured(problem, values), settings
+
+
+def as_cured(problem: Problem, values: Floats) -> Problem:
+    """The problem that asks no more of the limits that are broken at the start than these values of them achieve."""
+    is_broken = problem.bounds.excess(problem.start_values) > SEARCH_FEASIBLE_PU
     stays_broken = is_broken & (problem.bounds.excess(values) > FEASIBLE_PU / 2)
     scale = np.where(problem.limits.by_row("is_power"), 1 / POWER_PER_VOLTAGE, 1)
     # A cured limit may have no room for its whole margin, so the cure counts as its start.
     start = np.where(is_broken, values, problem.start_values)
     soft = soft_margins(problem.bounds, problem.margins, start)
-    return _tolerating(replace(problem, soft_bounds=soft), stays_broken, problem.bounds, scale), settings
+    return _tolerating(replace(problem, soft_bounds=soft), stays_broken, problem.bounds, scale)
 
 
 def _tolerating(problem: Problem, is_tolerated: Bools, aim: Bounds, scale: Floats | float) -> Problem:

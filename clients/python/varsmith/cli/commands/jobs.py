@@ -19,7 +19,11 @@ from varsmith.report.words import enum_words, word
 from varsmith.v1 import job_pb2
 from varsmith.v1.job_pb2 import Job, JobState
 
-_RESULTS = {job_pb2.JOB_KIND_STUDY: "study", job_pb2.JOB_KIND_PARETO: "pareto_front"}
+_RESULTS = {
+    job_pb2.JOB_KIND_STUDY: "study",
+    job_pb2.JOB_KIND_PARETO: "pareto_front",
+    job_pb2.JOB_KIND_SCHEDULE: "schedule",
+}
 _STATES: dict[str, Any] = {name: number for number, name in enum_words(JobState.DESCRIPTOR).items()}
 
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="A job's id.")]

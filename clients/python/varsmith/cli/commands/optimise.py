@@ -60,7 +60,7 @@ class JobOptions:
 
 
 @dataclass(frozen=True)
-class _Request:
+class JobRequest:
     """What these commands share."""
 
     kind: str  # a field of JobResult
@@ -174,7 +174,7 @@ def _dispatch_command(name: str, preset: Preset, summary: str) -> Command:
         output: OutputOptions,
         server: ServerOptions,
     ) -> ExitCode:
-        request = _Request("dispatch", network, problem, job, output, server)
+        request = JobRequest("dispatch", network, problem, job, output, server)
         is_advice = preset == PRESET_OPERATIONS
         may_bound = bool(output.report) and not is_advice if dispatch.bound is None else dispatch.bound
         tasks = max((job.runs or 1) + may_bound, problem.screening_workers(network, all_by_default=is_advice))
@@ -215,7 +215,7 @@ def pareto(
         raise BadInputError(f"--objectives: {objectives!r} must be two different ones, such as loss,stability")
     first, second = (f"OBJECTIVE_KIND_{name.upper()}" for name in names)
     front = ParetoSpec(first=first, second=second, points=whole(points, "--points", 2))
-    request = _Request("pareto_front", network, problem, job, output, server)
+    request = JobRequest("pareto_front", network, problem, job, output, server)
     with open_session(server, request.workers(points * (job.runs or 1))) as session:
         spec = request.spec(session, [algorithm], None)
         spec.pareto.CopyFrom(front)
@@ -243,6 +243,6 @@ def study(
     populations = [name for name in parameters.ALGORITHMS if name != "auto"]
     given = comma_separated(algorithms or [_PAPERS]) or [""]
     names = [name for each in given for name in (populations if each.lower() == "all" else [each])]
-    request = _Request("study", network, problem, job, output, server)
+    request = JobRequest("study", network, problem, job, output, server)
     with open_session(server, request.workers(len(names) * (job.runs or cores()))) as session:
         return request.run(session, request.spec(session, names, objective))

@@ -81,6 +81,8 @@ def _solve(incumbent: Incumbent, start: Floats | None, anchor: Floats, seed: int
     problem, reason, run_control = incumbent.problem, StopReason.FINISHED, incumbent.run_control
     may_move = bool(problem.controls) and problem.spec.moves.max_moves != 0
     finishes = may_move and bool(problem.spec.setpoint_resolution_pu or problem.spec.voltage_margin_pu)
+    if problem.is_pinned.any():
+        incumbent.start = start = problem.with_pins(incumbent.start)
 
     def search() -> None:
         given = None if start is None else incumbent.evaluate(start)

@@ -22,6 +22,7 @@ class Miqp:
     def __init__(
         self, hessian: Floats, gradient: Floats, matrix: Floats, low: Floats, high: Floats, weight: Floats
     ) -> None:
+        self.terms = hessian, gradient, matrix, low, high, weight
         curvature, eigenvectors = np.linalg.eigh(hessian)
         curvature = np.maximum(curvature, max(LEAST_CURVATURE, curvature[-1] / WORST_CONDITION))
         root, size = eigenvectors / np.sqrt(curvature), len(gradient)

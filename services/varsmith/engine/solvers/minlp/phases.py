@@ -63,6 +63,7 @@ def run_phases(
 
 def _optimise(search: MinlpSearch, is_free: Bools) -> Trial | None:
     incumbent, start, is_stepped = search.incumbent, search.start, search.variables.is_stepped
+    is_free = is_free & ~search.problem.is_pinned
     trials: list[Trial | None] = []
     if start.change.any() or not (is_free & is_stepped).any():
         incumbent.begin("optimising setpoints")

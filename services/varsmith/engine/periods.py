@@ -1,0 +1,225 @@
+"""One period of a schedule: its problem, its checked answer at given or free steps, and the way into it.
+
+A period's start is its grid with every control left as it is. The rule of no harm is judged against that, so periods
+depend on each other only through their steps, and to operate nothing is always a plan without harm.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.contingency.lists import plan_contingencies
+from varsmith.engine.contingency.own_limits import bounds_after, values_after, with_bounds
+from varsmith.engine.contingency.screening import compare
+from varsmith.engine.limits.limit import FEASIBLE_PU, Violation
+from varsmith.engine.network.contingency import Contingency
+from varsmith.engine.network.elements import Network
+from varsmith.engine.powerflow.measurements import Bounds
+from varsmith.engine.problem.evaluator import Evaluator
+from varsmith.engine.problem.problem import Problem, build_problem
+from varsmith.engine.problem.setpoints import apply_setpoints, setpoints_of, settings_of
+from varsmith.engine.problem.solver_result import SolverResult, StopReason
+from varsmith.engine.results.check import Checked, check
+from varsmith.engine.results.dispatch import Figures, Outcome
+from varsmith.engine.run_control import RunControl
+from varsmith.engine.solve import SearchOptions
+from varsmith.engine.solvers.incurable import as_cured
+from varsmith.engine.solvers.minlp import solve_auto
+from varsmith.engine.solvers.schedule.devices import ABSENT, Device, device_of_each_control
+from varsmith.engine.solvers.schedule.models import GroupModel, group_models
+from varsmith.engine.solvers.security_constrained import secure
+from varsmith.engine.spec import ProblemSpec, Setpoint
+from varsmith.engine.switching.stages import Stages, plan_stages
+
+
+@dataclass(frozen=True, kw_only=True)
+class SchedulePeriod:
+    """As in result.proto."""
+
+    outcome: Outcome
+    loss_mw: float | None
+    start_loss_mw: float | None
+    min_vm_pu: float | None
+    max_vm_pu: float | None
+    start_min_vm_pu: float | None
+    start_max_vm_pu: float | None
+    figures: Figures
+    setpoints: tuple[Setpoint, ...]
+    violations: tuple[Violation, ...]
+    unsecured_outages: tuple[str, ...]
+    harmed_outages: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeriodResult:
+    """As in schedule_task.proto."""
+
+    period: SchedulePeriod
+    steps: tuple[int, ...]
+    cost: float | None
+    harms_base_case: bool
+    binding_outages: tuple[str, ...]
+    timed_out: bool
+    settings: Floats
+
+
+def period_problem(network: Network, spec: ProblemSpec, devices: Sequence[Device]) -> Problem:
+    """With each device on its present position, whatever this snapshot says, and with no cost for any move."""
+    problem = build_problem(network, spec)
+    if elsewhere := _present_positions(problem, devices):
+        problem = _from(problem, elsewhere)
+    return replace(problem, controls=tuple(replace(each, move_cost=0.0, step_cost=0.0) for each in problem.controls))
+
+
+def solve_period(
+    problem: Problem, devices: Sequence[Device], steps: Sequence[int], seed: int, run_control: RunControl
+) -> PeriodResult:
+    """`steps` are by device. With none, the taps and shunts are free, and the start's figures are given too."""
+    device_of = device_of_each_control(problem, devices)
+    pinned = _pinned(problem, devices, device_of, steps) if steps else problem
+
+    def optimise(problem: Problem, start: Floats | None, run_control: RunControl) -> SolverResult:
+        evaluations = 0 if steps else SearchOptions.max_evaluations  # no population search helps with setpoints alone
+        return solve_auto(problem, seed=seed, run_control=run_control, start=start, max_evaluations=evaluations)
+
+    found = secure(pinned, optimise, run_control, is_lazy=True)
+    settings = pinned.with_pins(found.settings)
+    answer, start = check(problem, setpoints_of(problem, settings)), None if steps else check(problem, ())
+    unhurried = replace(run_control, deadline=np.inf)
+    screens = answer.solution and problem.has_contingencies
+    outages = compare(problem, answer.network, run_control=unhurried).outages if screens else ()
+    figures, violations = answer.figures(outages), answer.violations
+    is_harmless = bool(problem.spec.no_harm and problem.start and answer.solution and answer.is_harmless)
+    (low, high), (start_low, start_high) = _voltage_range(answer), _voltage_range(start)
+    period = SchedulePeriod(
+        outcome=_outcome(figures, is_harmless),
+        loss_mw=figures.loss_mw,
+        start_loss_mw=start.figures().loss_mw if start else None,
+        min_vm_pu=low,
+        max_vm_pu=high,
+        start_min_vm_pu=start_low,
+        start_max_vm_pu=start_high,
+        figures=figures,
+        setpoints=tuple(Setpoint(each.id, each.value, each.position, each.regulator) for each in answer.controls()),
+        violations=violations,
+        unsecured_outages=tuple(outage.id for outage in outages if outage.is_unsecured),
+        harmed_outages=tuple(outage.id for outage in outages if outage.harmed),
+    )
+    cost = float(Evaluator(problem).evaluate(settings).objective[0])
+    return PeriodResult(
+        period=period,
+        steps=_steps_at(problem, devices, device_of, settings),
+        cost=cost if figures.converged and np.isfinite(cost) else figures.objective,
+        harms_base_case=bool(problem.spec.no_harm and problem.start and not is_harmless),
+        binding_outages=tuple(sorted(found.binding)),
+        timed_out=found.stop_reason is StopReason.TIME_LIMIT,
+        settings=settings,
+    )
+
+
+def period_models(
+    problem: Problem,
+    devices: Sequence[Device],
+    result: PeriodResult,
+    free: tuple[Sequence[Setpoint], Sequence[str]] | None,
+    run_control: RunControl,
+) -> dict[int, GroupModel]:
+    """Around this result. `free` is the setpoints and the binding contingencies of the period's answer with free steps,
+    unless the result is that answer.
+
+    The models ask no more than that answer achieves, or a period without a cure would draw every device to itself.
+    """
+    best = settings_of(problem, apply_setpoints(problem, free[0])) if free else result.settings
+    binding = {*result.binding_outages, *(free[1] if free else ())}
+    binding.update(result.period.harmed_outages[:1])
+    evaluated = Evaluator(problem).evaluate(best, with_voltages=True).base_case
+    if binding:
+        planned = plan_contingencies(problem, sorted(binding), run_control).contingencies
+        problem = replace(problem, contingencies=_as_kept(problem, planned, best, run_control))
+    if evaluated.converged[0]:
+        problem = as_cured(problem, evaluated.values[0, : len(problem.margins)])
+    return group_models(problem, devices, result.settings, free is None, run_control)
+
+
+def _as_kept(
+    problem: Problem, contingencies: Sequence[Contingency], best: Floats, run_control: RunControl
+) -> tuple[Contingency, ...]:
+    """Each limit that the best settings keep must hold. Another need be no better than there, nor than at the start."""
+    at_best, at_start = (
+        list(values_after(problem, contingencies, each, run_control)) for each in (best, problem.present)
+    )
+    kept = []
+    for contingency, values, start in zip(contingencies, at_best, at_start, strict=True):
+        if not np.isnan(values).all():
+            stated = bounds_after(problem, contingency)
+            loosest = problem.limits.relax_broken(problem.limits.relax_broken(stated, start), values)
+            bounds = Bounds(*np.where(stated.excess(values) > FEASIBLE_PU, loosest, stated))
+            kept.append(with_bounds(problem, contingency, bounds))
+    return tuple(kept)
+
+
+def transition(
+    problem: Problem, before: Sequence[Setpoint], after: Sequence[Setpoint], run_control: RunControl
+) -> Stages:
+    """The stages from the settings of the period before, as far as this period has those controls."""
+    kinds = {name: control.kind for control in problem.controls for name in control.elements}
+    own = [replace(each, regulator=None) for each in before if each.id in kinds]
+    # A gang or a bus's generators may have been apart in that period; the first then speaks for all.
+    leaders = {name: control.id for control in problem.controls for name in control.elements}
+    own = list({leaders[each.id]: each for each in reversed(own)}.values())
+    problem = _from(problem, own) if own else problem
+    return plan_stages(problem, settings_of(problem, apply_setpoints(problem, after)), run_control)
+
+
+def _from(problem: Problem, setpoints: Sequence[Setpoint]) -> Problem:
+    """The problem whose present settings are these. Its network has the spec's added shunts and steps already."""
+    rules = tuple(replace(rule, step=None) for rule in problem.spec.controls)
+    spec = replace(problem.spec, added_shunts=(), controls=rules)
+    return build_problem(apply_setpoints(problem, setpoints), spec)
+
+
+def _present_positions(problem: Problem, devices: Sequence[Device]) -> list[Setpoint]:
+    """For the devices that this network has on another position."""
+    setpoints = []
+    for control, number in zip(problem.controls, device_of_each_control(problem, devices).tolist(), strict=True):
+        if number != ABSENT and (device := devices[number]).indices_in(control)[device.present] != control.present:
+            state = device.states[device.present]
+            value = state.value if state.position is None else None
+            setpoints.append(Setpoint(control.id, value, state.position))
+    return setpoints
+
+
+def _pinned(problem: Problem, devices: Sequence[Device], device_of: Ints, steps: Sequence[int]) -> Problem:
+    controls = list(problem.controls)
+    for place in np.flatnonzero(problem.is_stepped).tolist():
+        control, number = controls[place], device_of[place]
+        index = ABSENT if number == ABSENT else int(devices[number].indices_in(control)[steps[number]])
+        setting = control.present if index == ABSENT else index
+        controls[place] = replace(control, low=setting, high=setting)
+    return replace(problem, controls=tuple(controls))
+
+
+def _steps_at(problem: Problem, devices: Sequence[Device], device_of: Ints, settings: Floats) -> tuple[int, ...]:
+    steps = [ABSENT] * len(devices)
+    for place in np.flatnonzero(device_of != ABSENT).tolist():
+        number = device_of[place]
+        matching = np.flatnonzero(devices[number].indices_in(problem.controls[place]) == round(settings[place]))
+        steps[number] = int(matching[0]) if len(matching) else ABSENT
+    return tuple(steps)
+
+
+def _outcome(figures: Figures, is_harmless: bool) -> Outcome:
+    if not figures.converged:
+        return Outcome.DIVERGED
+    if not figures.feasible:
+        return Outcome.IMPROVED if is_harmless else Outcome.NOT_OVERCOME
+    return Outcome.PARTLY_SECURED if figures.unsecured_outages else Outcome.FEASIBLE
+
+
+def _voltage_range(checked: Checked | None) -> tuple[float | None, float | None]:
+    if not (checked and checked.solution):
+        return None, None
+    vm = checked.solution.vm[~checked.grid.nodes.is_auxiliary]
+    return float(vm.min()), float(vm.max())

@@ -1,0 +1,8 @@
+"""Profiles: how load, generation and availability change from period to period.
+
+profile      a profile's columns, and its faults against a network
+times        the periods' times and lengths, with clock changes
+dates        dates and times as spreadsheets write them
+csv_file     reads a profile from a CSV
+applying     the network in one period
+"""

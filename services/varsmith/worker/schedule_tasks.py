@@ -1,0 +1,137 @@
+"""The tasks of a schedule job: from their messages, through the engine, to their results' messages."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from varsmith.engine import periods
+from varsmith.engine.errors import Fault, InputError, InvalidFileError, Notice
+from varsmith.engine.network.elements import Network
+from varsmith.engine.problem.problem import Problem, build_problem
+from varsmith.engine.problem.setpoints import describe_controls
+from varsmith.engine.run_control import RunControl
+from varsmith.engine.solvers.schedule.choice import choose_timelines
+from varsmith.engine.solvers.schedule.devices import Device, find_devices
+from varsmith.engine.solvers.schedule.models import GroupModel
+from varsmith.engine.spec import ProblemSpec, Setpoint
+from varsmith.formats.profiles import applying
+from varsmith.formats.profiles.csv_file import ProfileFile, read_profile
+from varsmith.formats.profiles.profile import Column, Profile, Subjects, value_fault
+from varsmith.formats.profiles.times import Periods, parse_iso, periods_of
+from varsmith.v1 import problem_pb2, result_pb2, schedule_pb2, state_pb2
+from varsmith.v1 import schedule_task_pb2 as tasks
+from varsmith.worker.cases import load_network, load_problem, read_spec
+from varsmith.worker.wire import from_message, to_message
+
+TRANSITION_SECONDS = 10  # for the search of its stages, which are solved in any case
+
+
+def survey(task: tasks.SurveyTask) -> tasks.SurveyResult:
+    problem, (network, spec) = load_problem(task.case), _stated(task.case)
+    result, notices = tasks.SurveyResult(), list(problem.notices)
+    if task.HasField("schedule"):
+        times, columns = _read(task.schedule, Subjects(network, spec.areas))
+        result.profile.CopyFrom(to_message(schedule_pb2.Profile, Profile(times.times, columns)))
+        result.minutes.extend(times.minutes)
+        notices += times.notices
+        if (fullest := applying.with_all_available(network, spec.areas, columns)) != network:
+            problem = build_problem(fullest, spec)
+    controls = describe_controls(problem, problem.grid.network)
+    result.devices.extend(to_message(tasks.SteppedDevice, device) for device in find_devices(problem))
+    result.controls.extend(to_message(result_pb2.ControlSetting, control) for control in controls)
+    result.notices.extend(to_message(state_pb2.Notice, notice) for notice in notices)
+    return result
+
+
+def period(task: tasks.PeriodTask, run_control: RunControl) -> tasks.PeriodResult:
+    problem, devices = _period_problem(task.period)
+    solved = periods.solve_period(problem, devices, task.steps, task.seed, run_control)
+    result = to_message(tasks.PeriodResult, solved)
+    if task.with_models:
+        free = (_setpoints(task.free.period.setpoints), task.free.binding_outages) if task.steps else None
+        models = periods.period_models(problem, devices, solved, free, replace(run_control, deadline=np.inf))
+        result.models.extend(models[k].to_bytes() if k in models else b"" for k in range(max(models, default=-1) + 1))
+    result.progress.CopyFrom(task.progress)
+    result.progress.best.CopyFrom(result.period.figures)
+    return result
+
+
+def timeline(task: tasks.TimelineTask, run_control: RunControl) -> tasks.TimelineResult:
+    chosen = choose_timelines(
+        [from_message(Device, device) for device in task.devices],
+        np.array(task.minutes),
+        [GroupModel.from_bytes(model) if model else None for model in task.models],
+        np.array([each.steps for each in task.timelines], int),
+        explore=task.explore,
+        run_control=run_control,
+    )
+    return tasks.TimelineResult(timelines=[tasks.Timeline(steps=steps) for steps in chosen.tolist()])
+
+
+def transition(task: tasks.TransitionTask, run_control: RunControl) -> result_pb2.Stages:
+    problem, _ = _period_problem(task.period)
+    before, after = _setpoints(task.before), _setpoints(task.after)
+    return to_message(
+        result_pb2.Stages, periods.transition(problem, before, after, run_control.within(TRANSITION_SECONDS))
+    )
+
+
+def problem_in_period(case: problem_pb2.Case, row: schedule_pb2.Profile) -> Problem:
+    """For a caller's own row of a profile."""
+    network, spec = _stated(case)
+    InputError.raise_any(_faults(from_message(Profile, row).columns, 1, Subjects(network, spec.areas), "profile"))
+    return build_problem(_in_period(case, row), spec)
+
+
+def _period_problem(period: tasks.PeriodCase) -> tuple[Problem, list[Device]]:
+    network, spec = _stated(period.case)
+    network = _in_period(period.case, period.profile) if period.HasField("profile") else network
+    devices = [from_message(Device, device) for device in period.devices]
+    return periods.period_problem(network, spec, devices), devices
+
+
+def _stated(case: problem_pb2.Case) -> tuple[Network, ProblemSpec]:
+    loaded = load_network(case.network)
+    return loaded.network, read_spec(case.problem, loaded)[0]
+
+
+def _in_period(case: problem_pb2.Case, row: schedule_pb2.Profile) -> Network:
+    snapshot, network = load_problem(case), load_network(case.network).network
+    areas, columns = snapshot.spec.areas, from_message(Profile, row).columns
+    if not snapshot.grid.shares_balance:
+        return applying.in_period(network, areas, columns)
+    network = applying.in_period(applying.with_slack_schedule(network, snapshot), areas, columns)
+    return applying.with_imbalance_shared(network, snapshot)
+
+
+def _read(schedule: schedule_pb2.ScheduleSpec, subjects: Subjects) -> tuple[Periods, tuple[Column, ...]]:
+    clock = schedule.time_zone, schedule.last_period_minutes or None
+    if schedule.HasField("profile_file"):
+        table = read_profile(from_message(ProfileFile, schedule.profile_file), subjects)
+        times = periods_of(table.times, table.places, *clock, error=InvalidFileError)
+        notices: tuple[Notice, ...] = (*table.notices, *times.notices)
+        return replace(times, notices=notices), table.columns
+    profile = from_message(Profile, schedule.profile)
+    texts = profile.times or [snapshot.time for snapshot in schedule.snapshots]
+    place = "schedule.snapshots[{}].time" if schedule.snapshots else "schedule.profile.times[{}]"
+    places = [place.format(number) for number in range(len(texts))]
+    InputError.raise_any(_faults(profile.columns, len(texts), subjects, "schedule.profile"))
+    return periods_of(parse_iso(texts, places), places, *clock), profile.columns
+
+
+def _faults(columns: Sequence[Column], count: int, subjects: Subjects, path: str) -> Iterator[Fault]:
+    for place, cause in subjects.heading_faults(columns):
+        yield Fault(f"{path}.columns[{place}]", cause)
+    for place, column in enumerate(columns):
+        if len(column.values) != count:
+            yield Fault(f"{path}.columns[{place}]", f"has {len(column.values)} values, and needs {count}")
+        causes = (
+            (number, cause) for number, value in enumerate(column.values) if (cause := value_fault(column, value))
+        )
+        if first := next(causes, None):
+            yield Fault(f"{path}.columns[{place}].values[{first[0]}]", first[1])
+
+
+def _setpoints(messages: Sequence[problem_pb2.Setpoint]) -> list[Setpoint]:
+    return [from_message(Setpoint, message) for message in messages]
