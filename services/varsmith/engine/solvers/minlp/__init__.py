@@ -8,6 +8,7 @@ the setpoints again, and repeats. A power flow evaluates every candidate, and th
     incumbent           evaluates candidates and keeps the best
     model               the OPF's functions, from `formulas` and `control_variables`, derived by `sparse_function`
     scaled_objective    its objective and base-case `constraints`; `contingency_cuts` adds those of contingencies
+    operating_point     the slopes of those cuts; `restructured_point` where a contingency changes the nodes
     nlp                 solves it
     quadratic_model     its second-order model in the controls alone, by `sensitivity`
     step_selection      chooses steps on that model, in `neighbourhoods`, by `miqp` and `branch_and_bound`

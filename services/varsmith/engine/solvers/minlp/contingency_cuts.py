@@ -16,20 +16,21 @@ from scipy import sparse
 
 from varsmith.engine.arrays import Floats, Ints
 from varsmith.engine.contingency.own_limits import bounds_after
+from varsmith.engine.limits.limit import FEASIBLE_PU
 from varsmith.engine.limits.margins import inside
 from varsmith.engine.network.contingency import grid_after
 from varsmith.engine.network.control import grid_at
 from varsmith.engine.network.grid import NONE, Grid
 from varsmith.engine.powerflow.batch import BASE_CASE
-from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, is_holding
+from varsmith.engine.powerflow.equations import ReactiveLimits, Solution
 from varsmith.engine.powerflow.measurements import Bounds
 from varsmith.engine.solvers.minlp.constraints import Constraints, Iterate
-from varsmith.engine.solvers.minlp.eigenvalue_gradient import eigenvalue_gradient
 from varsmith.engine.solvers.minlp.incumbent import EvaluatedCandidate, Incumbent
 from varsmith.engine.solvers.minlp.model import OpfModel
+from varsmith.engine.solvers.minlp.operating_point import OperatingPoint
 from varsmith.engine.solvers.minlp.restructured_point import RestructuredPoint
 from varsmith.engine.solvers.minlp.scaled_objective import ScaledObjective
-from varsmith.engine.solvers.minlp.sensitivity import LinearisedPowerFlow, SingularError
+from varsmith.engine.solvers.minlp.sensitivity import SingularError
 
 EIGENVALUE_CLEARANCE = 3e-4  # relative: three times the error of the kernel's eigenvalue
 CONTINGENCY_PENALTY = 0.1  # of the base case's, which is never to be given up for a contingency
@@ -62,41 +63,12 @@ class Cut:
     back_off: float
     change: Floats  # at which it was linearised,
     switching: int  # and a hash of the PV-PQ states there
+    room: float = np.inf  # that it leaves at the search's start, if that is secure; the back-off never takes more
     idle: int = 0  # updates since it last had a multiplier
 
     @property
     def subject(self) -> tuple[int, int, float]:
         return self.contingency, self.row, self.sign
-
-
-class OperatingPoint:
-    """A solved grid, in the base case or after a contingency, and its sensitivities."""
-
-    def __init__(self, model: OpfModel, grid: Grid, change: Floats, solution: Solution) -> None:
-        self._model, self._grid, self._solution = model, grid, solution
-        self._constants = model.constants(grid, change, solution)
-        self._x = model.state(change, solution.voltage, self._constants)
-
-    @cached_property
-    def rows(self) -> Floats:
-        return self._model.function.values(self._x, self._constants)
-
-    @cached_property
-    def _power_flow(self) -> LinearisedPowerFlow:
-        return LinearisedPowerFlow(self._model, self._grid, self._x, self._constants, self._solution.q_limit_state)
-
-    def slopes(self, rows: Ints) -> Floats:
-        """(rows, controls). Those of a change of voltage are the voltage's own."""
-        model, jacobian = self._model, self._power_flow.jacobian
-        row_of = np.arange(model.rows)
-        row_of[model.change_rows] = model.vm_rows[model.change_nodes]
-        gradients = jacobian[row_of[rows]].toarray()
-        if (is_eigenvalue := np.isin(rows, model.eigenvalue_rows)).any():
-            holding = is_holding(self._grid, self._solution.q_limit_state)
-            gradients[is_eigenvalue] = eigenvalue_gradient(
-                model, self._grid, self._x, self._constants, jacobian, holding
-            )
-        return self._power_flow.sensitivities(gradients.T).T
 
 
 @dataclass(frozen=True)
@@ -116,6 +88,7 @@ class ContingencyCuts:
         self._eigenvalue_slopes: Floats | None = None  # where it is part of the objective
         self._keys = count(1 + max((cut.key for cut in self._cuts), default=0))
         self._aims: dict[int, Bounds] = {}
+        self._start_excess: dict[int, Floats] = {}  # by contingency: over those aims, at the search's start
         self.back_off_factor = 1.0
 
     @property
@@ -127,7 +100,7 @@ class ContingencyCuts:
         priorities = [CONTINGENCY_PENALTY * contingency.priority for contingency in self._incumbent.contingencies]
         weights = (1 if cut.contingency == BASE_CASE else priorities[cut.contingency] for cut in cuts)
         table = [
-            (cut.key, cut.row, cut.bound - self.back_off_factor * cut.back_off, cut.sign, weight)
+            (cut.key, cut.row, cut.bound - min(self.back_off_factor * cut.back_off, cut.room), cut.sign, weight)
             for cut, weight in zip(cuts, weights, strict=True)
         ]
         slopes = [cut.slopes for cut in cuts]
@@ -258,6 +231,7 @@ class ContingencyCuts:
                 size = np.abs(np.nan_to_num(bounds, posinf=0, neginf=0)).max(axis=0)
                 voltage = np.maximum(MARGIN_SHARE * problem.margins.width, LEAST_CLEARANCE_PU)
                 self._aims[number] = inside(bounds, np.where(is_power, POWER_CLEARANCE * size, voltage), values)
+                self._start_excess[number] = self._excess(values, self._aims[number])
 
     def _shift(self, limit: _NearLimit, switching: int, base_rows: Floats, change: Floats) -> bool:
         """Makes a cut that was linearised nearby exact at this candidate. False if there is none."""
@@ -268,9 +242,36 @@ class ContingencyCuts:
                 and cut.switching == switching
                 and (np.abs(change - cut.change) / unit).max() < RELINEARISE_FROM
             ):
-                self._cuts[place] = _corrected(replace(cut, bound=-np.inf), limit.excess, base_rows, change)
+                self._cuts[place] = self._exact_at(cut, limit.excess, base_rows, change)
                 return True
         return False
+
+    def _exact_at(self, cut: Cut, excess: float, base_rows: Floats, change: Floats) -> Cut:
+        """The cut, shifted to have this excess here.
+
+        Beyond a kink, a tangent may rule out the search's start although that is secure, and leave no way back.
+        It is then tilted into the secant through the start.
+        """
+        cut = _corrected(replace(cut, bound=-np.inf), excess, base_rows, change)
+        if cut.contingency not in self._start_excess or not self._start:
+            return cut
+        (start, start_rows), unit = self._start, self._model.variables.unit
+        true = self._start_excess[cut.contingency][int(cut.sign < 0), cut.row]
+        modelled, step = cut.sign * (start_rows[cut.row] + cut.slopes @ start) - cut.bound, (change - start) / unit
+        if not -np.inf < true <= FEASIBLE_PU:
+            return cut
+        if modelled > 0 and step.any():
+            tilted = cut.slopes + cut.sign * (modelled - true) * step / unit / (step @ step)
+            cut, modelled = _corrected(replace(cut, slopes=tilted, bound=-np.inf), excess, base_rows, change), true
+        return replace(cut, room=max(-modelled, 0.0))
+
+    @cached_property
+    def _start(self) -> tuple[Floats, Floats] | None:
+        """The change at the search's start, and the base case's rows there."""
+        model, problem, settings = self._model, self._model.problem, self._incumbent.start
+        change, solution = model.variables.change(settings), self._incumbent.power_flow(settings)
+        grid = grid_at(problem.grid, problem.controls, settings)
+        return (change, OperatingPoint(model, grid, change, solution).rows) if solution else None
 
     def _add(
         self,
@@ -288,12 +289,14 @@ class ContingencyCuts:
         for limit, total, slopes in zip(limits, whole * unit, differences, strict=True):
             steepest = np.abs(total).max()
             slopes = np.where(np.abs(slopes) * unit > NEGLIGIBLE_SLOPE * steepest, slopes, 0)
-            bound = limit.sign * (base.rows[limit.row] + slopes @ change) - limit.excess
             cut = Cut(
-                next(self._keys), number, limit.row, limit.sign, slopes, bound, BACK_OFF * steepest, change, switching
+                next(self._keys), number, limit.row, limit.sign, slopes, 0.0, BACK_OFF * steepest, change, switching
             )
+            cut = self._exact_at(cut, limit.excess, base.rows, change)
             older = [other for other in cuts if other.subject == cut.subject]
-            alike = [other for other in older if (np.abs(other.slopes - slopes) * unit).max() < SAME_SLOPES * steepest]
+            alike = [
+                other for other in older if (np.abs(other.slopes - cut.slopes) * unit).max() < SAME_SLOPES * steepest
+            ]
             replaced = {other.key for other in alike or older[: max(len(older) + 1 - CUTS_PER_LIMIT, 0)]}
             cuts = [other for other in cuts if other.key not in replaced]
             cuts.append(replace(cut, key=max(replaced)) if alike else cut)  # which inherits the multiplier

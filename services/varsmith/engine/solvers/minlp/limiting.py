@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def _further_moves(stated: Problem, search: MinlpSearch) -> Iterator[LimitingEle
         if saving > LEAST_FURTHER_SAVING * problem.typical_objective:
             hint = "raise --max-moves" if moves == cap or not stated.has_move_costs else "lower --move-cost"
             hint += "; contingencies that do not bind now may allow less" * stated.has_contingencies
-            figures = {"price": saving / further, "easing": further, "saving": saving}
+            figures: dict[str, Any] = {"price": saving / further, "easing": further, "saving": saving}
             yield LimitingElement(kind="MOVES", id="", limit=moves, upper=True, hint=hint, **figures)
 
 

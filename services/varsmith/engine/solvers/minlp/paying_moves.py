@@ -109,7 +109,7 @@ def _promising(search: MinlpSearch, trial: Trial, controls: Ints) -> tuple[Ints,
 
     if not len(controls):
         return controls, np.empty(0)
-    changes, gain = gains(np.arange(len(controls)), np.array(FIRST_STEPS)[:, None])
+    changes, gain = gains(np.arange(len(controls)), np.array(FIRST_STEPS, float)[:, None])
     if len(further := np.flatnonzero(gain * FURTHER_STEPS[-1] > PROMISE * cost)):
         steps = np.outer((1, *FURTHER_STEPS), np.sign(changes[further]))
         changes[further], gain[further] = gains(further, steps)
