@@ -138,7 +138,7 @@ def reserve(answer):
 
 def area_loss(answer):
     branch = solved(answer)["branch"]
-    return np.isin(branch[:, :2], NORTH).mean(axis=1) @ branch[:, [13, 15]].sum(axis=1)
+    return np.isin(branch[:, :2], (2, 5, 7)).mean(axis=1) @ branch[:, [13, 15]].sum(axis=1)
 
 
 def target(answer):
@@ -150,11 +150,15 @@ def target(answer):
 def test_each_objective_beats_the_least_loss_at_its_own_figure(value, sign, algorithm):
     name = value.__name__
     targets = (VoltageTarget(("7", "21"), 1.0),) if value is target else ()
-    spec = replace(BASE, objective={name: 1.0}, own_area="north", voltage_targets=targets)
+    spec = replace(
+        BASE, objective={name: 1.0}, areas=(Area("own", ("2", "5", "7")),), own_area="own", voltage_targets=targets
+    )
     answer = optimise(NETWORK, spec, algorithm=algorithm, max_evaluations=5000)
     assert answer.feasible
     assert sign * value(answer) < sign * value(free()) - 1e-3
-    assert {each.kind: each.value for each in answer.after.objectives}[name.upper()] == pytest.approx(value(answer), abs=1e-4)
+    assert {each.kind: each.value for each in answer.after.objectives}[name.upper()] == pytest.approx(
+        value(answer), abs=1e-4
+    )
     assert answer.objective == pytest.approx(sign * value(answer), abs=1e-4)
 
 
@@ -172,7 +176,10 @@ def test_emergency_limits_apply_after_a_contingency_in_advice_alone():
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"reserves": (Reserve(area="nort", min_up_mvar=1),)}, r"reserves\[0\].area: there is no area 'nort'; the nearest"),
+        (
+            {"reserves": (Reserve(area="nort", min_up_mvar=1),)},
+            r"reserves\[0\].area: there is no area 'nort'; the nearest",
+        ),
         ({"reserves": (Reserve(generators=("1-2",), min_up_mvar=1),)}, "no running generators that regulate.*1-2"),
         ({"reserves": (Reserve(area="north"),)}, "needs min_up_mvar, min_down_mvar or both"),
         ({"exchanges": (Exchange(min_mvar=0),)}, "needs just one of area, branches and generators"),

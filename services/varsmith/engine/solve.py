@@ -14,6 +14,7 @@ from varsmith.engine.problem.solver_result import SolverResult, StopReason
 from varsmith.engine.reachable import within_reach
 from varsmith.engine.results.check import check
 from varsmith.engine.results.conclude import conclude
+from varsmith.engine.results.deadline import for_the_search
 from varsmith.engine.results.dispatch import Dispatch, Figures, MovePoint, Run, SearchResult
 from varsmith.engine.run_control import RunControl
 from varsmith.engine.solvers.metaheuristics.driver import run_population
@@ -47,6 +48,7 @@ def optimise(
 def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunControl()) -> SearchResult:
     began = time.monotonic()
     polishes = how.polish and how.algorithm != AUTO
+    searching, too_short = for_the_search(problem, run_control)
 
     def explore(problem: Problem, start: Floats | None, run_control: RunControl) -> SolverResult:
         common: dict[str, Any] = {
@@ -73,7 +75,7 @@ def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunCo
 
         return search_within_deadbands(problem, secured, figures, run_control)
 
-    exploring = run_control.within(SEARCH_SHARE * run_control.seconds_left) if polishes else run_control
+    exploring = searching.within(SEARCH_SHARE * searching.seconds_left) if polishes else searching
     found = run_with(explore, how.algorithm == AUTO, exploring)
     unpolished = None
     if polishes:
@@ -82,7 +84,7 @@ def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunCo
         def refine(problem: Problem, start: Floats | None, run_control: RunControl) -> SolverResult:
             return polish(problem, own.settings, seed=how.seed, run_control=run_control, fallback=start)
 
-        found = run_with(refine, True, run_control)
+        found = run_with(refine, True, searching)
         timed_out = found.stop_reason is StopReason.TIME_LIMIT
         reason = found.stop_reason if timed_out else own.stop_reason
         found = replace(own, settings=found.settings, stop_reason=reason, binding=found.binding)
@@ -107,5 +109,5 @@ def search(problem: Problem, how: SearchOptions, run_control: RunControl = RunCo
         setpoints=setpoints_of(problem, reached),
         binding_outages=tuple(sorted(found.binding)),
         move_curve=curve,
-        notices=notices,
+        notices=(*too_short, *notices),
     )

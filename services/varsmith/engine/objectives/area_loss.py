@@ -17,4 +17,6 @@ class AreaLoss(Loss):
         return monitor_of(measure(Quantity.P_FLOW, ends, share[ends]).into_rows(0, 1), slope=weight * grid.base_mva)
 
     def lacks(self) -> str:
-        return "" if self.spec.own_area else "the area_loss objective needs problem.own_area"
+        if not self.spec.own_area:
+            return "the area_loss objective needs problem.own_area"
+        return "" if self.cost(1.0).sums.row.size else f"area {self.spec.own_area!r} has no energised branch"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from varsmith.engine.network.build import node_bands
+from varsmith.engine.network.build import node_bands, voltage_band
 from varsmith.engine.network.elements import Branch, Bus
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.problem.adapt import with_bands
@@ -26,11 +26,11 @@ def with_contingency_limits(grid: Grid, security: Security) -> Grid:
 
 def _with_emergency_band(bus: Bus) -> Bus:
     """An emergency limit that is tighter than the normal one is a format's unused default, and is not taken."""
-    low, high = bus.emergency_min_vm_pu, bus.emergency_max_vm_pu
-    if low is not None and (bus.min_vm_pu is None or low < bus.min_vm_pu):
-        bus = replace(bus, min_vm_pu=low)
-    if high is not None and (bus.max_vm_pu is None or high > bus.max_vm_pu):
-        bus = replace(bus, max_vm_pu=high)
+    low, high = voltage_band(bus)
+    if bus.emergency_min_vm_pu is not None and bus.emergency_min_vm_pu < low:
+        bus = replace(bus, min_vm_pu=bus.emergency_min_vm_pu)
+    if bus.emergency_max_vm_pu is not None and bus.emergency_max_vm_pu > high:
+        bus = replace(bus, max_vm_pu=bus.emergency_max_vm_pu)
     return bus
 
 

@@ -57,9 +57,12 @@ def conclude(
     figures, outcome = answer.figures(with_eigenvalue=True), _outcome(answer, after)
     remedies, cut_short = _remedies(answer, after, run_control) if outcome is Outcome.NOT_OVERCOME else ((), ())
     limiting = _limiting(answer, best.binding_outages, run_control) if figures.feasible else ()
+    if figures.feasible and run_control.time_is_up():
+        message = "The time limit ended the search for the limits that cost most, and for any switching order."
+        cut_short = (*cut_short, Notice("DIAGNOSES_CUT_SHORT", message))
     order = None
     if with_switching_order and figures.feasible:
-        order = switching_order(problem, answer.settings, unhurried.within(ORDER_SECONDS))
+        order = switching_order(problem, answer.settings, run_control.within(ORDER_SECONDS))
     stages = None
     if problem.spec.stages and (figures.feasible or outcome is Outcome.IMPROVED):
         # The search has found them within STAGE_SECONDS, and a busier worker must find them again.

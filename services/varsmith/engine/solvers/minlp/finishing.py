@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from varsmith.engine.arrays import Floats, Ints
+from varsmith.engine.arrays import Bools, Floats, Ints
 from varsmith.engine.limits.margins import with_whole_voltage_margins
 from varsmith.engine.problem.evaluator import Evaluator
 from varsmith.engine.problem.problem import Problem
@@ -60,11 +60,11 @@ def _out_of_margins(
     whole = with_whole_voltage_margins(
         problem.limits, problem.soft_bounds, problem.bounds, problem.margins, problem.start_values
     )
-    if (whole.bounds.excess(best.base_case.values[0, : problem.limits.sums.count]) > LEAST_INTRUSION_PU)[
-        whole.weight > 0
-    ].any():
+    excess = whole.bounds.excess(best.base_case.values[0, : problem.limits.sums.count])
+    exposed = _saturated_near_a_limit(problem, best)
+    if exposed.any() or (excess[whole.weight > 0] > LEAST_INTRUSION_PU).any():
         search = MinlpSearch(incumbent, best, seed, anchor, replace(problem, soft_bounds=whole))
-        trial = search.optimise_setpoints(search.start.change, is_free, search.start.point)
+        trial = search.optimise_setpoints(search.start.change, is_free | exposed, search.start.point)
         if trial and trial.rank.is_feasible:
             present = incumbent.base_case_rank(problem.present)
             gain = max(present.objective - best.rank.objective, 0)
@@ -74,6 +74,21 @@ def _out_of_margins(
     search = MinlpSearch(incumbent, best, seed, anchor)
     trial = search.optimise_setpoints(search.start.change, is_free, search.start.point)
     return search, trial if trial and trial.rank.is_feasible else search.start
+
+
+def _saturated_near_a_limit(problem: Problem, candidate: EvaluatedCandidate) -> Bools:
+    """By control: a setpoint that was held, and now is not, at a bus within the voltage margin of its limit.
+
+    Such a bus drifts and has no margin of its own, so its generator is given a setpoint that it can hold.
+    """
+    grid, solution, exposed = problem.grid, candidate.base_case.solution(0), np.zeros(len(problem.controls), bool)
+    if solution and problem.start and problem.spec.moves.max_moves is None:
+        nodes = grid.avrs.node[grid.pv_groups.avr]
+        room = np.minimum(grid.nodes.max_vm - solution.vm, solution.vm - grid.nodes.min_vm)[nodes]
+        has_switched = (solution.q_limit_state != 0) & (problem.start.q_limit_state == 0)
+        avrs = set(grid.pv_groups.avr[has_switched & (room < (problem.spec.voltage_margin_pu or 0.0))].tolist())
+        exposed = problem.is_voltage & np.array([control.targets[0] in avrs for control in problem.controls])
+    return exposed
 
 
 def _round(search: MinlpSearch, optimum: Trial, settings: Floats, is_preferred: bool) -> bool:
