@@ -133,15 +133,19 @@ def _limiting(dispatch: Dispatch) -> Iterator[Section]:
     levels = {bus.id: bus.nominal_kv for bus in dispatch.after.buses}
     controls = {control.id: control for control in dispatch.controls}
 
+    saving_decimals = 6 if dispatch.loss_mw < 0.1 else 4
+
     def row(element: LimitingElement) -> list[str]:
         noun, unit, decimals = limit_words(element.kind)
         kv = levels.get(element.id, 0) if element.kind == state_pb2.VIOLATION_KIND_VOLTAGE else 0
         if element.kind == state_pb2.VIOLATION_KIND_CONTROL and (control := controls.get(element.id)):
             noun, unit = "range of", control_unit(control.kind)
         side = ("upper " if element.upper else "lower ") + ("margin" if element.margin else "limit")
+        if element.kind == state_pb2.VIOLATION_KIND_MOVES:
+            side = "their cap or cost"
         limit, easing = (f"{x:z.{decimals}f}" for x in (element.limit, element.easing))
         where = [f"{noun} {element.id}".strip(), side, element.outage]
-        return [*where, limit, easing, unit, kilovolts(element.limit, kv), megawatts(element.saving), element.hint]
+        return [*where, limit, easing, unit, kilovolts(element.limit, kv), f"{element.saving:z,.{saving_decimals}f}", element.hint]
 
     columns = ("Where", "What binds", "After losing", ">Limit", ">Eased by", "Unit", ">Limit, kV", ">Saves", "How")
     if rows := table(columns, map(row, dispatch.limiting)):

@@ -64,8 +64,10 @@ class Drawing:
         across, down = points.max(axis=0).tolist()
         inner, tallest = width - 2 * _MARGIN, min(0.9 * width, 640)
         scale = min(inner / (across or 1e-9), tallest / (down or 1e-9), inner)
-        self.width, self.height = width, round(scale * down) + 2 * _MARGIN
-        points = (points * scale + ((width - scale * across) / 2, _MARGIN)).round(2)
+        # A viewer fits the drawing to its window, so there it is no wider than the grid.
+        self.width = round(scale * across) + 2 * _MARGIN if zoomable else width
+        self.height = round(scale * down) + 2 * _MARGIN
+        points = (points * scale + ((self.width - scale * across) / 2, _MARGIN)).round(2)
         self._at: dict[str, Point] = {bus.id: (x, y) for bus, (x, y) in zip(self._buses, points.tolist(), strict=True)}
         self._ends = {
             link.id: (link.from_bus, link.to_bus)
@@ -75,7 +77,7 @@ class Drawing:
         self._least_kv = _least_level_shown(self._buses)
         self._major = self._major_buses()
         self.radius = min(max(width / 11 / math.sqrt(len(self._major)), 1.8), 6.0)
-        self._by_level = all(panel.state is None for panel in diagram.panels)
+        self.by_level = all(panel.state is None for panel in diagram.panels)
         self._levels = sorted({bus.nominal_kv for bus in self._buses})[-len(_COLOURS) :]
         self._thresholds = _colour_thresholds(panel.state for panel in diagram.panels if panel.state)
 
@@ -99,10 +101,10 @@ class Drawing:
 
     def colour_key(self) -> tuple[str, list[tuple[str, str]]]:
         """Its title, and each colour with the value at which it starts."""
-        if self._by_level:
+        if self.by_level:
             return "Level, kV", [(self._level_colour(kv), f"{kv:g}" if kv else "unknown") for kv in self._levels]
         starts = [f"{value:.3f}" for value in self._thresholds]
-        return "Voltage, p.u., from", list(zip(_COLOURS, ["lowest", *starts], strict=True))
+        return "Voltage, p.u.", list(zip(_COLOURS, ["", *starts], strict=True))
 
     def symbols(self) -> list[Symbol]:
         used = {mark.symbol for panel in self._diagram.panels for mark in self._marks(panel)}
@@ -164,7 +166,7 @@ class Drawing:
             if (vm := voltages.get(bus.id)) is not None:
                 colour, value = _COLOURS[bisect_right(self._thresholds, vm)], with_kilovolts(vm, bus.nominal_kv)
             else:
-                colour = self._level_colour(bus.nominal_kv) if self._by_level else _NO_VOLTAGE
+                colour = self._level_colour(bus.nominal_kv) if self.by_level else _NO_VOLTAGE
                 value = "not energised" if state else f"{bus.nominal_kv:g} kV level" if bus.nominal_kv else ""
             name = f"{bus.id} ({bus.name})" if bus.name not in ("", bus.id) else bus.id
             title = f"Bus {name}: {value}".rstrip(": ") if self._zoomable or len(self._buses) <= _MOST_TITLED else ""
@@ -173,8 +175,8 @@ class Drawing:
 
     def _labels(self, labelled: Sequence[Pin | Dot], dots: Sequence[Dot]) -> Iterator[tuple[str, Point]]:
         """Each goes to the first side of its point where it covers no other label or mark, or is left out."""
-        gap = self.radius + 5
-        taken = [(x - gap + 2, y - gap + 2, x + gap - 2, y + gap - 2) for x, y in (each.at for each in labelled)]
+        gap = self.radius + 7
+        taken = [(x - gap + 4, y - gap + 4, x + gap - 4, y + gap - 4) for x, y in (each.at for each in labelled)]
         bus_at = defaultdict(str, {dot.at: dot.label for dot in dots} if len(dots) <= _MOST_LABELLED else {})
         done = set()
         for each in labelled:

@@ -16,6 +16,7 @@ from varsmith.report.words import (
 )
 from varsmith.v1.problem_pb2 import CONTROL_KIND_SHUNT, CONTROL_KIND_TAP, CONTROL_KIND_VOLTAGE
 from varsmith.v1.result_pb2 import ControlSetting, Dispatch, Stage, StageMove, SwitchingStep
+from varsmith.v1.state_pb2 import BusState
 
 _CONTROL_COLUMNS = ("Control", "Name", "Kind", "Bus")
 _CHANGE_COLUMNS = (">From", ">To", "Unit", "In kV", "Position")
@@ -49,6 +50,16 @@ def control_names(control: ControlSetting) -> list[str]:
     return [listed(control.elements or [control.id], 3), control.name, word(control, "kind"), control.bus]
 
 
+def _controls(dispatch: Dispatch) -> dict[str, ControlSetting]:
+    """By id. One without a name of its own goes by that of its bus, as in a control room."""
+    buses, controls = {bus.id: bus for bus in dispatch.after.buses}, {}
+    for control in dispatch.controls:
+        bus = buses.get(control.bus, BusState())
+        controls[control.id] = ControlSetting(name=bus.name, nominal_kv=bus.nominal_kv)
+        controls[control.id].MergeFrom(control)
+    return controls
+
+
 def _move_cells(move: StageMove | SwitchingStep, control: ControlSetting) -> list[str]:
     ends = (move.from_value, move.to_value)
     has_kv = move.kind == CONTROL_KIND_VOLTAGE and control.nominal_kv
@@ -68,7 +79,7 @@ def _moved_controls(dispatch: Dispatch) -> Table | None:
         return _move_cells(move, control)
 
     # A control whose regulator alone gets a new target has a table of its own.
-    moved = (each for each in dispatch.controls if each.moved and not _keeps_its_position(each))
+    moved = (each for each in _controls(dispatch).values() if each.moved and not _keeps_its_position(each))
     return table((*_CONTROL_COLUMNS, *_CHANGE_COLUMNS), map(row, moved), whole=True)
 
 
@@ -104,7 +115,7 @@ def _order_note(dispatch: Dispatch, noun: str, unsafe: list[str], count: int) ->
 
 
 def _stages(dispatch: Dispatch) -> Section:
-    controls, stages = {control.id: control for control in dispatch.controls}, list(enumerate(dispatch.stages.steps, 1))
+    controls, stages = _controls(dispatch), list(enumerate(dispatch.stages.steps, 1))
 
     def rows(number: int, stage: Stage) -> Iterator[list[str]]:
         is_solved = stage.HasField("loss_mw")
@@ -133,7 +144,7 @@ def stage_summary(stage: Stage) -> str:
 
 
 def stage_table(dispatch: Dispatch, stage: Stage) -> Table | None:
-    controls = {control.id: control for control in dispatch.controls}
+    controls = _controls(dispatch)
     rows = (_move_cells(move, controls[move.id]) for move in stage.moves)
     return table((*_CONTROL_COLUMNS, *_CHANGE_COLUMNS), rows, whole=True)
 
@@ -146,7 +157,7 @@ def _action(stage: Stage) -> str:
 
 
 def _switching_order(dispatch: Dispatch) -> Section:
-    order, controls = dispatch.switching_order, {control.id: control for control in dispatch.controls}
+    order, controls = dispatch.switching_order, _controls(dispatch)
 
     def row(number: int, step: SwitchingStep) -> list[str]:
         loss = megawatts(step.loss_mw) if step.HasField("loss_mw") else ""

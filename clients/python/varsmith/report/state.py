@@ -98,12 +98,14 @@ def headroom(state: Assessment, before: Assessment | None = None, *, page_only: 
     if rules := rows((each for each in state.headroom if each.kind in _GRID_CODE_KINDS), compared=True):
         yield Section("Reserves and exchanges", table=rules)
     by_kind: dict[int, list[LimitState]] = defaultdict(list)
-    for each in (each for each in state.headroom if each.kind not in _GRID_CODE_KINDS):
-        by_kind[each.kind].append(each)
+    saturated = [generator.id for generator in state.generators if generator.saturated]
+    for each in state.headroom:
+        is_in_note = each.kind == state_pb2.VIOLATION_KIND_REACTIVE and each.id in saturated
+        if each.kind not in _GRID_CODE_KINDS and not is_in_note:
+            by_kind[each.kind].append(each)
     # The tightest of each kind come first, since a terminal shows only the first rows.
     in_turn = (each for rank in zip_longest(*by_kind.values()) for each in rank if each)
     if tightest := rows(in_turn, compared=False):
-        saturated = [generator.id for generator in state.generators if generator.saturated]
         notes = ["The tightest limits of each kind, in the base case."]
         notes += [f"At an MVAr limit, and so off their setpoints: {listed(saturated)}."] * bool(saturated)
         yield Section("Room left", notes, tightest, page_only=page_only, brief=True)

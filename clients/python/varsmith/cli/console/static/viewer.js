@@ -64,7 +64,7 @@ function look({ x, y, zoom } = { x: whole.width / 2, y: whole.height / 2, zoom: 
   svg.style.setProperty("--pin", (unit * (5 + pixels)) / (5 + radius));
   const marks = pins.filter((pin) => inSight(pin) && (isClose || !pin.node.matches(".minor")));
   const named = seen.length <= MOST_LABELLED ? [...seen, ...marks] : marks;
-  label(found ? [found, ...named] : named, unit, (pixels + 5) * unit);
+  label(found ? [found, ...named] : named, unit, (pixels + 8) * unit);
   clearTimeout(saving);
   saving = setTimeout(() => history.replaceState({ camera, view }, ""), 100);
 }
@@ -76,7 +76,7 @@ function unitsPerPixel() {
 // Each label goes to the first side of its point where it covers no other, or is left out.
 function label(points, unit, gap) {
   const [high, layer, done] = [13 * unit, svg.querySelector(".labels"), new Set()];
-  const taken = points.map(({ x, y }) => [x - 0.7 * gap, y - 0.7 * gap, x + 0.7 * gap, y + 0.7 * gap]);
+  const taken = points.map(({ x, y }) => [x - 0.6 * gap, y - 0.6 * gap, x + 0.6 * gap, y + 0.6 * gap]);
   const sight = svg.viewBox.baseVal;
   const isFree = ([left, top, right, bottom]) =>
     left > sight.x && right < sight.x + sight.width &&
