@@ -40,7 +40,9 @@ def test_the_sdk_advises_as_the_command_does_and_the_advice_brings_its_preset(va
 
 
 def test_a_contingency_file_takes_the_place_of_n_minus_1_and_its_faults_have_their_lines(varsmith):
-    listed = "CONTINGENCY BOTH\nOPEN BRANCH FROM BUS 1 TO BUS 3 CKT 1\nOPEN BRANCH FROM BUS 2 TO BUS {} CKT 1\nEND\nEND\n"
+    listed = (
+        "CONTINGENCY BOTH\nOPEN BRANCH FROM BUS 1 TO BUS 3 CKT 1\nOPEN BRANCH FROM BUS 2 TO BUS {} CKT 1\nEND\nEND\n"
+    )
     Path("n-2.con").write_text(listed.format(3))
     answer = varsmith(f"advise {RAW} --contingencies n-2.con --json").json
     assert [[each["id"] for each in answer[state]["outages"]] for state in ("before", "after")] == [["BOTH"]] * 2

@@ -1,5 +1,6 @@
 """`clients/python` installs alone, and solves a grid file on a running service, away from the checkout."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import tomllib
 import pytest
 
 from tests.install.test_install import CLEAN, assert_solved, run
-from tests.servers import ROOT
+from tests.servers import ROOT, http_get
 
 pytestmark = [pytest.mark.infrastructure, pytest.mark.timeout(1800)]
 
@@ -41,6 +42,7 @@ def test_from_a_wheel_and_what_needs_more_says_what_to_install(service, tmp_path
         "solve grid.m": "--server HOST:PORT",
         "serve": "pip install . in the root",
         report: "pip install 'varsmith-client[report]'",
+        "console": "pip install 'varsmith-client[console]'",
     }.items():
         done = subprocess.run(["venv/bin/varsmith", *words.split()], cwd=tmp_path, env=CLEAN, capture_output=True)
         (complaint,) = done.stderr.decode().splitlines()
@@ -48,7 +50,19 @@ def test_from_a_wheel_and_what_needs_more_says_what_to_install(service, tmp_path
 
     install("varsmith-client[report]", tmp_path)
     run("venv/bin/varsmith", *report.split(), cwd=tmp_path)
-    assert "<svg" in (tmp_path / "report.html").read_text()
+    assert 'class="network"' in (tmp_path / "report.html").read_text()
+
+    install("varsmith-client[console]", tmp_path)
+    command = ["venv/bin/varsmith", "console", "--no-browser", "--server", service.address]
+    with subprocess.Popen(command, cwd=tmp_path, env=CLEAN, stdout=subprocess.PIPE, text=True) as console:
+        try:
+            _, _, address, token, _ = console.stdout.readline().split("/")
+            job = re.search(r'href="([^"]*/jobs/\w+)"', http_get(address, f"/{token}/"))[1]
+            assert "Loss saved" in http_get(address, job)
+            assert "<circle" in http_get(address, f"{job}/views/0")
+            assert "viewBox" in http_get(address, f"/{token}/static/viewer.js")
+        finally:
+            console.terminate()
 
 
 def test_from_the_last_commit_by_a_git_url(service, tmp_path):

@@ -145,8 +145,8 @@ def live_losses(runs: Sequence[Sequence[Progress]], axes: Axes) -> None:
         x, losses = [each.evaluations for each in solved], [each.best.loss_mw for each in solved]
         feasible = [each.best.loss_mw if each.best.feasible else math.nan for each in solved]
         label = algorithms.pop(0) if algorithms[:1] == [run[0].algorithm] else None
-        axes.plot(x, losses, color=colour, linestyle=":", marker=marker, markevery=[-1] if x else None, markersize=4)
-        axes.plot(x, feasible, color=colour, marker=marker, markevery=[-1] if x else None, markersize=4, label=label)
+        axes.plot(x, losses, color=colour, linestyle=":", marker=marker, markersize=3)
+        axes.plot(x, feasible, color=colour, marker=marker, markersize=3, label=label)
     axes.set(xlabel="Evaluations (dotted: not yet feasible)", ylabel="Loss of the best settings, MW")
     axes.set_xlim(0, max(each.max_evaluations or 1.1 * each.evaluations + 1 for run in runs for each in run))
     axes.locator_params(axis="x", integer=True)

@@ -100,7 +100,7 @@ def _loss(dispatch: Dispatch) -> Figure:
     if not (is_advice(dispatch) and start > 0):
         return Figure("Loss", f"{megawatts(loss)} MW", f"was {megawatts(start)}" if start else "")
     note = f"{abs(start - loss) / start:.2%}, from {megawatts(start)} to {megawatts(loss)} MW"
-    return Figure("Loss saved" if loss <= start else "Loss added", f"{megawatts(abs(start - loss))} MW", note)
+    return Figure("Loss saved" if loss <= start else "Loss added", f"{megawatts(abs(start - loss), start)} MW", note)
 
 
 def _sections(dispatch: Dispatch) -> Iterator[Section]:
@@ -133,8 +133,6 @@ def _limiting(dispatch: Dispatch) -> Iterator[Section]:
     levels = {bus.id: bus.nominal_kv for bus in dispatch.after.buses}
     controls = {control.id: control for control in dispatch.controls}
 
-    saving_decimals = 6 if dispatch.loss_mw < 0.1 else 4
-
     def row(element: LimitingElement) -> list[str]:
         noun, unit, decimals = limit_words(element.kind)
         kv = levels.get(element.id, 0) if element.kind == state_pb2.VIOLATION_KIND_VOLTAGE else 0
@@ -145,7 +143,15 @@ def _limiting(dispatch: Dispatch) -> Iterator[Section]:
             side = "their cap or cost"
         limit, easing = (f"{x:z.{decimals}f}" for x in (element.limit, element.easing))
         where = [f"{noun} {element.id}".strip(), side, element.outage]
-        return [*where, limit, easing, unit, kilovolts(element.limit, kv), f"{element.saving:z,.{saving_decimals}f}", element.hint]
+        return [
+            *where,
+            limit,
+            easing,
+            unit,
+            kilovolts(element.limit, kv),
+            megawatts(element.saving, dispatch.loss_mw),
+            element.hint,
+        ]
 
     columns = ("Where", "What binds", "After losing", ">Limit", ">Eased by", "Unit", ">Limit, kV", ">Saves", "How")
     if rows := table(columns, map(row, dispatch.limiting)):

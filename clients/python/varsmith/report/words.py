@@ -82,9 +82,10 @@ def short_name(element_id: str, name: str = "") -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
 
 
-def megawatts(value: float) -> str:
-    """To five significant digits on a distribution feeder as on a continent."""
-    return f"{value:z,.{6 if abs(value) < 0.1 else 4 if abs(value) < 1000 else 2}f}"
+def megawatts(value: float, part_of: float = 0.0) -> str:
+    """To five significant digits on a distribution feeder as on a continent. A part has the decimals of its whole."""
+    size = abs(part_of or value)
+    return f"{value:z,.{6 if size < 0.1 else 4 if size < 1000 else 2}f}"
 
 
 def kilovolts(vm_pu: float, nominal_kv: float) -> str:

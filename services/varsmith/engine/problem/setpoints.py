@@ -36,6 +36,7 @@ class ControlSetting:
     min: float
     max: float
     moved: bool
+    nominal_kv: float = 0.0
     present_regulator: Regulator | None = None
     regulator: Regulator | None = None
 
@@ -74,6 +75,7 @@ def settings_of(problem: Problem, network: Network) -> Floats:
 def describe_controls(problem: Problem, network: Network) -> tuple[ControlSetting, ...]:
     """Every control, from the problem's start to the state of this network."""
     elements, original = settable_elements(network), settable_elements(problem.grid.network)
+    levels = {bus.id: bus.nominal_kv for bus in network.buses}
 
     def describe(control: Control) -> ControlSetting:
         before, low, high = (setpoint_of(problem, control, x) for x in (control.present, control.low, control.high))
@@ -92,6 +94,7 @@ def describe_controls(problem: Problem, network: Network) -> tuple[ControlSettin
             min=low.value or 0.0,
             max=high.value or 0.0,
             moved=moved,
+            nominal_kv=levels.get(control.bus, 0.0),
         )
 
     return tuple(map(describe, problem.controls))

@@ -45,7 +45,7 @@ def create_app(client: Client, token: str, folder: Path, service_name: str) -> F
     app.config["MAX_CONTENT_LENGTH"] = console.request_bytes
     access.restrict(app, token)
     app.register_blueprint(pages)
-    for kind in (BadInputError, ServiceError, HTTPException):
+    for kind in (BadInputError, ServiceError, HTTPException, OSError):
         app.register_error_handler(kind, console.error)
     return app
 
@@ -132,7 +132,7 @@ class Console:
             bad_input = 404 if error.code == grpc.StatusCode.NOT_FOUND else 400
             faults, status = explain(error), bad_input if exit_code(error) is ExitCode.BAD_INPUT else 502
         else:
-            faults, status = list(error.args), 400
+            faults, status = (list(error.args), 400) if isinstance(error, BadInputError) else ([str(error)], 500)
         if request.accept_mimetypes.best == "text/html":
             return self._render("error.html", faults=faults), status
         return {"faults": [printable(fault) for fault in faults]}, status
