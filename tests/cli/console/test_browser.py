@@ -80,9 +80,7 @@ def test_a_raw_file_goes_from_upload_through_live_progress_to_a_download_that_so
     page.get_by_role("button", name="Run").click()
 
     # Read in one go, since the page changes when the job ends.
-    live = page.wait_for_function(
-        "document.querySelector('#progress figure') && document.body.textContent"
-    ).json_value()
+    live = page.locator("main:has(#progress figure)").text_content()
     assert "Loss of the best settings" in live and re.search(r"evaluations, best 1\.\d+ MW", live)
 
     expect(page.locator(".verdict").first).to_contain_text("Feasible")
