@@ -53,14 +53,14 @@ AKHA_TABLE_2 = _settings(_AKHA_30, 1.044, 1.048, 1.045, 1.031, 1.004, 1.031, 0.9
 # fmt: on
 
 CLAIMS = (
-    Claim("afp", "ieee57", 22.001, AFP_TABLE_2),
+    Claim("afp", "ieee57-17taps", 22.001, AFP_TABLE_2),
     Claim("afp", "ieee57-light", 22.001, AFP_TABLE_2),
     Claim("isfl", "ieee30-isfl", 4.2586, ISFL_TABLE_3),
-    Claim("isfl", "ieee57", 22.052, ISFL_TABLE_7),
+    Claim("isfl", "ieee57-17taps", 22.052, ISFL_TABLE_7),
     Claim("isfl", "ieee57-light", 22.052, ISFL_TABLE_7),
     Claim("isfl", "ieee118", 110.28),
     Claim("isfl", "synthetic200", None),
-    Claim("hfpchs", "ieee57", 22.346, HFPCHS_TABLE_2),
+    Claim("hfpchs", "ieee57-17taps", 22.346, HFPCHS_TABLE_2),
     Claim("eabc", "ieee118", 112.42),
     Claim("eabc", "synthetic200", None),
     Claim("akha", "ieee30", 4.2872, AKHA_TABLE_1),

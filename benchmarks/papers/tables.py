@@ -1,36 +1,45 @@
-"""The tables of docs/papers.md, in Markdown."""
+"""The tables of losses in docs/papers.md: claims, comparisons, and what each operator adds."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
+from benchmarks.bounds import rounded_down
 from benchmarks.papers import printed
+from benchmarks.papers.markdown import broken_limits, markdown, median_loss, spread
 from benchmarks.papers.runs import Outcome, Runs, problem_of
 from varsmith.engine.bounds import lower_bound
-from varsmith.engine.problem.problem import build_problem
-from varsmith.engine.results.assessment import Assessment
 from varsmith.engine.results.evaluate import evaluate
 from varsmith.engine.results.ranks import rank_tests
 from varsmith.engine.solvers.metaheuristics import ALGORITHMS
-from varsmith.engine.spec import Security, Setpoint
-from varsmith.engine.stability.modes import ModalOptions
 
-PAPERS = ("afp", "isfl", "hfpchs", "eabc", "akha")
+PARENTS = {"afp": "fpa", "isfl": "sfl", "hfpchs": "hs", "eabc": "abc", "akha": "kh"}
 COMPARED_ON = ("ieee30", "ieee57", "ieee118")
-STABILITY_WEIGHT = 10.0  # MW for each unit of the smallest eigenvalue
+DISSECTED_ON = ("ieee57", "ieee118")  # on ieee30 nearly every variant reaches the same loss
 SIGNIFICANT = 0.05
 
-Cells = Sequence[str]
+# The algorithm, one of its parts, and the parameters that leave that part out.
+OMISSIONS: tuple[tuple[str, str, dict[str, Any]], ...] = (
+    ("afp", "Circle-map start", {"chaotic_start": False}),
+    ("afp", "Frog leaping", {"leaps": 0}),
+    ("afp", "Inertia weight", {"first_inertia": 1.0, "last_inertia": 1.0}),
+    ("afp", "Local step, which the paper does not list", {"local_step": False}),
+    ("isfl", "Acceleration factor", {"first_acceleration": 1.0, "last_acceleration": 1.0}),
+    ("hfpchs", "Logistic-map start", {"chaotic_start": False}),
+    ("hfpchs", "Chaotic disturbance", {"stagnation_variance": 0.0}),
+    ("hfpchs", "Harmony search", {"harmony_share": 0.0}),
+    ("hfpchs", "Flower pollination", {"harmony_share": 1.0}),
+    ("eabc", "Crossover", {"crossover_rate": 0.0}),
+    ("eabc", "Scouts", {"limit": 1_000_000}),
+    ("akha", "Crossover", {"crossover_factor": 0.0}),
+    ("akha", "Mutation", {"mutation_factor": 0.0}),
+)
 
 
-def markdown(header: Cells, rows: Iterable[Cells]) -> str:
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *rows))
-
-
-def claims(algorithm: str, runs: Runs, seeds: int) -> str:
+def claims(algorithm: str, runs: Runs) -> str:
     header = ("Problem", "Claim", "Printed settings give", "Lower bound", "Our best", "Median", "Worst", "Feasible")
     rows = [
         (
@@ -38,7 +47,7 @@ def claims(algorithm: str, runs: Runs, seeds: int) -> str:
             f"{claim.loss_mw:g}" if claim.loss_mw else "",
             what_settings_give(claim) if claim.settings else "not printed" * bool(claim.loss_mw),
             _bound(claim.problem),
-            *_spread(runs.of(claim.problem, algorithm, seeds)),
+            *spread(runs.of(claim.problem, algorithm)),
         )
         for claim in printed.CLAIMS
         if claim.algorithm == algorithm
@@ -48,17 +57,13 @@ def claims(algorithm: str, runs: Runs, seeds: int) -> str:
 
 def what_settings_give(claim: printed.Claim) -> str:
     state = evaluate(problem_of(claim.problem), claim.settings).assessment
-    return f"{state.loss_mw:.2f}; {_broken_limits(state)}" if state.converged else "no power flow"
+    return f"{state.loss_mw:.2f}; {broken_limits(state)}" if state.converged else "no power flow"
 
 
-def comparison(name: str, runs: Runs, seeds: int) -> str:
+def comparison(name: str, runs: Runs) -> str:
     """By median loss."""
-    outcomes = {each: runs.of(name, each, seeds) for each in ALGORITHMS}
-    scores = {
-        each: [(0 if run.feasible else run.violation_pu, run.objective) for run in own]
-        for each, own in outcomes.items()
-    }
-    tests = rank_tests(list(scores), list(scores.values()))
+    outcomes = {each: runs.of(name, each) for each in ALGORITHMS}
+    tests = rank_tests(list(outcomes), [[run.score for run in own] for own in outcomes.values()])
     clear = [pair for pair in tests.pairs if pair.holm_p_value < SIGNIFICANT]
     ranked = {
         each: (
@@ -66,84 +71,64 @@ def comparison(name: str, runs: Runs, seeds: int) -> str:
             str(sum(pair.better == each for pair in clear)),
             str(sum(pair.worse == each for pair in clear)),
         )
-        for each, rank in zip(scores, tests.mean_ranks, strict=True)
+        for each, rank in zip(outcomes, tests.mean_ranks, strict=True)
     }
-    order = sorted(outcomes, key=lambda each: np.median([r.loss_mw if r.feasible else np.inf for r in outcomes[each]]))
-    rows = [(f"`{each}`", *_spread(outcomes[each]), *ranked[each]) for each in order]
+    order = sorted(outcomes, key=lambda each: median_loss(outcomes[each]))
+    rows = [(f"`{each}`", *spread(outcomes[each]), *ranked[each]) for each in order]
     table = markdown((f"`{name}`", "Best", "Median", "Worst", "Feasible", "Mean rank", "Beats", "Loses to"), rows)
     return table if tests.friedman_p_value is None else f"{table}\n\nFriedman's test: p = {tests.friedman_p_value:.1g}."
 
 
-def stability(runs: Runs, seeds: int) -> str:
-    """AKHA's tables 1 to 4, for its printed settings and for our best run of each objective."""
-    ours = [
-        min(runs.of("ieee30", "akha", seeds, weight), key=lambda run: (not run.feasible, run.objective)).setpoints
-        for weight in (0.0, STABILITY_WEIGHT)
-    ]
-    states = [_with_outages(settings) for settings in (printed.AKHA_TABLE_1, ours[0], printed.AKHA_TABLE_2, ours[1])]
-
-    def row(label: str, claimed: Sequence[float], values: Sequence[float | None]) -> Cells:
-        first, second = claimed
-        return label, *(f"{value:.4f}" for value in (first, *values[:2], second, *values[2:]))
-
-    figures = [
-        row("Loss, MW", printed.AKHA_LOSS_MW, [state.loss_mw for state in states]),
-        row("λ_min", printed.AKHA_EIGENVALUE, [state.min_eigenvalue for state in states]),
-        *(
-            row(f"λ_min without {branch}", claimed, [state.outages[k].min_eigenvalue for state in states])
-            for k, (branch, claimed) in enumerate(printed.AKHA_EIGENVALUE_WITHOUT.items())
-        ),
-    ]
-    header = ("", "Loss only: claim", "Table 1 gives", "Ours", "With stability: claim", "Table 2 gives", "Ours")
-    return f"{markdown(header, figures)}\n\n{_limit_check(states)}"
-
-
-def _with_outages(settings: Sequence[Setpoint]) -> Assessment:
-    problem = problem_of("ieee30")
-    spec = replace(problem.spec, security=Security(outages=tuple(printed.AKHA_EIGENVALUE_WITHOUT)))
-    return evaluate(build_problem(problem.grid.network, spec), settings, modal=ModalOptions(modes=1)).assessment
-
-
-def _limit_check(states: Sequence[Assessment]) -> str:
+def as_printed(runs: Runs) -> str:
+    """Each paper's algorithm and its parent, as printed and as tuned."""
+    header = ("", *(f"`{name}`, {how}" for name in COMPARED_ON for how in ("as printed", "tuned")))
     rows = [
         (
-            f"Generator at bus {generator.bus}, MVAr",
-            f"{generator.min_q_mvar:g} to {generator.max_q_mvar:g}",
-            *(f"{s.generators[k].q_mvar:.1f}" for s in states),
+            f"`{each}`",
+            *(_median(runs.of(name, each, p)) for name in COMPARED_ON for p in (ALGORITHMS[each].as_printed, None)),
         )
-        for k, generator in enumerate(states[0].generators)
+        for pair in PARENTS.items()
+        for each in pair
     ]
-    held = {generator.bus for generator in states[0].generators}
-    loads = [[bus for bus in state.buses if bus.id not in held] for state in states]
-    band = f"{loads[0][0].min_vm_pu:g} to {loads[0][0].max_vm_pu:g}"
-    for label, pick in ("Lowest", min), ("Highest", max):
-        rows.append((f"{label} load bus, p.u.", band, *(f"{pick(bus.vm_pu for bus in buses):.4f}" for buses in loads)))
-    rows.append(("Limits", "", *map(_broken_limits, states)))
-    return markdown(("", "Limit", "Table 1 gives", "Ours, loss only", "Table 2 gives", "Ours, with stability"), rows)
+    return markdown(header, rows)
 
 
-def _broken_limits(state: Assessment) -> str:
-    def of(kind: str) -> list[float]:
-        return [violation.excess for violation in state.violations if violation.kind is kind]
+def operators(runs: Runs) -> str:
+    """The mean over the seeds of how many candidates each operator shaped, and how many of them became the best."""
+    header = ("", "Operator", *(f"`{name}`, {what}" for name in DISSECTED_ON for what in ("candidates", "new bests")))
+    rows = []
+    for algorithm in PARENTS:
+        outcomes = [runs.of(name, algorithm) for name in DISSECTED_ON]
+        for operator in dict.fromkeys(key for own in outcomes for run in own for key in run.candidates):
+            cells = [f"`{algorithm}`", f"`{operator}`"]
+            for own in outcomes:
+                cells.append(f"{np.mean([run.candidates.get(operator, 0) for run in own]):,.0f}")
+                cells.append(f"{np.mean([run.improvements.get(operator, 0) for run in own]):.1f}")
+            rows += [cells] * (operator != "start")
+    return markdown(header, rows)
 
-    found = []
-    if buses := of("VOLTAGE"):
-        found.append(f"{len(buses)} {'bus' if len(buses) == 1 else 'buses'} out of limits")
-    if generators := of("REACTIVE"):
-        found.append(f"a generator {max(generators):.1f} MVAr past its limit")
-    if slack := of("SLACK"):
-        found.append(f"the slack {max(slack):.1f} MW past its limit")
-    return ", ".join(found) or "all kept"
+
+def omissions(runs: Runs) -> str:
+    """What the median loss gains without each part. Bold is significant, by Wilcoxon's test."""
+    rows = []
+    for algorithm, part, changes in OMISSIONS:
+        parameters = replace(ALGORITHMS[algorithm].parameters(), **changes)
+        cells = [f"`{algorithm}`", part, ", ".join(f"`{key}={str(value).lower()}`" for key, value in changes.items())]
+        for name in DISSECTED_ON:
+            whole, without = runs.of(name, algorithm), runs.of(name, algorithm, parameters)
+            (test,) = rank_tests(("whole", "without"), [[run.score for run in own] for own in (whole, without)]).pairs
+            rise = median_loss(without) - median_loss(whole)
+            text = f"{rise:+.4f}" if np.isfinite(rise) else "infeasible"
+            cells.append(f"**{text}**" if test.p_value < SIGNIFICANT else text)
+        rows.append(cells)
+    return markdown(("", "Left out", "By", *(f"`{name}`" for name in DISSECTED_ON)), rows)
 
 
-def _spread(outcomes: Sequence[Outcome]) -> Cells:
-    """The best, median and worst loss of the feasible runs, and their number."""
-    losses = [outcome.loss_mw for outcome in outcomes if outcome.feasible]
-    figures = [f"{value:.4f}" for value in np.percentile(losses, [0, 50, 100])] if losses else [""] * 3
-    return *figures, f"{len(losses)}/{len(outcomes)}"
+def _median(outcomes: Sequence[Outcome]) -> str:
+    _, median, _, feasible = spread(outcomes)
+    return median if all(run.feasible for run in outcomes) else f"{median} ({feasible} feasible)".strip()
 
 
 @cache
 def _bound(name: str) -> str:
-    bound_mw = lower_bound(problem_of(name)).lower_bound_mw
-    return "none" if bound_mw is None else f"{math.floor(bound_mw * 1000) / 1000:.3f}"
+    return rounded_down(lower_bound(problem_of(name)).lower_bound_mw)

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.papers import printed, tables
-from benchmarks.papers.runs import Runs
+from benchmarks.papers import printed, stability, tables
+from benchmarks.papers.runs import Runs, _trial
 from tests.engine.solvers.metaheuristics.toys import problem_of
-from varsmith.engine.solvers.metaheuristics import ALGORITHMS, describe_parameters
+from varsmith.engine.powerflow.equations import ReactiveLimits
+from varsmith.engine.solvers.metaheuristics import ALGORITHMS, describe_parameters, scoring
 from varsmith.engine.solvers.metaheuristics.driver import run_population
 
 DOCS = Path(__file__).parents[4] / "docs"
@@ -52,8 +53,22 @@ def test_printed_settings_give_what_the_page_says(claim):
 
 
 def test_the_tables_are_made_from_runs_that_are_kept(tmp_path, capsys):
-    runs = Runs(tmp_path, evaluations=1000)
-    first = tables.claims("akha", runs, seeds=2)
+    runs = Runs(tmp_path, evaluations=1000, seeds=2)
+    first = tables.claims("akha", runs)
     assert first.endswith("| 2/2 |") and "seed 1" in capsys.readouterr().err
-    assert tables.claims("akha", runs, seeds=2) == first and not capsys.readouterr().err
-    assert "| λ_min without 28-27 | 0.1419 | 0.1782 |" in tables.stability(runs, seeds=1)
+    assert tables.claims("akha", runs) == first and not capsys.readouterr().err
+    assert "| Without 28-27, limits ignored | 0.1419 | 0.1782 |" in stability.stability(runs.fewer())
+
+
+def test_a_kept_run_is_not_used_for_a_search_that_has_changed(tmp_path, monkeypatch):
+    runs = Runs(tmp_path, evaluations=1000, seeds=1)
+    before = runs.of("ieee30", "de")
+    monkeypatch.setattr(scoring, "FIRST_ALLOWANCE_PU", 0.0)
+    _trial.cache_clear()
+    assert runs.of("ieee30", "de") != before
+
+
+def test_reactive_limits_lower_the_eigenvalues_of_akha_s_outages():
+    outages = printed.AKHA_EIGENVALUE_WITHOUT
+    found = [stability.eigenvalue(printed.AKHA_TABLE_2, branch, ReactiveLimits.SATURATE) for branch in outages]
+    assert found == pytest.approx([0.130, 0.390, 0.125, 0.192], abs=5e-4)
