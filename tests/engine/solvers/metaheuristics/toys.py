@@ -12,9 +12,11 @@ from varsmith.engine.spec import ProblemSpec
 from varsmith.formats.benchmarks import load
 
 
-@cache
+network_of = cache(load)
+
+
 def problem_of(name="ieee30", **spec):
-    return build_problem(load(name), ProblemSpec(**spec))
+    return build_problem(network_of(name), ProblemSpec(**spec))
 
 
 def score(problem, settings):
