@@ -84,8 +84,8 @@ def test_pypowsybl_agrees_on_the_file_and_on_the_answer_written_into_it(create, 
     assert_agrees(answer, run_ac(loaded_iidm(write(answer, original).file, SUFFIXES[format])))
 
 
-def test_every_step_is_the_librarys_at_that_position():
-    """These tap changers start below 0, and the library lists their steps out of order."""
+def test_every_step_is_pypowsybls_at_that_position():
+    """These tap changers start below 0, and pypowsybl lists their steps out of order."""
     iidm = networks.create_micro_grid_nl_network()
     branch = min(
         network_of(iidm_file(iidm)).branches, key=lambda b: b.tap_changer.first_position if b.tap_changer else 0
@@ -108,7 +108,7 @@ def test_loading_is_the_current_over_the_permanent_limit():
 def test_what_is_assumed_is_said_by_element():
     iidm = networks.create_micro_grid_nl_network()
     imported = read(iidm_file(iidm))
-    slacks = {unit.id for unit in imported.network.generators if unit.slack}
+    slacks = {generator.id for generator in imported.network.generators if generator.slack}
 
     assert noticed(imported.notices, "LOSS_NOT_COUNTED") == set(iidm.get_boundary_lines().index)
     assert noticed(imported.notices, "DIFFERS_FROM_PYPOWSYBL") == set(

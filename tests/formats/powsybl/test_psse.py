@@ -256,6 +256,16 @@ def test_a_system_switching_device_joins_its_buses():
     assert voltages["B12"] == pytest.approx(voltages["B14"], abs=1e-4)
 
 
+def test_two_circuits_with_one_id_in_opposite_directions_are_both_kept():
+    network = read_edited(*with_section("BRANCH", "20, 10,'1 ', 0.01, 0.06, 0.04")).network
+    assert {"L-10-20-1", "L-20-10-1#2"} <= by_id(network.branches).keys()
+
+
+def test_a_blocked_dc_link_needs_no_data():
+    network = read_edited(*with_section("TWO-TERMINAL", "'SPARE', 0\n10\n20")).network
+    assert by_id(network.generators)["LccConverter-10-SPARE"].out_of_service
+
+
 def test_records_with_one_id_are_all_kept():
     network = read_edited(*with_section("LOAD", f"47,'1 ', 1, 1, 1, {TOWN_LOAD}, 1, 1")).network
     assert [load.id for load in network.loads if load.bus == "B47"] == ["B47-L1", "B47-L1#2"]

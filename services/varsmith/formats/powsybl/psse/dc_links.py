@@ -39,12 +39,13 @@ def with_dc_links(generators: tuple[Generator, ...], case: Case, remarks: Remark
         for id, line in record.converters.items():
             by_id[id] = _line_commutated(by_id[id], record.first, line, points.get(id), remarks)
     for record in case["vsc dc"]:
-        is_blocked = not (record.first.number("MDC") and all(line.number("TYPE") for line in record.lines[1:]))
-        power = {} if is_blocked else _vsc_mw(record)
+        if not (record.first.number("MDC") and all(line.number("TYPE") for line in record.lines[1:])):
+            by_id |= {id: replace(by_id[id], out_of_service=True) for id in record.converters}
+            continue
+        power = _vsc_mw(record)
         for id, line in record.converters.items():
             converter = replace(by_id[id], p_mw=power.get(id, by_id[id].p_mw))
-            converter = _voltage_source(converter, line, case.buses[line.bus()].number("BASKV"))
-            by_id[id] = replace(converter, out_of_service=converter.out_of_service or is_blocked)
+            by_id[id] = _voltage_source(converter, line, case.buses[line.bus()].number("BASKV"))
     return tuple(by_id.values())
 
 

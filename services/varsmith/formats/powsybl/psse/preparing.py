@@ -45,7 +45,7 @@ def for_pypowsybl(case: Case) -> str:
 def _faults(case: Case) -> Iterator[str]:
     """pypowsybl would leave out, in silence, whatever stands at a bus that it does not know."""
     for record in case["bus"]:
-        if "#" in record.id:
+        if record.circuit != "1":
             yield record.first.fault(f"bus {record.first.bus()} is there twice")
     for section in (*_AT_BUSES, *_DC_LINKS):
         for record in case[section]:
@@ -73,6 +73,8 @@ def _spelled(section: str, record: Record, case: Case, plants: Plants) -> Iterat
         values["IDE"] = first.bus("IDE")  # PSS/E saves a generator bus at its MVAr limit as -2
     elif first.kind == "branch" and not first.text("NAME"):  # as pypowsybl names a line of the older versions
         values["NAME"] = "_".join([*(case.buses[first.bus(end)].text("NAME") for end in "IJ"), record.circuit])
+    elif section == "two-terminal dc" and not first.number("MDC"):
+        values["VSCHD"] = 1  # pypowsybl wants a voltage even on a blocked link
     elif first.kind == "switching device":
         values["STAT"] = int(first.number("STAT") != 0)  # 2 is stuck closed
     yield _joined(section, first, values)

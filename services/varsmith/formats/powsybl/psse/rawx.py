@@ -151,7 +151,8 @@ def _field(kind: str, name: str, suffix: str = "") -> str:
 
 def _texts(row: _Row) -> dict[str, str]:
     cells = zip(row.fields, row.cells, strict=False)
-    return {field.lower(): text for field, cell in cells if cell is not None and (text := str(cell).strip())}
+    texts = {field.lower(): " ".join(str(cell).splitlines()).strip() for field, cell in cells if cell is not None}
+    return {field: text for field, text in texts.items() if text}
 
 
 def _put(row: _Row, field: str, value: str | float) -> None:

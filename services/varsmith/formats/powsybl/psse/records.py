@@ -142,9 +142,10 @@ class Case(ABC):
             circuit = first.text("NAME") if section in NAMED_SECTIONS else first.text("ID") or "1"
             circuit = circuit.replace("'", "`")
             third = f"-{first.bus('K')}" if first.bus("K") else ""
-            wanted = _IDS[section].format(I=first.bus(), J=first.bus("J"), K=third, ID=circuit)
-            record.id = self._ids.claim(wanted)
-            record.circuit = circuit + record.id.removeprefix(wanted)
+            # Of two circuits with one id between the same buses, in whichever order, pypowsybl would drop one.
+            key = _IDS[section].format(I=sorted(map(first.bus, "IJK")), J="", K="", ID=circuit)
+            record.circuit = circuit + self._ids.claim(key).removeprefix(key)
+            record.id = _IDS[section].format(I=first.bus(), J=first.bus("J"), K=third, ID=record.circuit)
         if section == "bus":
             limits.at_most(len(self["bus"]) + 1, limits.MAX_BUSES, "buses")
             self.buses[first.bus()] = first

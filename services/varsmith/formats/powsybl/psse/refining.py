@@ -44,9 +44,18 @@ def refined(network: Network, case: Case, remarks: Remarks) -> Network:
         loads=tuple(part for load in network.loads for part in _load_parts(load, lines[load.id], remarks)),
         shunts=tuple(map(shunt, network.shunts)),
     )
+    if dropped := _dropped(network, case):
+        remarks.add("NOT_MODELLED", "pypowsybl leaves this equipment out", *dropped)
     if uncertain := buses.measuring_split_buses(network):
         remarks.add("APPROXIMATED", "These regulators measure the first part of a remote bus that is split", *uncertain)
     return network
+
+
+def _dropped(network: Network, case: Case) -> list[str]:
+    kept = {branch.equipment_id or branch.id for branch in network.branches}
+    kept |= {load.id for load in network.loads} | {generator.id for generator in network.generators}
+    sections = ("load", "generator", "branch", "switching device", "transformer")
+    return [record.id for section in sections for record in case[section] if record.id not in kept]
 
 
 def _with_status(branch: Branch, line: Line) -> Branch:
