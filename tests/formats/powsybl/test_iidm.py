@@ -1,3 +1,4 @@
+import json
 import math
 import re
 import sys
@@ -183,6 +184,11 @@ def test_each_encoding_is_the_same_grid_and_takes_an_answer_in_its_own_version(f
 )
 def test_other_zstandard_files_are_refused(content, message):
     assert message in refusal(GridFile("grid.zst", zstandard.compress(content)))
+
+
+def test_jiidm_with_its_keys_sorted_is_refused_with_the_cause():
+    text = json.dumps(json.loads(saved(harbour(), "JIIDM").content), sort_keys=True)
+    assert "must keep its keys in the order" in refusal(text_file(text))
 
 
 @pytest.mark.parametrize("format", ["XIIDM", "CGMES"])

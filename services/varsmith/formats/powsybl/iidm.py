@@ -31,7 +31,7 @@ _Loader = Callable[[bytes], tuple[Iidm, str]]
 
 def _is_json(content: bytes) -> bool:
     text = head(content)
-    return bool(_JSON_START.match(text)) and '"caseDate"' in text
+    return text.lstrip().startswith("{") and '"caseDate"' in text and '"forecastDistance"' in text
 
 
 def _load_xml(content: bytes) -> tuple[Iidm, str]:
@@ -45,7 +45,9 @@ def _load_json(content: bytes) -> tuple[Iidm, str]:
         json.loads(text)  # pypowsybl's own message names neither line nor cause
     except (ValueError, RecursionError) as error:
         raise UnreadableError(f"is not valid JSON: {error}") from error
-    return load_text(".jiidm", text), ".".join(found.groups()) if (found := _JSON_START.match(text)) else ""
+    if not (found := _JSON_START.match(text)):
+        raise UnreadableError('does not begin with "version"; JIIDM must keep its keys in the order that PowSyBl wrote')
+    return load_text(".jiidm", text), ".".join(found.groups())
 
 
 def _load_binary(content: bytes) -> tuple[Iidm, str]:
