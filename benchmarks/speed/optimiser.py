@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.auto import BEST_KNOWN_MW, new_search, round_and_solve
 from benchmarks.cases import NAMES, TAPS, load_problem, matpower_file
-from benchmarks.speed.report import Clock, Row, duration, in_turns
+from benchmarks.speed.report import Row, cpu_clock, duration, in_turns
 from varsmith import formats
 from varsmith.engine.problem.evaluator import Evaluator
 from varsmith.engine.problem.problem import Problem, build_problem
@@ -49,8 +49,10 @@ def discrete() -> Iterator[Row]:
         early = min(
             (share for (share, _), gap in zip(runs.answers, gaps, strict=True) if gap <= EARLY_GAP), default=np.inf
         )
-        ratio, against = rounding / ours if gaps[-1] <= FINAL_GAP else 0.0, duration(rounding)
-        yield Row(f"`auto` until it stops, `{name}`", f"{duration(ours)}, {gaps[-1]:+.3%}", against, ratio, 1)
+        against = duration(rounding)
+        yield Row(f"`auto` until it stops, `{name}`", duration(ours), against, rounding / ours, 1)
+        above = f"{losses[-1]:.2f} MW, {gaps[-1]:+.3%}", f"{FINAL_GAP:+.2%}", float(gaps[-1] / FINAL_GAP)
+        yield Row(f"Its loss above the best known, `{name}`", *above, target=1, at_most=True)
         yield Row(f"`auto` until within 0.1%, `{name}`", duration(early * ours), against, rounding / (early * ours), 3)
 
 
@@ -61,7 +63,7 @@ def iterations() -> Iterator[Row]:
     )
     for name, load in problems.items():
         relaxation = _Relaxation(problem := load())
-        each = _cpu_clock(relaxation.by_interior_point)() / relaxation.iterations
+        each = cpu_clock(relaxation.by_interior_point)() / relaxation.iterations
         per_bus = duration(each / len(problem.grid.nodes))
         yield Row(f"An iteration, {name}", f"{duration(each)}, {per_bus} per bus, {relaxation.iterations} in all")
 
@@ -121,13 +123,4 @@ def _problem(name: str) -> Problem:
 
 
 def _in_turns(name: str, *works: Callable[[], None]) -> list[float]:
-    return in_turns(*map(_cpu_clock, works), rounds=3 if len(_problem(name).grid.nodes) <= FEW_NODES else 1)
-
-
-def _cpu_clock(work: Callable[[], None]) -> Clock:
-    def once() -> float:
-        began = time.process_time()
-        work()
-        return time.process_time() - began
-
-    return once
+    return in_turns(*map(cpu_clock, works), rounds=3 if len(_problem(name).grid.nodes) <= FEW_NODES else 1)

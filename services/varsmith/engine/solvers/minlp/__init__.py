@@ -9,8 +9,8 @@ the setpoints again, and repeats. A power flow evaluates every candidate, and th
     model               the OPF's functions, from `formulas` and `control_variables`, derived by `sparse_function`
     scaled_objective    its objective and base-case `constraints`; `contingency_cuts` adds those of contingencies
     operating_point     the slopes of those cuts; `restructured_point` where a contingency changes the nodes
-    nlp                 solves it
-    quadratic_model     its second-order model in the controls alone, by `sensitivity`
+    nlp                 states it as a `program`, which `interior_point` solves, or else `ipopt`
+    quadratic_model     its second-order model in the controls alone, by `sensitivity` and `reduction`
     step_selection      chooses steps on that model, in `neighbourhoods`, by `miqp` and `branch_and_bound`
     pv_pq               which generators the OPF takes as PV buses, where reactive limits are enforced
     few_moves           chooses which controls move, under a cap or a cost; with `paying_moves` for advice

@@ -145,7 +145,7 @@ class _MoveSets:
         local = QuadraticModel(at, np.isin(search.model.u, self.controls))
         self._block = local.block(self.controls, MOVE_REACH, np.zeros(len(variables), bool), may_return=True)
         self._is_steered = np.isin(self.controls, at.following)
-        self._block = replace(self._block, home=np.where(self._is_steered, 0, self._block.home))
+        self._block = replace(self._block, to_present=np.where(self._is_steered, 0, self._block.to_present))
         self._place = {control: place for place, control in enumerate(self.controls.tolist())}
         self._costs: dict[Chosen, float] = {}
 
@@ -170,7 +170,9 @@ class _MoveSets:
             cost, further = self._solve(chosen, block.step_values, CHOOSING_WORK)
             change = np.zeros(len(variables))
             change[block.controls] = np.where(
-                (further == block.home) | self._is_steered, 0, (further - block.home) * variables.unit[block.controls]
+                (further == block.to_present) | self._is_steered,
+                0,
+                (further - block.to_present) * variables.unit[block.controls],
             )
             found.append((cost, chosen, variables.on_steps(change)))
         return [(chosen, change) for cost, chosen, change in sorted(found, key=lambda each: each[0]) if cost < np.inf]
@@ -195,7 +197,7 @@ class _MoveSets:
 
     def _solve(self, chosen: Chosen, step_values: Floats | None, work: float) -> tuple[float, Floats]:
         block, places = self._block, [self._place[control] for control in chosen]
-        low, high = block.home.copy(), block.home.copy()
+        low, high = block.to_present.copy(), block.to_present.copy()
         low[places], high[places] = block.low[places], block.high[places]
         gap = WORTH_A_MOVE * self._search.objective.size
         cost, further = block.quadratic.solve(low, high, step_values, gap=gap, work=work)
@@ -236,15 +238,15 @@ def _take_back(
     cost, further = block.quadratic.solve(low, high)
 
     def without(place: int) -> tuple[float, Floats]:
-        is_home = np.arange(len(controls)) == place
-        ends = np.where(is_home, block.home, low), np.where(is_home, block.home, high)
+        is_returned = np.arange(len(controls)) == place
+        ends = np.where(is_returned, block.to_present, low), np.where(is_returned, block.to_present, high)
         return block.quadratic.solve(*ends, cutoff=cost + charges[place])
 
     losses = {place: without(place)[0] - charges[place] for place in np.flatnonzero(charges).tolist()}
     returned: list[int] = []
     for place in sorted(losses, key=losses.__getitem__):
         if is_moved.sum() - len(returned) > fewest and losses[place] < np.inf and (found := without(place))[0] < np.inf:
-            (cost, further), low[place], high[place] = found, block.home[place], block.home[place]
+            (cost, further), low[place], high[place] = found, block.to_present[place], block.to_present[place]
             returned.append(place)
     local.move(block, further)
     return controls[returned]

@@ -9,7 +9,7 @@ from varsmith.engine.solvers.minlp.branch_and_bound import Dual, branch_and_boun
 ON_STEP = 1e-4  # the integrality tolerance, for steps that are about one apart
 TOLERANCE = 1e-7  # on the rows: a tenth of what counts as a violation in p.u.
 LEAST_CURVATURE, WORST_CONDITION = 1e-5, 1e7  # the dual method needs a Hessian that is safely positive definite
-LEAST_PIVOTS_PER_ROW = 10  # enough for the relaxation and several dives
+LEAST_PIVOTS_PER_ROW = 10  # whatever the budget: enough for the relaxation and several dives
 MOST_OPEN_NODES = 4096  # bounds the memory, and the scan for the lowest bound
 
 
@@ -68,18 +68,16 @@ class Miqp:
         cutoff: float = np.inf,
         gap: float = 0.0,
         work: float = 1e9,
-        least_pivots: int = LEAST_PIVOTS_PER_ROW,
     ) -> tuple[float, Floats]:
         """The cost and the variables; an infinite cost if none below the cutoff is found.
 
         A variable's row of `step_values` holds its steps, rising and padded with infinity; its bounds must be steps.
         `work` limits the pivots times the size of the matrix, of which a core does a few 1e9 a second.
-        It gets `least_pivots` for each row on top.
         """
         dual, length = self._dual, self._length
         step_values = np.full((len(low), 2), np.inf) if step_values is None else step_values / length[:, None]
         self._boxes[0] = low / length, high / length
-        dual.counts[1] = int(work / dual.normals.size) + least_pivots * len(dual.value)
+        dual.counts[1] = int(work / dual.normals.size) + LEAST_PIVOTS_PER_ROW * len(dual.value)
         best = np.zeros(len(low))
         cost = branch_and_bound(
             dual,

@@ -65,14 +65,14 @@ class Nlp:
         self._kkt = KktSystem(self._rows, _elimination(model, self._rows))
 
     def solve(
-        self, limits: Constraints, constants: Floats, low: Floats, high: Floats, start: Iterate, stiffness: float
+        self, limits: Constraints, constants: Floats, low: Floats, high: Floats, start: Iterate, proximal_weight: float
     ) -> Iterate | None:
         """With each control's change between `low` and `high`. None unless it ends where the nodes balance.
 
-        `stiffness` weighs a proximal term that draws every control toward the start, per squared unit.
+        The `proximal_weight` draws every control toward the start, per squared unit.
         """
         model, equations = self._model, len(self._equal_to)
-        program = self._program(limits, constants, low, high, stiffness)
+        program = self._program(limits, constants, low, high, proximal_weight)
         multipliers = np.r_[np.broadcast_to(start.balance_multipliers, equations), start.multipliers_of(limits)]
         found = self.minimise(program, PrimalDual(start.x, multipliers))
         rows = model.function.values(found.x, constants)
@@ -93,14 +93,16 @@ class Nlp:
         enough = max(IPOPT_WORK_WITH_FREE_TAPS / len(model.vm), FEWEST_IPOPT_ITERATIONS) if has_free_taps else np.inf
         return solve_with_ipopt(program, start, self._run_control.must_stop, EarlyEnd(enough, BALANCED_PU / 4))
 
-    def _program(self, limits: Constraints, constants: Floats, low: Floats, high: Floats, stiffness: float) -> Program:
+    def _program(
+        self, limits: Constraints, constants: Floats, low: Floats, high: Floats, proximal_weight: float
+    ) -> Program:
         model, variables, nodes = self._model, self._model.variables, len(self._model.vm)
         lower, upper, unit, longest_step = np.outer([-1, 1, 1, 1], np.full(model.variable_count, np.inf))
         lower[model.u], upper[model.u], unit[model.u] = low, high, variables.unit
         longest_step[model.vm] = LONGEST_VM_STEP_PU
         proximal = np.zeros(model.variable_count)
         on_taps = TAP_PROXIMAL_WEIGHT * nodes * min(nodes / FULL_WEIGHT_NODES, 1) * variables.is_tap
-        proximal[model.u] = (stiffness + on_taps) / variables.unit**2
+        proximal[model.u] = (proximal_weight + on_taps) / variables.unit**2
         return Program(
             self._rows,
             constants,

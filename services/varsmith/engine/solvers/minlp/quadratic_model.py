@@ -42,7 +42,7 @@ class Block:
     low: Floats
     high: Floats
     step_values: Floats  # their steps, as in ControlVariables
-    home: Floats  # what takes each back to its present state
+    to_present: Floats  # what takes each back to its present state
     quadratic: Miqp
     effects: sparse.csc_array  # on every limit
     curvatures: sparse.csc_array  # on every control's slope

@@ -9,8 +9,6 @@ import numpy as np
 
 from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.solvers.minlp.constraints import Iterate
-from varsmith.engine.solvers.minlp.incumbent import Rank
-from varsmith.engine.solvers.minlp.miqp import LEAST_PIVOTS_PER_ROW
 from varsmith.engine.solvers.minlp.pv_pq import groups_of
 from varsmith.engine.solvers.minlp.quadratic_model import Block, LinearisedProblem, QuadraticModel
 from varsmith.engine.solvers.minlp.search import MinlpSearch, Trial
@@ -27,11 +25,9 @@ INFEASIBLE_COST = 1e-3  # of the objective: a block that costs more has not foun
 GAP = 1e-6  # of the objective, for all the blocks of a sweep together
 WORTH_A_SWEEP, WORTH_A_SWEEP_OF_VIOLATION = 2e-5, 0.02  # relative gains below which a sweep has stalled
 PATIENCE, MOST_SWEEPS = 3, 30  # blocks are drawn at random, so one stalled sweep does not prove a local optimum
-# On a large grid the blocks are many, so their luck averages out, and each sweep gains about a quarter of what the last
-# one did. Short sweeps then gain more in a given time than long ones, and one that gains less than this share is the
-# last. One that loses as little was misled by its model, and gets a second try.
-LARGE_NODES, WORK_PER_LARGE_SWEEP, CONVERGED = 1000, 1e8, 1e-4
-FIRST_SWEEP_PIVOTS_PER_ROW = 5  # there: its error is that of a model far from any steps, which no search would mend
+# On a large grid the blocks are many, so their luck averages out. Short sweeps then gain more in a given time than long
+# ones, and fewer need to stall.
+LARGE_NODES, WORK_PER_LARGE_SWEEP, WORTH_A_LARGE_SWEEP, LARGE_PATIENCE = 1000, 1e8, 1e-4, 2
 MANY_STEPPED = 1000  # controls, beyond which later sweeps have half the reach: the errors of long moves would add up
 CHEAP_CONTINGENCY_NODES = 8000  # contingencies × nodes up to which screening costs less than a sweep
 
@@ -50,31 +46,28 @@ def improve_steps(search: MinlpSearch, trial: Trial, is_free: Bools) -> Trial:
     # With many contingencies on a large grid a candidate costs far more, and so must gain more.
     cost = max(int(search.incumbent.is_binding.sum()) * len(search.model.vm) / CHEAP_CONTINGENCY_NODES, 1)
     reach = REACH / 2 if (is_free & is_stepped).sum() > MANY_STEPPED else REACH
+    worth, shortening = max(WORTH_A_SWEEP * cost, WORTH_A_LARGE_SWEEP * _is_large(search)), 1
     for _ in range(MOST_SWEEPS):
-        if stalls >= PATIENCE / cost or not (is_free & is_stepped).any():
+        patience = LARGE_PATIENCE if _is_large(search) and best.rank.is_feasible else PATIENCE
+        if stalls >= min(patience, PATIENCE / cost) or not (is_free & is_stepped).any():
             break
-        change = sweep(search, trial.point, is_free, is_relaxed=np.zeros_like(is_free), reach=reach / (1 + stalls))
+        change = sweep(search, trial.point, is_free, is_relaxed=np.zeros_like(is_free), reach=reach / shortening)
         stalls += 1
         if (steps := change[is_stepped].tobytes()) in tried:
-            trial = best
+            trial, shortening = best, 1 + stalls
             continue
         tried.add(steps)
         # A worse candidate is the next start all the same: the model is exact there, and sees what went wrong.
         trial = _with_setpoints(search, change, is_free, trial.point) or best
-        if _is_large(search) and _are_alike(trial.rank, best.rank):
-            stalls += PATIENCE if trial.rank < best.rank or stalls > 1 else 0
-        elif trial.rank.beats(best.rank, WORTH_A_SWEEP * cost if best.rank.is_feasible else WORTH_A_SWEEP_OF_VIOLATION):
+        if trial.rank.beats(best.rank, worth if best.rank.is_feasible else WORTH_A_SWEEP_OF_VIOLATION):
             stalls = 0
+        shortening = 1 if _is_large(search) and trial.rank < best.rank else 1 + stalls
         best = min(best, trial, key=Trial.order)
     return best
 
 
 def _is_large(search: MinlpSearch) -> bool:
     return len(search.model.vm) > LARGE_NODES
-
-
-def _are_alike(a: Rank, b: Rank) -> bool:
-    return a.is_feasible and b.is_feasible and not a.beats(b, CONVERGED) and not b.beats(a, CONVERGED)
 
 
 def _with_setpoints(search: MinlpSearch, change: Floats, is_free: Bools, near: Iterate) -> Trial | None:
@@ -90,7 +83,6 @@ def sweep(search: MinlpSearch, point: Iterate, is_free: Bools, is_relaxed: Bools
     """A control that `is_relaxed` lies between steps, and counts as continuous until its block comes."""
     variables = search.variables
     is_relaxed, is_due = is_relaxed.copy(), is_free & variables.is_stepped
-    is_first = bool(is_relaxed.any())
     try:
         model = QuadraticModel(
             LinearisedProblem(search, point, may_follow=is_free, may_switch=~groups_of(search.model, is_free)),
@@ -111,7 +103,7 @@ def sweep(search: MinlpSearch, point: Iterate, is_free: Bools, is_relaxed: Bools
             helpers = near[is_helper[near] & ~np.isin(near, stepped)][: min(room, BLOCK - len(stepped))]
             for _ in range(ATTEMPTS):
                 block = model.block(np.r_[stepped, helpers], reach, is_helper)
-                further = _solve_block(search, model, block, len(stepped), is_first)
+                further = _solve_block(search, model, block, len(stepped))
                 if not model.misses_limits(block, further):
                     break
             model.move(block, further)
@@ -119,7 +111,7 @@ def sweep(search: MinlpSearch, point: Iterate, is_free: Bools, is_relaxed: Bools
     return variables.on_steps(model.change)
 
 
-def _solve_block(search: MinlpSearch, model: QuadraticModel, block: Block, count: int, is_first_sweep: bool) -> Floats:
+def _solve_block(search: MinlpSearch, model: QuadraticModel, block: Block, count: int) -> Floats:
     """The block's first `count` controls go on steps."""
     variables, stepped, quadratic = search.variables, block.controls[:count], block.quadratic
     step_values = np.where(np.arange(len(block.controls))[:, None] < count, block.step_values, np.inf)
@@ -129,11 +121,8 @@ def _solve_block(search: MinlpSearch, model: QuadraticModel, block: Block, count
     nearest = (variables.on_steps(model.change) - model.change)[stepped] / variables.unit[stepped]
     cost, further = quadratic.solve(np.r_[nearest, block.low[count:]], np.r_[nearest, block.high[count:]])
     per_sweep = WORK_PER_LARGE_SWEEP if _is_large(search) else WORK_PER_SWEEP
-    pivots = FIRST_SWEEP_PIVOTS_PER_ROW if is_first_sweep and _is_large(search) else LEAST_PIVOTS_PER_ROW
     for work in (min(per_sweep * share, MOST_WORK_PER_BLOCK), WORK_WHEN_INFEASIBLE):
-        found = quadratic.solve(
-            block.low, block.high, step_values, cutoff=cost - gap, gap=gap, work=work, least_pivots=pivots
-        )
+        found = quadratic.solve(block.low, block.high, step_values, cutoff=cost - gap, gap=gap, work=work)
         cost, further = found if found[0] < cost else (cost, further)
         if cost < INFEASIBLE_COST * search.objective.size or not search.reference:
             break
