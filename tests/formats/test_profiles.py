@@ -34,7 +34,7 @@ def read(text, zone="", order=None, encoding="utf-8"):
             "date\ttime\tload\tload_mw:load-30\n25-Aug-2026\t24:00\t.5\t1 234.5\n26 August 2026\t13:30:00\t1\t1e1\n",
             "utf-16",
         ),
-        (",time,load,load_mw:load-30,\n0,46260,0.5,1234.5,\n1,46260.5625,1,10,\n", "utf-8"),
+        (",TIME,LOAD,LOAD_MW:LOAD-30,\n0,46260,0.5,1234.5,\n1,46260.5625,1,10,\n", "utf-8"),
     ],
 )
 def test_a_profile_reads_the_same_however_a_spreadsheet_saves_it(text, encoding):

@@ -43,7 +43,10 @@ async def plan(spec: JobSpec, prepared: PrepareResult, run: RunTasks) -> Schedul
     planner = _Planner(spec, surveys[0], devices, run)
     free = await planner.solve_freely()
     is_small = prepared.buses * (prepared.outages + 1) <= _NESTED_BUDGETS_SIZE and not any(d.group for d in devices)
-    best = free if planner.may_stand(free) else await planner.within_rules(free, is_small)
+    best, is_allowed = free, planner.allows(free)
+    if not is_allowed or free.switching_cost:
+        planned = await planner.within_rules(free, is_small)
+        best = free if is_allowed and free.beats(planned) else planned
     schedule = describe(spec, prepared.network, surveys, devices, best, free)
     schedule.preset = case_of(spec, 0).problem.preset
     if spec.problem.stages if spec.problem.HasField("stages") else schedule.preset == PRESET_OPERATIONS:
@@ -86,12 +89,9 @@ class _Planner:
         )
         return Plan(timelines, results, self._devices, self._minutes)
 
-    def may_stand(self, free: Plan) -> bool:
-        return all(
-            schedule_rules.keeps_rules(device, steps, self._minutes)
-            and not schedule_rules.switching_cost(device, steps)
-            for device, steps in zip(self._devices, free.timelines, strict=True)
-        )
+    def allows(self, plan: Plan) -> bool:
+        pairs = zip(self._devices, plan.timelines, strict=True)
+        return all(schedule_rules.keeps_rules(device, steps, self._minutes) for device, steps in pairs)
 
     async def within_rules(self, free: Plan, is_small: bool) -> Plan:
         largest = max(device.max_operations for device in self._devices)
@@ -133,7 +133,8 @@ class _Planner:
             proposal = await self._choose(timelines, models, budget, explore)
             tried = await self._solve_at(proposal, free)
             is_gain = not best or tried.beats(best, _WORTH_A_ROUND)
-            needs_repair = (best or free).is_sounder_than(tried)
+            is_mending = free.is_sounder_than(tried) and (not best or tried.is_sounder_than(best))
+            needs_repair = is_mending or bool(best and best.is_sounder_than(tried))
             best = tried if not best or tried.beats(best) else best
             is_settled = proposal == timelines and models == tried.results
             if is_settled or not (needs_repair or (number < rounds and (is_gain or explore))):

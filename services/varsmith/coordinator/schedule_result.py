@@ -39,7 +39,11 @@ class Plan:
     @cached_property
     def cost(self) -> float:
         running = sum(result.cost * minutes / 60 for result, minutes in zip(self.results, self.minutes, strict=True))
-        return running + sum(map(switching_cost, self.devices, self.timelines))
+        return running + self.switching_cost
+
+    @property
+    def switching_cost(self) -> float:
+        return sum(map(switching_cost, self.devices, self.timelines))
 
     def is_sounder_than(self, other: "Plan") -> bool:
         """By the first of the failings in which they differ."""

@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
 
 from varsmith.serving import status
@@ -12,6 +13,8 @@ from varsmith.v1.schedule_pb2 import SwitchingRule
 from varsmith.v1.schedule_task_pb2 import SteppedDevice
 
 MAX_PERIODS = 1000  # as schedule.proto says
+# Rules without an id each apply to many devices. Both limits keep the coordinator's work small.
+_MOST_RULES, _MOST_GENERAL_RULES, _MOST_FAULTS = 50_000, 100, 10
 _SAME_MINUTES = 1e-6
 
 
@@ -34,7 +37,9 @@ def schedule_faults(spec: JobSpec) -> Iterator[tuple[str, str]]:
         yield "algorithm", "a schedule solves each period by one run of auto"
     if spec.problem.moves.HasField("max_moves"):
         yield "problem.moves.max_moves", "does not apply to a schedule; limit each device's operations instead"
-    for place, rule in enumerate(schedule.rules):
+    if len(schedule.rules) > _MOST_RULES or sum(not rule.id for rule in schedule.rules) > _MOST_GENERAL_RULES:
+        yield "schedule.rules", f"may have {_MOST_RULES:,} entries, and {_MOST_GENERAL_RULES} of them without an id"
+    for place, rule in enumerate(schedule.rules[:_MOST_RULES]):
         yield from ((f"schedule.rules[{place}].{field}", cause) for field, cause in _rule_faults(rule))
 
 
@@ -66,16 +71,20 @@ def merged(surveys: Sequence[Sequence[SteppedDevice]]) -> list[SteppedDevice]:
 
 
 def apply_rules(devices: Sequence[SteppedDevice], rules: Sequence[SwitchingRule]) -> None:
-    names = [name for device in devices for name in device.elements]
-    if unknown := [(place, rule.id) for place, rule in enumerate(rules) if rule.id and rule.id not in names]:
+    names = {name: None for device in devices for name in device.elements}
+    if unknown := [(place, rule.id) for place, rule in enumerate(rules) if rule.id and rule.id not in names][
+        :_MOST_FAULTS
+    ]:
         raise status.invalid(
             Fault(field=f"schedule.rules[{place}]", description=_unknown(name, names)) for place, name in unknown
         )
+    places: dict[str | int, list[int]] = defaultdict(list)
+    for place, rule in enumerate(rules):
+        places[rule.id or rule.kind].append(place)
     for device in devices:
-        own = SwitchingRule(cost=device.cost)
-        for rule in rules:
-            if rule.id in device.elements if rule.id else rule.kind in (CONTROL_KIND_UNSPECIFIED, device.kind):
-                own.MergeFrom(rule)
+        own, keys = SwitchingRule(cost=device.cost), (CONTROL_KIND_UNSPECIFIED, device.kind, *device.elements)
+        for place in sorted(place for key in keys for place in places[key]):
+            own.MergeFrom(rules[place])
         device.cost, device.min_minutes_between = own.cost, own.min_minutes_between
         if own.HasField("max_operations"):
             device.max_operations = max(own.max_operations - own.operations_used, 0)
@@ -83,7 +92,7 @@ def apply_rules(devices: Sequence[SteppedDevice], rules: Sequence[SwitchingRule]
             device.wait_minutes = max(own.min_minutes_between - own.minutes_since_operation, 0)
 
 
-def _unknown(name: str, names: Sequence[str]) -> str:
+def _unknown(name: str, names: Iterable[str]) -> str:
     close = difflib.get_close_matches(name, names, n=3, cutoff=0.3)
     return f"{name!r} is no tap or shunt that may move" + (f"; the nearest: {', '.join(close)}" if close else "")
 

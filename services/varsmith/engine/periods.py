@@ -15,11 +15,12 @@ from varsmith.engine.contingency.own_limits import bounds_after, values_after, w
 from varsmith.engine.contingency.screening import compare
 from varsmith.engine.limits.limit import FEASIBLE_PU, Violation
 from varsmith.engine.network.contingency import Contingency
+from varsmith.engine.network.control import Control
 from varsmith.engine.network.elements import Network
 from varsmith.engine.powerflow.measurements import Bounds
 from varsmith.engine.problem.evaluator import Evaluator
 from varsmith.engine.problem.problem import Problem, build_problem
-from varsmith.engine.problem.setpoints import apply_setpoints, setpoints_of, settings_of
+from varsmith.engine.problem.setpoints import apply_setpoints, setpoint_of, setpoints_of, settings_of
 from varsmith.engine.problem.solver_result import SolverResult, StopReason
 from varsmith.engine.results.check import Checked, check
 from varsmith.engine.results.dispatch import Figures, Outcome
@@ -164,20 +165,26 @@ def transition(
     problem: Problem, before: Sequence[Setpoint], after: Sequence[Setpoint], run_control: RunControl
 ) -> Stages:
     """The stages from the settings of the period before, as far as this period has those controls."""
-    kinds = {name: control.kind for control in problem.controls for name in control.elements}
-    own = [replace(each, regulator=None) for each in before if each.id in kinds]
-    # A gang or a bus's generators may have been apart in that period; the first then speaks for all.
-    leaders = {name: control.id for control in problem.controls for name in control.elements}
-    own = list({leaders[each.id]: each for each in reversed(own)}.values())
+    given = {each.id: each for each in before}
+    own = [each for control in problem.controls if (each := _carried_over(problem, control, given))]
     problem = _from(problem, own) if own else problem
     return plan_stages(problem, settings_of(problem, apply_setpoints(problem, after)), run_control)
 
 
+def _carried_over(problem: Problem, control: Control, given: dict[str, Setpoint]) -> Setpoint | None:
+    """The control's setpoint from the period before, if it had one and can have it here."""
+    if not (setpoint := next((given[name] for name in control.elements if name in given), None)):
+        return None
+    if control.steps:
+        has_position = setpoint.position is not None and setpoint.position in control.steps.positions
+        return Setpoint(control.id, position=setpoint.position) if has_position else None
+    low, high = (setpoint_of(problem, control, end).value or 0.0 for end in (control.low, control.high))
+    return Setpoint(control.id, setpoint.value) if low <= (setpoint.value or 0.0) <= high else None
+
+
 def _from(problem: Problem, setpoints: Sequence[Setpoint]) -> Problem:
-    """The problem whose present settings are these. Its network has the spec's added shunts and steps already."""
-    rules = tuple(replace(rule, step=None) for rule in problem.spec.controls)
-    spec = replace(problem.spec, added_shunts=(), controls=rules)
-    return build_problem(apply_setpoints(problem, setpoints), spec)
+    """The problem whose present settings are these. Its network has the spec's added shunts already."""
+    return build_problem(apply_setpoints(problem, setpoints), replace(problem.spec, added_shunts=()))
 
 
 def _present_positions(problem: Problem, devices: Sequence[Device]) -> list[Setpoint]:

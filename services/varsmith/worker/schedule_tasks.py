@@ -86,9 +86,15 @@ def problem_in_period(case: problem_pb2.Case, row: schedule_pb2.Profile) -> Prob
 
 def _period_problem(period: tasks.PeriodCase) -> tuple[Problem, list[Device]]:
     network, spec = _stated(period.case)
-    network = _in_period(period.case, period.profile) if period.HasField("profile") else network
     devices = [from_message(Device, device) for device in period.devices]
-    return periods.period_problem(network, spec, devices), devices
+    try:
+        network = _in_period(period.case, period.profile) if period.HasField("profile") else network
+        return periods.period_problem(network, spec, devices), devices
+    except InputError as error:
+        where = next(iter(period.profile.times), network.name)
+        raise type(error)(
+            *(Fault(f"period {where}, {each.field}", each.description) for each in error.faults)
+        ) from None
 
 
 def _stated(case: problem_pb2.Case) -> tuple[Network, ProblemSpec]:

@@ -58,7 +58,7 @@ def read_profile(file: ProfileFile, subjects: Subjects) -> ProfileTable:
     unused = [k for k, each in enumerate(headings) if each in _NOTE_HEADINGS or (k == 0 and not each and of_time)]
     of_time = of_time or [0]
     columns = {k: _column(header[k]) for k, each in enumerate(headings) if each and k not in (*of_time, *unused)}
-    known = {k: column for k, column in columns.items() if column}
+    known = {k: subjects.as_spelt_here(column) for k, column in columns.items() if column}
 
     def refuse(line: int, cause: str, place: int | None = None) -> None:
         faults.append(

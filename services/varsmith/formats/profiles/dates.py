@@ -40,7 +40,7 @@ def parse_time(text: str, order: DateOrder | None) -> datetime:
         return datetime.fromisoformat(text)
     except ValueError:
         clock = _CLOCK.search(text)
-    date = _WEEKDAY.sub("", text[: clock.start()] if clock else text).strip(" ,T")
+    date = _WEEKDAY.sub("", text[: clock.start()] if clock else text).removesuffix("T").strip(" ,")
     if not date:
         raise ValueError(f"{text!r} has no date; write it as 2026-03-29 03:00" if text else "the time is missing")
     midnight = _date(date, order)

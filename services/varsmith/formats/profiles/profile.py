@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 
@@ -81,6 +81,16 @@ class Subjects:
             for name in {bus.area, ZONE + bus.zone} - {"", ZONE}:
                 buses[name].add(bus.id)
         return {**buses, **{area.id: set(area.buses) for area in self._own_areas}}
+
+    def as_spelt_here(self, column: Column) -> Column:
+        """With the network's own capitals, where the column's id has others and can mean only one."""
+
+        def own(name: str, known: Collection[str]) -> str:
+            alike = [] if not name or name in known else [each for each in known if each.lower() == name.lower()]
+            return alike[0] if len(alike) == 1 else name
+
+        element = own(column.element, self._by_id[column.quantity.noun])
+        return replace(column, element=element, area=own(column.area, self._areas))
 
     def of(self, column: Column) -> list[Element]:
         quantity, known = column.quantity, self._by_id[column.quantity.noun]
