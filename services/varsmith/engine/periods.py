@@ -140,7 +140,7 @@ def period_models(
         planned = plan_contingencies(problem, sorted(binding), run_control).contingencies
         problem = replace(problem, contingencies=_as_kept(problem, planned, best, run_control))
     if evaluated.converged[0]:
-        problem = as_cured(problem, evaluated.values[0, : len(problem.margins)])
+        problem = as_cured(problem, evaluated.values[0, : len(problem.start_values)])
     return group_models(problem, devices, result.settings, free is None, run_control)
 
 
