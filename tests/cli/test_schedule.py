@@ -16,7 +16,7 @@ def test_the_manuals_day_is_planned_and_its_cases_are_snapshots_of_the_same_day(
     plan, cases = ran.json, sorted(Path("plan").iterdir())
     assert plan["loss_mwh"] < plan["start_loss_mwh"] and len(plan["periods"]) == len(cases) == 4
     rows = list(csv.DictReader(Path("plan.csv").read_text().splitlines()))
-    assert len(rows) == 4 * len(plan["controls"]) and Path("day.html").read_text().count("<svg") == 3
+    assert len(rows) == 4 * len(plan["controls"]) and Path("day.html").read_text().count("<figure") == 3
 
     again = varsmith("schedule --outages none --max-operations 0 --json", *cases).json
     assert [(each["time"], each["minutes"]) for each in again["periods"]] == [

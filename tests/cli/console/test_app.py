@@ -4,13 +4,17 @@ import io
 import re
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 
 from tests.servers import http_get
 from varsmith.cli.console.app import create_app
+from varsmith.cli.console.watching import JobWatch
 from varsmith.client import network_source
+from varsmith.report.document import Document
+from varsmith.report.page import render
 from varsmith.v1.job_pb2 import JobSpec
 
 GRID = Path(__file__).parents[2] / "promises/released/grid.m"
@@ -109,6 +113,25 @@ def test_a_diagnosis_offers_no_settings(web):
     assert {"report", "violations.csv"} <= set(offered)
     for name in ("case", "setpoints.csv"):
         assert (name in offered, web.get(f"{url}/downloads/{name}").status_code) == (False, 404)
+
+
+def test_a_schedule_takes_a_profile_and_gives_a_case_for_each_period(web, client):
+    form = {"command": "schedule", "benchmark": "ieee30", "outages": "none", "max_operations": "tap=0, shunt=1"}
+    assert "needs one" in web.post("/secret/jobs", data=form).json["faults"][0]
+    url = finished(web, **form, profile=upload("time,load\n2026-08-26 00:00,0.8\n2026-08-26 01:00,1\n", "day.csv"))
+    job_id = url.rpartition("/")[2]
+    plan = client.get_job(job_id).result.schedule
+    assert {each.max_operations for each in plan.devices} == {0, 1}
+    assert "A case for each period" in web.get(url).text
+    assert web.get(f"{url}/views/0").text.count('data-label="shunt-') == len(plan.operations) > 0
+    cases = zipfile.ZipFile(io.BytesIO(web.get(f"{url}/downloads/cases").data))
+    for name, period in zip(cases.namelist(), plan.periods, strict=True):
+        state = client.evaluate(Path(cases.extract(name)), enforce_reactive_limits=True).assessment
+        assert state.loss_mw == pytest.approx(period.loss_mw, rel=1e-4)
+
+    watch = JobWatch(client, job_id)
+    assert watch.listen()
+    assert "On its own" in render(Document("", "", sections=[watch.section()]))
 
 
 def test_another_callers_job_is_drawn_but_has_no_case(web, client):

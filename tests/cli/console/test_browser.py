@@ -1,13 +1,17 @@
 """The console as its user meets it: a real process, in headless Chromium."""
 
+import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
+from tests.servers import eventually
 from varsmith.v1.job_pb2 import JOB_STATE_CANCELLED
 
 pytestmark = pytest.mark.infrastructure
@@ -56,6 +60,17 @@ def page(browser, url):
     assert (errors, [each for each in requests if not each.startswith((url, "data:"))]) == ([], [])
 
 
+@contextmanager
+def paused(pids):
+    for pid in pids:
+        os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        for pid in pids:
+            os.kill(pid, signal.SIGCONT)
+
+
 def download(page, name):
     with page.expect_download() as started:
         page.get_by_role("link", name=name, exact=True).click()
@@ -71,17 +86,20 @@ def tab_to(page, selector):
     raise AssertionError(f"the keyboard does not reach {selector}")
 
 
-def test_a_raw_file_goes_from_upload_through_live_progress_to_a_download_that_solves(page, expect, client):
+def test_a_raw_file_goes_from_upload_through_live_progress_to_a_download_that_solves(page, expect, service, client):
     page.get_by_label("Grid file", exact=True).set_input_files(RAW)
     page.get_by_role("radio", name="Solve").check()
     page.locator("[name=algorithm]").select_option("afp")
     page.get_by_label("Evaluations in a run").fill("10000000")
-    page.get_by_label("Time limit").fill("8")
+    page.get_by_label("Time limit").fill("5")
+    page.get_by_label("Label").fill("uploaded")
     page.get_by_role("button", name="Run").click()
 
-    # Read in one go, since the page changes when the job ends.
-    live = page.locator("main:has(#progress figure)").text_content()
-    assert "Loss of the best settings" in live and re.search(r"evaluations, best 1\.\d+ MW", live)
+    job = eventually(lambda: next((job for job in client.list_jobs() if job.label == "uploaded"), None))
+    assert any(event.progress.best.feasible for event in client.watch(job.id))
+    with paused(service.worker_pids):  # or on a slow machine the job would end before the page has drawn it
+        expect(page.locator("#progress figure")).to_contain_text("Loss of the best settings")
+        expect(page.get_by_role("status")).to_contain_text(re.compile(r"evaluations?, best 1\.\d+ MW"))
 
     expect(page.locator(".verdict").first).to_contain_text("Feasible")
     promised = float(re.search(r"to ([\d.]+) MW", page.locator("dl").inner_text())[1])

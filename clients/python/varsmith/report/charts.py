@@ -152,6 +152,18 @@ def live_losses(runs: Sequence[Sequence[Progress]], axes: Axes) -> None:
     axes.locator_params(axis="x", integer=True)
 
 
+def live_period_losses(solved: Sequence[Progress], axes: Axes) -> None:
+    """Of a schedule: each period's loss on its own, and at the steps that were chosen last."""
+    for is_own, label, colour, marker in ((True, "On its own", BEFORE, "s"), (False, "Within the budget", AFTER, "o")):
+        losses = {p.period + 1: p.best.loss_mw for p in solved if p.best.converged and (p.round == 0) is is_own}
+        if losses:
+            axes.plot(
+                *zip(*sorted(losses.items()), strict=True), color=colour, marker=marker, markersize=4, label=label
+            )
+    axes.set(xlabel="Period", ylabel="Loss, MW", xlim=(0.5, solved[0].periods + 0.5))
+    axes.locator_params(axis="x", integer=True)
+
+
 def study_convergence(entries: Sequence[StudyEntry], evaluations: int, axes: Axes) -> None:
     styles = itertools.cycle(itertools.product(("-", "--", ":"), _COLOURS))
     for entry, (dashes, colour) in zip(entries, styles, strict=False):

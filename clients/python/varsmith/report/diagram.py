@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from varsmith.client.calls import is_advice
 from varsmith.report.document import Diagram, Mark, Panel, Section, Symbol
-from varsmith.report.words import control_unit, control_value, limit_words, megawatts, violation_phrase
+from varsmith.report.words import control_unit, control_value, counted, limit_words, megawatts, violation_phrase
 from varsmith.v1 import problem_pb2, state_pb2
-from varsmith.v1.result_pb2 import ControlSetting, Dispatch, Stage
+from varsmith.v1.result_pb2 import ControlSetting, Dispatch, Schedule, Stage
 from varsmith.v1.state_pb2 import Assessment, Topology, Violation
 
 
@@ -45,6 +45,16 @@ def stage_panel(dispatch: Dispatch, stage: Stage, title: str, state: Assessment 
     return Panel(title, state, [*locator.violations(stage.violations), *moves])
 
 
+def schedule_panel(schedule: Schedule) -> Panel:
+    """The taps and shunts that operate, the busiest first."""
+    locator = _Locator(Assessment(), schedule.controls)
+    used = sorted((each for each in schedule.devices if each.operations), key=lambda each: -each.operations)
+    marks = [
+        locator.at_control(Symbol.MOVE, each.id, f"{each.id}: {counted(each.operations, 'operation')}") for each in used
+    ]
+    return Panel("Taps and shunts that operate", None, marks)
+
+
 def _share_of_range(control: ControlSetting) -> float:
     return abs(control.value - control.present) / ((control.max - control.min) or 1)
 
@@ -59,7 +69,7 @@ class _Locator:
     def move(self, name: str, start: float, end: float) -> Mark:
         kind = self._controls[name].kind
         change = f"{control_value(kind, start)} to {control_value(kind, end)} {control_unit(kind)}"
-        return self._at_control(Symbol.MOVE, name, f"{name}: {change if start != end else 'a new target'}")
+        return self.at_control(Symbol.MOVE, name, f"{name}: {change if start != end else 'a new target'}")
 
     def violations(self, violations: Iterable[Violation]) -> Iterator[Mark]:
         for each in violations:
@@ -75,10 +85,10 @@ class _Locator:
         if kind in (state_pb2.VIOLATION_KIND_REACTIVE, state_pb2.VIOLATION_KIND_SLACK):
             return Mark(symbol, name, text, bus=self._bus_of_generator.get(name, ""))
         if kind == state_pb2.VIOLATION_KIND_CONTROL and name in self._controls:
-            return self._at_control(symbol, name, text)
+            return self.at_control(symbol, name, text)
         return Mark(symbol, name, text, branch=name if kind == state_pb2.VIOLATION_KIND_RATING else "")
 
-    def _at_control(self, symbol: Symbol, name: str, text: str) -> Mark:
+    def at_control(self, symbol: Symbol, name: str, text: str) -> Mark:
         if self._controls[name].kind == problem_pb2.CONTROL_KIND_TAP:
             return Mark(symbol, name, text, branch=name)
         return Mark(symbol, name, text, bus=self._bus_of_generator.get(name) or self._controls[name].bus)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from varsmith.report import schedule_charts, state
+from varsmith.report import diagram, schedule_charts, state
 from varsmith.report.document import Document, Figure, Section, Tone, table
 from varsmith.report.words import (
     control_unit,
@@ -45,7 +45,11 @@ def describe_schedule(schedule: Schedule) -> Document:
         f"Schedule for {schedule.network}",
         *_verdict(schedule, labels),
         figures=list(_figures(schedule)),
-        sections=[*_sections(schedule, labels), *state.notices(schedule.notices)],
+        sections=[
+            *_sections(schedule, labels),
+            *diagram.section(schedule.topology, diagram.schedule_panel(schedule)),
+            *state.notices(schedule.notices),
+        ],
         footer=f"{counted(len(labels), 'period')}, {hours:g} h from {schedule.periods[0].time}, "
         f"{word(schedule, 'preset')} preset, {schedule.elapsed_seconds:.1f} s.",
         warnings=[*state.warnings(schedule.notices), *_unsafe_changes(schedule, labels)],

@@ -210,14 +210,19 @@ def _cases(session: Session, spec: JobSpec, plan: Schedule, folder: Path, write_
             terminal.say(f"Period {number}: {notice.message}", Tone.WARNING)
         return exported.file.content
 
+    for number, (name, source) in enumerate(period_cases(spec, plan)):
+        if is_advice(plan.periods[number]) or write_infeasible:
+            yield File(folder / name, partial(content, number, source))
+        else:
+            say_not_written(folder / name)
+
+
+def period_cases(spec: JobSpec, plan: Schedule) -> Iterator[tuple[str, NetworkSource]]:
+    """For each period: the name of its case, and the network that it is made from."""
     for number, period in enumerate(plan.periods):
         source = spec.schedule.snapshots[number].network if spec.schedule.snapshots else spec.network
         suffix = ".m" if plan.HasField("profile") else _suffix(source)
-        path = folder / f"{_CASE_PREFIX}{number:03}-{re.sub('[:-]', '', period.time[:16])}{suffix}"
-        if is_advice(period) or write_infeasible:
-            yield File(path, partial(content, number, source))
-        else:
-            say_not_written(path)
+        yield f"{_CASE_PREFIX}{number:03}-{re.sub('[:-]', '', period.time[:16])}{suffix}", source
 
 
 def _suffix(source: NetworkSource) -> str:

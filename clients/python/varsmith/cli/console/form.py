@@ -7,21 +7,24 @@ from typing import Any, TypeVar
 from werkzeug.datastructures import FileStorage, MultiDict
 
 from varsmith.cli import parameters
+from varsmith.cli.commands.schedule import RuleOptions
 from varsmith.cli.errors import BadInputError, Faults, choices
 from varsmith.cli.files import text_of
 from varsmith.cli.flags import comma_separated, whole
 from varsmith.cli.problem import ProblemOptions
 from varsmith.cli.problem_file import parse_problem
-from varsmith.client import network_source
+from varsmith.client import network_source, schedules
 from varsmith.v1.job_pb2 import JobSpec
 from varsmith.v1.network_pb2 import NetworkFile
 from varsmith.v1.problem_pb2 import PRESET_OPERATIONS
+from varsmith.v1.schedule_pb2 import ProfileFile
 
 T = TypeVar("T")
 
 COMMANDS = {
     "advise": "A few moves that hold on the real grid",
     "solve": "The optimum of this snapshot",
+    "schedule": "A day of settings, within a switching budget",
     "study": "Algorithms compared over many seeds",
 }
 
@@ -46,6 +49,14 @@ class Form:
         files, benchmark = self._files("grid"), self._text("benchmark")
         if bool(files) == bool(benchmark):
             raise BadInputError("Grid: give either a file or a benchmark")
+        profiles = self._files("profile") if command == "schedule" else []
+        if command == "schedule" and not profiles:
+            if len(files) < 2:
+                raise BadInputError("Profile file: a schedule needs one, or else a grid file for each period")
+            spec.schedule.MergeFrom(schedules.with_snapshots(sorted(files, key=lambda file: file.name)))
+            return
+        for file in profiles:
+            spec.schedule.MergeFrom(schedules.with_profile(ProfileFile(name=file.name, content=file.content)))
         if files:
             spec.network.CopyFrom(network_source(files))
         else:
@@ -78,7 +89,11 @@ class Form:
             if (count := self._number(field, int)) is not None:
                 numbers[field] = whole(count, _flag(field), 1)
         spec.MergeFrom(JobSpec(**numbers))
-        if command == "study":
+        if command == "schedule":
+            spec.schedule.time_zone = self._text("time_zone")
+            budgets = comma_separated([self._text("max_operations")])
+            spec.schedule.rules.extend(RuleOptions(max_operations=budgets).read())
+        elif command == "study":
             spec.study.SetInParent()
             spec.study.algorithms.extend(parameters.choose(comma_separated([self._text("algorithms")]), (), list))
         else:

@@ -1,17 +1,21 @@
 """An ended job's result: its document, the views of its diagram, and its downloads."""
 
+import io
 import json
+import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import PurePath
 
+from varsmith.cli.commands.schedule import period_cases
 from varsmith.cli.outputs import Answer, csv_bytes, job_answer
 from varsmith.client import Client, ServiceError
 from varsmith.report import diagram, moves
 from varsmith.report.document import Diagram, Panel, Table
 from varsmith.report.page import render
+from varsmith.report.schedule import is_advice
 from varsmith.v1.job_pb2 import JobSpec
 from varsmith.v1.network_pb2 import NetworkFile
 from varsmith.v1.problem_pb2 import Problem, Setpoint
@@ -33,7 +37,8 @@ class Result:
     """`spec` reads the job's request, which is at hand only if this console submitted it."""
 
     def __init__(self, client: Client, result: JobResult, spec: Callable[[], JobSpec] | None) -> None:
-        self._client, self._dispatch, self._spec = client, result.dispatch, spec
+        self._client, self._spec = client, spec
+        self._dispatch, self._schedule = result.dispatch, result.schedule
         self.answer: Answer = job_answer(result)
         self.lacks_its_grid = spec is None and result.HasField("dispatch") and not self.answer.is_diagnosis
 
@@ -81,6 +86,8 @@ class Result:
         found: dict[str, Callable[[], tuple[str, bytes]]] = {}
         if self._spec and self._dispatch.outcome and not answer.is_diagnosis:
             found["case"] = partial(self._case, self._spec)
+        if self._spec and any(map(is_advice, self._schedule.periods)):
+            found["cases"] = partial(self._period_cases, self._spec, stem)
         found["report"] = lambda: (f"{stem}-report.html", render(answer.document).encode())
         found["json"] = lambda: (f"{stem}.json", json.dumps(answer.as_json(), indent=2).encode())
         for name, sheet in answer.sheets.items():
@@ -95,6 +102,15 @@ class Result:
         spec = read_spec()
         file: NetworkFile = self._client.export_network(spec.network, self._dispatch, problem=spec.problem).file
         return f"solved-{PurePath(file.name).name}", file.content
+
+    def _period_cases(self, read_spec: Callable[[], JobSpec], stem: str) -> tuple[str, bytes]:
+        spec, plan = read_spec(), self._schedule
+        with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+            for number, (name, source) in enumerate(period_cases(spec, plan)):
+                if is_advice(plan.periods[number]):
+                    exported = self._client.export_period(source, plan, number, problem=spec.problem)
+                    archive.writestr(name, exported.file.content)
+        return f"{stem}-cases.zip", content.getvalue()
 
 
 def _base_case_only(problem: Problem) -> Problem:

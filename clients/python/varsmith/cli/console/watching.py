@@ -48,6 +48,10 @@ class JobWatch:
         with self._lock:
             runs = [list(self._runs[run]) for run in sorted(self._runs)]
 
+        if runs and runs[0][0].periods:
+            solved = [run[-1] for run in runs]
+            return Section("Periods", chart=partial(charts.live_period_losses, solved))
+
         def row(latest: Progress) -> list[str]:
             best = [megawatts(latest.best.loss_mw), outcome_text(latest.best)] if latest.best.converged else ["", ""]
             return [str(latest.run + 1), latest.algorithm, latest.stage, f"{latest.evaluations:,}", *best]
