@@ -90,8 +90,7 @@ def test_a_raw_file_goes_from_upload_through_live_progress_to_a_download_that_so
     page.get_by_label("Grid file", exact=True).set_input_files(RAW)
     page.get_by_role("radio", name="Solve").check()
     page.locator("[name=algorithm]").select_option("afp")
-    page.get_by_label("Evaluations in a run").fill("10000000")
-    page.get_by_label("Time limit").fill("5")
+    page.get_by_label("Evaluations in a run").fill("200000")
     page.get_by_label("Label").fill("uploaded")
     page.get_by_role("button", name="Run").click()
 
