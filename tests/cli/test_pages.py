@@ -7,7 +7,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/security.md", "docs/bounds.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/contingencies.md", "docs/stability.md", "docs/advice.md", "docs/bounds.md"])
 def test_the_examples_run(varsmith, page):
     blocks = re.findall(r"```(sh|toml|python)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     assert blocks
