@@ -42,8 +42,9 @@ $(NODE_MODULES): clients/node/package.json clients/node/package-lock.json
 	cd clients/node && npm ci --ignore-scripts --no-audit --no-fund
 	@touch $@
 
-demo: $(VENV)/.product ## Set up, then optimise the IEEE 30-bus grid through a coordinator and workers
-	$(BIN)/varsmith solve ieee30
+demo: $(VENV)/.product ## Set up, then run the five papers' algorithms on two workers, and the default solver with its bound
+	$(BIN)/varsmith study ieee30 --runs 5 --max-evaluations 20000 --workers 2
+	$(BIN)/varsmith solve ieee30 --bound
 
 test: $(VENV)/.dev ## Set up and run the tests
 	$(BIN)/pytest -n 2 --dist loadfile -m "not infrastructure" $(ARGS)

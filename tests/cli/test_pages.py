@@ -5,12 +5,14 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+PAGES = ["README.md", *(f"docs/{name}.md" for name in ["tutorial", "contingencies", "stability", "advice", "bounds"])]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/contingencies.md", "docs/stability.md", "docs/advice.md", "docs/bounds.md"])
+@pytest.mark.parametrize("page", PAGES)
 def test_the_examples_run(varsmith, page):
     blocks = re.findall(r"```(sh|toml|python)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     assert blocks
+    Path("examples").symlink_to(ROOT / "examples")
     for language, block in blocks:
         if language == "toml":
             Path(block.split()[1]).write_text(block)
