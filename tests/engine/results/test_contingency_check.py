@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import pytest
 
-from tests.engine.grids import changed, matpower_network
+from tests.engine.grids import changed, line, matpower_network
 from varsmith.engine.contingency.lists import plan_contingencies
 from varsmith.engine.contingency.outcome import OutageStatus
 from varsmith.engine.contingency.screening import screen
 from varsmith.engine.errors import VerificationError
+from varsmith.engine.network.elements import Bus, Generator, Load, Network
 from varsmith.engine.problem.problem import build_problem
 from varsmith.engine.results import contingency_check
 from varsmith.engine.results.contingency_check import confirm_contingencies, with_second_checks
@@ -54,6 +55,23 @@ def test_a_cut_that_the_planner_missed_is_caught():
     problem.planned["32-33"] = replace(planned, event=planned.event._replace(dead_buses=()))
     with pytest.raises(VerificationError, match="other buses cut off"):
         confirm_contingencies(problem, NETWORK, results)
+
+
+def test_switching_that_cycles_once_the_slack_is_lost_is_said_and_is_no_contradiction():
+    limits = {"setpoint_pu": 1.0, "p_mw": 50, "min_p_mw": 0, "max_p_mw": 200}
+    network = Network(
+        buses=tuple(Bus(id=name) for name in "abc"),
+        branches=(line("a", "c", x_pu=0.2), line("b", "c", x_pu=0.2)),
+        generators=(
+            Generator(id="slack", bus="a", slack=True, **limits),
+            Generator(id="last", bus="b", max_q_mvar=45, **limits),
+        ),
+        loads=(Load(id="town", bus="c", p_mw=100, q_mvar=30),),
+    )
+    problem = build_problem(network, ProblemSpec(preset=Preset.OPERATIONS, security=Security(outages=("slack",))))
+    (result,) = confirm_contingencies(problem, network, screen(problem, network))
+    assert result.status is OutageStatus.VIOLATED
+    assert "last can neither hold its setpoint nor rest at a limit" in result.detail
 
 
 def test_what_the_deadline_leaves_unchecked_is_named(monkeypatch):

@@ -38,7 +38,7 @@ class BusGraph:
             for bus in ends:
                 self.at["branches"][bus].append(row)
             if len(ends) == 2:
-                self._link("branches", row, *ends, is_coupler=not branch.has_impedance)
+                self._link("branches", row, ends[0], ends[1], is_coupler=not branch.has_impedance)
         for row, switch in enumerate(network.switches):
             if not switch.open and self.is_energised(switch.from_bus) and self.is_energised(switch.to_bus):
                 self._link("switches", row, row_of[switch.from_bus], row_of[switch.to_bus], is_coupler=True)

@@ -78,8 +78,14 @@ class Planner:
 
     def _energised(self, event: Event) -> Event:
         graph = self._graph
+        tripped = {
+            table: tuple(row for row in getattr(event, table) if row in graph.place[table]) for table in graph.place
+        }
         return Event(
-            *(tuple(row for row in getattr(event, table) if row in graph.place[table]) for table in Event._fields[:4]),
+            branches=tripped["branches"],
+            generators=tripped["generators"],
+            shunts=tripped["shunts"],
+            loads=tripped["loads"],
             buses=tuple(bus for bus in event.buses if graph.node[bus] != NONE),
             switches=tuple(row for row in event.switches if row in graph.link_of["switches"]),
             added_loads=tuple(load for load in event.added_loads if graph.is_energised(load.bus)),

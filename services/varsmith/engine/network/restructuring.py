@@ -70,9 +70,7 @@ def restructure(grid: Grid, event: Event) -> Restructured:
     avr = np.zeros(len(new.avrs.node), np.int64)
     avr[new.pv_group_avr] = grid.pv_group_avr[pv_group]
     runs = ~np.isin(new.generators.row, event.generators)
-    power, participation = (
-        values[generator] * runs for values in (grid.generators.power, grid.generators.participation)
-    )
+    power, participation = grid.generators.power[generator] * runs, grid.generators.participation[generator] * runs
     new = replace(
         new,
         branches=replace(new.branches, admittance=grid.branches.admittance[branch]),

@@ -86,7 +86,7 @@ class RestructuredSolver:
         if changes := contingency.bound_changes:
             low[changes.rows], high[changes.rows] = changes.low, changes.high
         self._bounds, self._rows = Bounds(low[self._origin], high[self._origin]), monitor.sums.count
-        costs = (column[self._origin] for column in (monitor.is_hard, monitor.weight, monitor.slope))
+        costs = monitor.is_hard[self._origin], monitor.weight[self._origin], monitor.slope[self._origin]
         self.solver = BatchSolver(
             self.new.grid,
             _carried(self.new, start),
@@ -147,7 +147,7 @@ def _carried(new: Restructured, solution: Solution) -> Solution:
 def _carried_sums(new: Restructured, sums: Sums) -> tuple[Sums, Ints]:
     """The same sums on the new grid, and each row's origin. Powers add up over the parts of a split node, while each
     further part's voltage gets a further row."""
-    ends = (2 * new.branch[:, None] + [0, 1]).ravel()
+    ends = (2 * new.branch[:, None] + np.arange(2)).ravel().astype(np.int64)
     origins = dict.fromkeys((Quantity.VM, Quantity.VM_CHANGE, Quantity.P_SLACK), new.node)
     origins |= dict.fromkeys((Quantity.Q_GEN, Quantity.Q_LESS_MAX_B, Quantity.Q_LESS_MIN_B), new.pv_group)
     origins |= dict.fromkeys(AT_BRANCH_ENDS, ends)

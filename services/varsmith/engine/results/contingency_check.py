@@ -25,12 +25,12 @@ from varsmith.engine.network.topology import components
 from varsmith.engine.powerflow.batch import TOLERANCE_PU, Batch
 from varsmith.engine.powerflow.contingency_solver import RestructuredSolver
 from varsmith.engine.powerflow.distributed_slack import dispatched
-from varsmith.engine.powerflow.equations import MOST_RELEASE_ROUNDS, ReactiveLimits, Solution
+from varsmith.engine.powerflow.equations import MOST_RELEASE_ROUNDS, ReactiveLimits, Solution, unscheduled_power
 from varsmith.engine.powerflow.measurements import Quantity, Sums
 from varsmith.engine.powerflow.pivoting import switched
 from varsmith.engine.powerflow.single import PLAUSIBLE_VM_PU
 from varsmith.engine.problem.problem import Problem
-from varsmith.engine.results.consistency import POWER_AGREEMENT_PU
+from varsmith.engine.results.consistency import POWER_AGREEMENT_PU, switched_too_soon
 from varsmith.engine.results.pandapower_model import PandapowerModel
 from varsmith.engine.results.verification import confirm_on
 from varsmith.engine.run_control import RunControl
@@ -113,6 +113,12 @@ class _Checker:
         voltage = confirm_on(model, grid, solution, self._mode, event, tolerance=TOLERANCE_PU)
         values = _values(sums, named, voltage, base)
         self._compare(result, contingency, own.folded(values[None])[0] if own else values)
+        q_unscheduled = unscheduled_power(grid, voltage).imag
+        is_early = switched_too_soon(grid, solution.q_limit_state, np.abs(voltage), q_unscheduled)
+        if self._mode is ReactiveLimits.ENFORCE and is_early.any():
+            name = grid.generator_id(grid.generators.pv_group == is_early.argmax())
+            note = f"Generator {name} can neither hold its setpoint nor rest at a limit: the voltage may collapse."
+            return replace(result, detail=f"{result.detail} {note}".strip())
         return result
 
     def _compare(self, result: OutageResult, contingency: Contingency, values: Floats) -> None:
@@ -145,7 +151,7 @@ def _second_try(model: PandapowerModel, grid: Grid, base: Solution, limits: Reac
     shares = np.bincount(nodes.island[grid.generators.node], grid.generators.participation, grid.island_count) > 0
     lost = np.bincount(nodes.island[grid.generators.node], grid.generators.power.real * ~grid.generators.is_running)
     state, at_slack = base.q_limit_state * groups.is_running * switches_back, nodes.is_slack[groups.node]
-    solution = Solution(base.voltage, state, lost * shares)
+    solution = Solution(base.voltage, state, np.where(shares, lost, 0.0).astype(float))
     for round_number in range(MOST_RELEASE_ROUNDS):
         after = dispatched(grid, solution)
         with np.errstate(all="ignore"):

@@ -119,12 +119,12 @@ class PandapowerModel:
             parts.real[first_generator + grid.generators.row, 0] = -after.generators.power.real * grid.base_mva
         runs = self._in_service & is_live[self._buses]
         for first, rows in ((0, event.loads), (first_generator, event.generators), (first_shunt, event.shunts)):
-            runs[[first + row for row in rows]] = False
+            runs[[first + each for each in rows]] = False
         demand = np.zeros((len(grid.nodes) + len(self._open), 3), complex)
         np.add.at(demand, grid.node_of_bus[self._buses[runs]], parts[runs])
         for load in event.added_loads:
-            if is_live[bus := self._bus_row[load.bus]]:
-                demand[grid.node_of_bus[bus], 0] += complex(load.p_mw, load.q_mvar)
+            if is_live[row := self._bus_row[load.bus]]:
+                demand[grid.node_of_bus[row], 0] += complex(load.p_mw, load.q_mvar)
         groups, at_limits = after.pv_groups, [solution.q_limit_state > 0, solution.q_limit_state < 0]
         demand[groups.node, 0] -= 1j * grid.base_mva * np.select(at_limits, [groups.max_q, groups.min_q])
         demand[groups.node, 2] -= 1j * grid.base_mva * np.select(at_limits, [groups.max_b, groups.min_b])
@@ -157,7 +157,8 @@ def _branch_table(branches: list[Branch], ends: Ints) -> Floats:
 
     names = ("r_pu", "x_pu", "reverse_r_pu", "reverse_x_pu", "from_g_pu", "from_b_pu", "to_g_pu", "to_b_pu")
     read = attrgetter(*names, "ratio", "to_ratio", "shift_deg", "has_impedance")
-    *pi, from_ratio, to_ratio, shift, has_impedance = np.array(list(map(read, branches)), float).reshape(-1, 12).T
+    columns: list[Floats] = list(np.array(list(map(read, branches)), float).reshape(-1, 12).T)
+    *pi, from_ratio, to_ratio, shift, has_impedance = columns
     (r, x, reverse_r, reverse_x, from_g, from_b, to_g, to_b), scale = pi, to_ratio**2
     reverse = np.where(np.isnan(reverse_r), r, reverse_r) + 1j * np.where(np.isnan(reverse_x), x, reverse_x)
     # Without impedance both ends are one node, where any series impedance carries nothing.

@@ -10,6 +10,7 @@ from varsmith.engine.network.contingency import NO_EVENT, Event
 from varsmith.engine.network.grid import Grid
 from varsmith.engine.powerflow.distributed_slack import dispatched
 from varsmith.engine.powerflow.equations import TIGHT_TOLERANCE_PU, ReactiveLimits, Solution, is_holding
+from varsmith.engine.powerflow.pivoting import solve_with_pivoting
 from varsmith.engine.results.consistency import AGREEMENT_PU, check_reactive_power, check_sharing, switched_too_soon
 from varsmith.engine.results.pandapower_model import Flow, PandapowerModel
 
@@ -48,17 +49,16 @@ def confirm_on(
     if limits is not ReactiveLimits.IGNORE:
         check_reactive_power(grid, solution.q_limit_state, vm, flow.unscheduled.imag, limits)
     is_early = switched_too_soon(grid, solution.q_limit_state, vm, flow.unscheduled.imag)
-    # Where more MVAr lower the voltage, as behind a series capacitor, no state is consistent and switching cycles.
+    # Where more MVAr lower the voltage, as past the point of collapse, no state is consistent and switching cycles.
     if limits is ReactiveLimits.ENFORCE and is_early.any():
-        released = replace(solution, q_limit_state=solution.q_limit_state * ~is_early)
-        if _keeps_reactive_limits(grid, released, model.power_flow(after, released, event, tolerance=tolerance)):
+        released = solve_with_pivoting(grid, replace(solution, q_limit_state=solution.q_limit_state * ~is_early))
+        flow_then = released and model.power_flow(dispatched(grid, released), released, event, tolerance=tolerance)
+        if released and flow_then and _keeps_reactive_limits(grid, released, flow_then):
             name = grid.generator_id(grid.generators.pv_group == is_early.argmax())
             raise VerificationError(f"generator {name} is at a reactive limit, though it can hold its setpoint")
     return flow.voltage
 
 
-def _keeps_reactive_limits(grid: Grid, solution: Solution, flow: Flow | None) -> bool:
-    if flow is None:
-        return False
+def _keeps_reactive_limits(grid: Grid, solution: Solution, flow: Flow) -> bool:
     (low, high), q_gen = grid.pv_groups.limits(np.abs(flow.voltage)), flow.unscheduled.imag[grid.pv_groups.node]
     return bool(((low <= q_gen) & (q_gen <= high))[is_holding(grid, solution.q_limit_state)].all())
