@@ -10,6 +10,8 @@ PARTS = {
     "continuous": "optimiser",
     "discrete": "optimiser",
     "iterations": "optimiser",
+    "advice": "advice",
+    "advice_on_two_workers": "advice",
     "large_grid": "service",
     "searches": "service",
     "workers": "service",
