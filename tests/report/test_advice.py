@@ -88,6 +88,16 @@ def test_each_contingency_stands_before_beside_after_and_a_harmed_one_is_named()
     ]
 
 
+def test_the_verdict_counts_the_contingencies_that_cause_an_inherited_overload():
+    def overload(branch):
+        return {"kind": "VIOLATION_KIND_RATING", "id": branch, "value": 110, "limit": 100, "excess": 10}
+
+    outages = [outage(name, "SECURE", 0.96, inherited_violations=[overload(name)]) for name in ("always", "new")]
+    document = advice(after={"outages": outages, "inherited_violations": [overload("always")]})
+    assert "Overloads, as at the start and no worse, follow 1 contingency." in document.verdict
+    assert document.tone == Tone.WARNING
+
+
 def test_an_unsafe_stage_is_in_the_verdict_and_named():
     ramp = {"moves": [{"id": "G1", "kind": VOLTAGE}], "loss_mw": 9, "violations": [low(0.94)]}
     document = advice(stages={"steps": [ramp]})

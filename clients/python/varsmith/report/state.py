@@ -39,7 +39,10 @@ def limits_verdict(state: Assessment) -> tuple[str, Tone]:
         verdict += f" Left out, as islanding or not solved: {listed(exempt)}."
     if inherited := len(state.inherited_violations):
         verdict += f" Broken at the start and no worse: {counted(inherited, 'limit')}."
-    return verdict, Tone.WARNING if failed else Tone.GOOD
+    known = {(each.kind, each.id) for each in state.inherited_violations}
+    if overloading := sum(any((v.kind, v.id) not in known for v in o.inherited_violations) for o in state.outages):
+        verdict += f" Overloads, as at the start and no worse, follow {counted(overloading, 'contingency')}."
+    return verdict, Tone.WARNING if failed or overloading else Tone.GOOD
 
 
 def further_objectives(state: Assessment, before: Assessment | None = None) -> Iterator[Figure]:
