@@ -65,7 +65,7 @@ def test_the_least_loss_obeys_neither():
 @pytest.mark.parametrize("algorithm", ["auto", "afp"])
 def test_every_solver_obeys_a_new_limit_and_a_new_objective(extended, algorithm):
     spec = ProblemSpec(objective={"loss": 1.0, "transformer_mvar": 0.1})
-    answer = optimise(benchmarks.load("ieee30"), spec, algorithm=algorithm, max_evaluations=20_000)
+    answer = optimise(benchmarks.load("ieee30"), spec, algorithm=algorithm)
     assert answer.feasible
     assert mvar(answer.after, LINE) <= MOST_MVAR + 1e-4
     assert mvar(answer.after, TRANSFORMER) == pytest.approx(TARGET_MVAR, abs=0.05)
@@ -77,7 +77,7 @@ def test_every_solver_obeys_a_new_limit_and_a_new_objective(extended, algorithm)
 
 def test_a_new_limit_is_kept_after_contingencies_too(extended):
     network = benchmarks.load("ieee30")
-    secured = optimise(network, ProblemSpec(security=Security(outages=("5-7",))))
+    secured = optimise(network, ProblemSpec(security=Security(outages=("1-2",))))
     assert secured.feasible
-    assert secured.after.outages[0].binding
+    assert ("LINE_MVAR", "1-2") in [(each.kind, each.outage) for each in secured.limiting]
     assert secured.loss_mw > optimise(network).loss_mw + 1e-3
