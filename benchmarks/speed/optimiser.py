@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.auto import BEST_KNOWN_MW, new_search, round_and_solve
-from benchmarks.cases import NAMES, TAPS, load_problem, matpower_file
+from benchmarks.cases import NAMES, load_problem, matpower_file
 from benchmarks.speed.report import Row, cpu_clock, duration, in_turns
 from varsmith import formats
 from varsmith.engine.problem.evaluator import Evaluator
@@ -19,9 +19,9 @@ from varsmith.engine.solvers.minlp.interior_point import elimination
 from varsmith.engine.solvers.minlp.interior_point.kkt import KktSystem
 from varsmith.engine.solvers.minlp.interior_point.method import InteriorPoint
 from varsmith.engine.solvers.minlp.model import LOSS_ROW
-from varsmith.engine.spec import ProblemSpec
 
 LARGE = ("pegase1354", "pegase2869", "rte6470", "pegase9241")
+GROWING = ("case1354pegase", "case2869pegase", "case9241pegase", "case_ACTIVSg70k")
 FINAL_GAP, EARLY_GAP = 1e-4, 1e-3  # above the best known loss
 FEW_NODES = 3000  # up to which each side has three turns, and not one
 
@@ -57,15 +57,13 @@ def discrete() -> Iterator[Row]:
 
 
 def iterations() -> Iterator[Row]:
-    problems = {f"`{name}`": lambda name=name: _problem(name) for name in LARGE}
-    problems["case_ACTIVSg70k"] = lambda: build_problem(
-        formats.read(matpower_file("case_ACTIVSg70k")).network, ProblemSpec(default_taps=TAPS)
-    )
-    for name, load in problems.items():
-        relaxation = _Relaxation(problem := load())
+    """On MATPOWER's files as they are, where only setpoints are free."""
+    _load_solvers()
+    for case in GROWING:
+        relaxation = _Relaxation(problem := build_problem(formats.read(matpower_file(case)).network))
         each = cpu_clock(relaxation.by_interior_point)() / relaxation.iterations
         per_bus = duration(each / len(problem.grid.nodes))
-        yield Row(f"An iteration, {name}", f"{duration(each)}, {per_bus} per bus, {relaxation.iterations} in all")
+        yield Row(f"An iteration, {case}", f"{duration(each)}, {per_bus} per bus, {relaxation.iterations} in all")
 
 
 class _Relaxation:
@@ -116,9 +114,14 @@ class _Runs:
 
 
 @cache
-def _problem(name: str) -> Problem:
+def _load_solvers() -> None:
     warm_up(small := load_problem(NAMES[0]))
-    round_and_solve(small)  # loads Ipopt
+    round_and_solve(small)
+
+
+@cache
+def _problem(name: str) -> Problem:
+    _load_solvers()
     return load_problem(name)
 
 

@@ -80,7 +80,7 @@ class SparseFunction:
         return totals[:values], totals[values:slopes], totals[slopes:]
 
     def _evaluate(self, order: int, x: Floats, constants: Floats, weights: Floats) -> Floats:
-        x, constants, weights = (np.require(each, float, "CW") for each in (x, constants, weights))
+        x, constants, weights = (np.require(each, float, ["C", "W"]) for each in (x, constants, weights))
         sizes = self.jacobian_pattern.shape[1], self._constant_ends[-1], self._ends[0] * (order == 2)
         if (len(x), len(constants), len(weights)) != sizes:  # the compiled loop checks no index
             raise ValueError(f"the function takes {sizes} variables, constants and weights")

@@ -71,11 +71,11 @@ def _fill(starts: Index, earlier: Index) -> tuple[Index, Index]:
 
 @_cached
 def _updates(first: Index, column: Index) -> Index:
-    count = 0
+    count = np.int64(0)
     for k in range(len(first) - 1):
         length = np.int64(first[k + 1]) - np.int64(first[k])
         count += length * (length - 1) // 2
-    updates, count = np.zeros(count, np.uint32), 0
+    updates, count = np.zeros(count, np.uint32), np.int64(0)
     for k in range(len(first) - 1):
         for left in range(np.int64(first[k]) + 1, np.int64(first[k + 1])):
             target = np.int64(first[column[left]])
