@@ -38,8 +38,8 @@ def pollinate(
     x, rng = flowers.points, search.rng
     steps = rng.random((len(x), 1)) * search.differences(x, len(x))  # eq. 12
     flies = rng.random(len(x)) < p.global_step_probability
-    scale = (weight[flies] if isinstance(weight, np.ndarray) else weight) * p.levy_scale
-    flights = scale * levy(rng, p.levy_exponent, (np.count_nonzero(flies), search.dimensions))
+    scale = np.broadcast_to(weight, x.shape)[flies] * p.levy_scale
+    flights = scale * levy(rng, p.levy_exponent, (len(scale), search.dimensions))
     steps[flies] = flights * (flowers.best - x[flies])  # eq. 10
     if local_step:
         flowers.keep_better((yield search.shaped_by(x + steps, levy_flight=flies, local_step=~flies)))
