@@ -98,7 +98,7 @@ def describe(
         period.MergeFrom(result.period)
     schedule.feasible = all(period.outcome == result_pb2.OUTCOME_FEASIBLE for period in schedule.periods)
     for power in ("loss_mw", "start_loss_mw", "unrestricted_loss_mw"):
-        if all(period.HasField(power) for period in schedule.periods):  # type: ignore[arg-type]
+        if all(period.HasField(power) for period in schedule.periods):
             setattr(schedule, f"{power}h", sum(getattr(each, power) * each.minutes / 60 for each in schedule.periods))
     if schedule.HasField("loss_mwh") and schedule.HasField("unrestricted_loss_mwh"):
         schedule.budget_cost_mwh = schedule.loss_mwh - schedule.unrestricted_loss_mwh

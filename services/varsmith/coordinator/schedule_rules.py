@@ -78,7 +78,7 @@ def apply_rules(devices: Sequence[SteppedDevice], rules: Sequence[SwitchingRule]
         raise status.invalid(
             Fault(field=f"schedule.rules[{place}]", description=_unknown(name, names)) for place, name in unknown
         )
-    places: dict[str | int, list[int]] = defaultdict(list)
+    places: dict[object, list[int]] = defaultdict(list)
     for place, rule in enumerate(rules):
         places[rule.id or rule.kind].append(place)
     for device in devices:

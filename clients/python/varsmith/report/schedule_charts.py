@@ -69,7 +69,7 @@ def timelines(schedule: Schedule, labels: Sequence[str], axes: Axes) -> None:
 
 
 def _series(schedule: Schedule, field: str) -> list[float]:
-    return [getattr(period, field) if period.HasField(field) else math.nan for period in schedule.periods]  # type: ignore[arg-type]
+    return [getattr(period, field) if period.HasField(field) else math.nan for period in schedule.periods]
 
 
 def _time_axis(schedule: Schedule, labels: Sequence[str], axes: Axes) -> list[float]:
