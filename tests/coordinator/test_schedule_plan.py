@@ -11,6 +11,7 @@ from varsmith import formats
 from varsmith.client import calls, jobs
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.solve import optimise
+from varsmith.engine.solvers.schedule import devices
 from varsmith.engine.spec import ControlRule, ProblemSpec
 from varsmith.formats import benchmarks
 from varsmith.v1 import network_pb2, problem_pb2, result_pb2, schedule_pb2
@@ -139,3 +140,13 @@ def test_advice_holds_in_every_period_and_generators_share_what_a_profile_leaves
 )
 def test_a_faulty_request_names_its_field(options, field):
     assert refusal(schedule, "ieee30", profile((1.0,)), **options).faults[0].field == field
+
+
+def test_a_plan_in_groups_keeps_its_rules_and_comes_near_to_that_of_one_model(monkeypatch):
+    day = profile((0.6, 1.0))
+    whole = schedule("ieee30", day, max_operations=1)
+    monkeypatch.setattr(devices, "MOST_IN_ONE_GROUP", 6)
+    monkeypatch.setattr(devices, "GROUP_SIZE", 6)
+    grouped = schedule("ieee30", day, max_operations=1)
+    assert grouped.feasible and max(device.operations for device in grouped.devices) == 1
+    assert grouped.loss_mwh == pytest.approx(whole.loss_mwh, rel=0.01)

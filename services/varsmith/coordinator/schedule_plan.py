@@ -26,6 +26,7 @@ _NESTED_BUDGETS_SIZE = 3000
 _IDLE_BUDGETS = 2  # in a row that gain nothing, after which no larger one is tried: there and back takes two
 # The most rounds for a budget: on a small grid, on a large one, and while a period breaks a limit that it need not.
 _SMALL_ROUNDS, _LARGE_ROUNDS, _MOST_ROUNDS = 3, 2, 5
+_MOST_RETREATS = 2  # each halves every move, and less than a quarter saves little
 _WORTH_A_ROUND = 2e-5  # of the objective
 
 
@@ -129,9 +130,17 @@ class _Planner:
     ) -> Plan:
         """A plan that turns out worse is the next start all the same: its models see what went wrong."""
         timelines, explore = best.timelines if best else self._held(), True
+        has_groups = any(device.group for device in self._devices)
         for number in range(1, _MOST_ROUNDS + 1):
             proposal = await self._choose(timelines, models, budget, explore)
             tried = await self._solve_at(proposal, free)
+            if has_groups and (best or free).is_sounder_than(tried):
+                # Groups cannot see each other's corrections of one violation, and together they overshoot.
+                if best and not free.is_sounder_than(best):
+                    break
+                if (held := await self._solve_at(self._held(), free)).is_sounder_than(tried):
+                    found = await self._retreated(tried, held, free)
+                    return best if best and best.beats(found) else found
             is_gain = not best or tried.beats(best, _WORTH_A_ROUND)
             is_mending = free.is_sounder_than(tried) and (not best or tried.is_sounder_than(best))
             needs_repair = is_mending or bool(best and best.is_sounder_than(tried))
@@ -142,6 +151,14 @@ class _Planner:
             timelines, models, explore = proposal, tried.results, False
         assert best is not None
         return best
+
+    async def _retreated(self, tried: Plan, held: Plan, free: Plan) -> Plan:
+        """The first plan on the way back to the present positions that is as sound as they are."""
+        for _ in range(_MOST_RETREATS):
+            tried = await self._solve_at(tuple(map(schedule_rules.halfway, self._devices, tried.timelines)), free)
+            if tried.beats(held):
+                return tried
+        return held
 
     def _held(self) -> Timelines:
         return tuple((device.present,) * len(self._periods) for device in self._devices)

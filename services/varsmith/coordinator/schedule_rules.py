@@ -114,3 +114,8 @@ def keeps_rules(device: SteppedDevice, steps: Sequence[int], minutes: Sequence[f
         and all(later - earlier >= device.min_minutes_between - _SAME_MINUTES for earlier, later in pairwise(times))
         and all(device.states[to].HasField("position") for _, _, to in made)
     )
+
+
+def halfway(device: SteppedDevice, steps: Sequence[int]) -> tuple[int, ...]:
+    """Half as far from the present position, rounded away from it. That needs no operation which these steps do not."""
+    return tuple(step - int((step - device.present) / 2) for step in steps)
