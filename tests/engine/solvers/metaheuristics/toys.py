@@ -11,7 +11,6 @@ from varsmith.engine.solvers.metaheuristics.scoring import Scoring
 from varsmith.engine.spec import ProblemSpec
 from varsmith.formats.benchmarks import load
 
-
 network_of = cache(load)
 
 
