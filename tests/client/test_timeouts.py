@@ -8,6 +8,7 @@ import pytest
 from tests.servers import lasting
 from varsmith.client import AsyncClient, Client, ServiceError
 from varsmith.v1.job_pb2 import JOB_STATE_CANCELLED, JOB_STATE_QUEUED
+from varsmith.v1.result_pb2 import Schedule
 
 # Each method that is no whole job, with the arguments that it needs.
 CALLS = {
@@ -16,6 +17,7 @@ CALLS = {
     "list_jobs": [],
     "list_algorithms": [],
     "apply_to_pandapower": ["ieee30", {}],
+    "export_period": ["ieee30", Schedule(periods=[{}]), 0],
     **{name: ["some-job"] for name in ("get_job", "watch", "cancel", "delete_job")},
     **{name: ["ieee30"] for name in ("evaluate", "import_network", "export_network")},
 }

@@ -211,7 +211,11 @@ class BatchSolver:
             states[:] = 0
         shared = np.where(solved, batch.shared, np.zeros(self._grid.island_count * self._grid.shares_balance))
         voltages = np.where(solved, batch.voltages, start.voltage)
-        return kernel.BaseCases(voltages.real.copy(), voltages.imag.copy(), np.abs(voltages), states, shared, True)
+        # For an array in any other order, numba would compile the whole kernel again.
+        e, f, vm, states, shared = map(
+            np.ascontiguousarray, (voltages.real, voltages.imag, np.abs(voltages), states, shared)
+        )
+        return kernel.BaseCases(e, f, vm, states, shared, True)
 
     def _run(
         self,
