@@ -12,6 +12,7 @@ PARTS = {
     "iterations": "optimiser",
     "advice": "advice",
     "advice_on_two_workers": "advice",
+    "advice_after_drift": "advice",
     "large_grid": "service",
     "searches": "service",
     "workers": "service",

@@ -186,3 +186,9 @@ def test_each_default_of_the_preset_can_be_overridden():
 def test_settings_that_contradict_or_are_out_of_range_are_refused_by_name(fields, message):
     with pytest.raises(InvalidProblemError, match=message):
         build_problem(benchmarks.load("ieee30"), replace(ADVICE, **fields))
+
+
+def test_a_cure_of_the_base_case_leaves_most_generators_alone():
+    answer = optimise(matpower_network("case1888rte"), ADVICE)
+    assert (len(answer.before.violations), answer.outcome) == (41, Outcome.FEASIBLE)
+    assert answer.moves < len(answer.controls) / 5

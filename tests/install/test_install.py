@@ -7,11 +7,15 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib import import_module
 from pathlib import Path
+from pkgutil import walk_packages
 
 import pytest
+from numba.core.dispatcher import Dispatcher
 
 from tests.servers import ROOT
+from varsmith import engine
 
 pytestmark = [pytest.mark.infrastructure, pytest.mark.timeout(1800)]
 
@@ -105,14 +109,19 @@ def files(folder):
     return {path.relative_to(folder): path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
 
 
+def cached_functions():
+    modules = (import_module(each.name) for each in walk_packages(engine.__path__, f"{engine.__name__}."))
+    members = (member for module in modules for member in vars(module).values())
+    return {each for each in members if isinstance(each, Dispatcher) and each.stats.cache_path}
+
+
 def test_the_image_runs_without_compiling_or_writing_to_itself(tmp_path):
     prefix = tmp_path / "opt"
     path = build_stage(prefix, tmp_path / "src")
     shutil.rmtree(tmp_path / "src")
     built, levels = files(prefix), run(prefix / "bin" / "launch", "--levels", cwd=tmp_path).split()
     # Each function that numba caches has an index.
-    cached = sum(each.read_text().count("cache=True") for each in prefix.glob("lib/*/site-packages/varsmith/**/*.py"))
-    assert sum(name.suffix == ".nbi" for name in built) == cached * len(levels)
+    assert sum(name.suffix == ".nbi" for name in built) == len(cached_functions()) * len(levels)
 
     entrypoint = json.loads(re.search(r"^ENTRYPOINT (.*)", (ROOT / "deploy/Dockerfile").read_text(), re.MULTILINE)[1])
     variables = {"PATH": path, "PYTHONDONTWRITEBYTECODE": "1"}

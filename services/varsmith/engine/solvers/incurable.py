@@ -1,6 +1,7 @@
 """A base case that breaks limits, under the rule of no harm: which of them can be cured, and what then must hold."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,12 @@ CLEARANCE_PU = 5e-4  # a cure aims this far inside the limit, so that it survive
 POWER_PER_VOLTAGE = 100.0  # about the p.u. of power that moves a voltage by one p.u.
 
 
+class _Cure(NamedTuple):
+    settings: Floats
+    values: Floats  # of the limits
+    still_broken: int
+
+
 def cure_base_case(problem: Problem, run_control: RunControl) -> tuple[Problem, Floats | None]:
     """A problem that has feasible settings, and those: None if they are the present ones, or are not sought.
 
@@ -30,11 +37,21 @@ def cure_base_case(problem: Problem, run_control: RunControl) -> tuple[Problem, 
     low, high = problem.bounds
     clearance = np.minimum(CLEARANCE_PU, (high - low) / 2)
     aim = Bounds(low + clearance, high - clearance)
-    curing = _tolerating(without_objective(problem), is_broken, aim, 1.0)
     quiet = replace(run_control.within(TIME_SHARE * run_control.seconds_left), report=lambda update: None)
-    settings = solve_auto(curing, seed=0, run_control=quiet, max_evaluations=0).settings
-    values = Evaluator(problem).evaluate(settings, with_voltages=True).base_case.values[0, : len(low)]
-    return as_cured(problem, values), settings
+
+    def cure(bare: Problem) -> _Cure:
+        settings = solve_auto(
+            _tolerating(bare, is_broken, aim, 1.0), seed=0, run_control=quiet, max_evaluations=0
+        ).settings
+        values = Evaluator(problem).evaluate(settings, with_voltages=True).base_case.values[0, : len(low)]
+        return _Cure(settings, values, int((problem.bounds.excess(values) > FEASIBLE_PU / 2).sum()))
+
+    bare = without_objective(problem)
+    best = cure(bare)
+    if best.still_broken and bare.has_move_costs:  # to move few controls is no reason to leave a limit broken
+        free = replace(bare, controls=tuple(replace(control, step_cost=0.0) for control in bare.controls))
+        best = min(best, cure(free), key=lambda each: each.still_broken)
+    return as_cured(problem, best.values), best.settings
 
 
 def as_cured(problem: Problem, values: Floats) -> Problem:

@@ -23,12 +23,15 @@ from contextlib import suppress
 from dataclasses import replace
 
 from varsmith.engine.arrays import Floats
+from varsmith.engine.network.control import Control
 from varsmith.engine.problem.problem import Problem
 from varsmith.engine.problem.solver_result import SolverResult, StopReason
 from varsmith.engine.run_control import RunControl
+from varsmith.engine.solvers.minlp.control_variables import SMALLEST_UNIT, UNITS_PER_RANGE
 from varsmith.engine.solvers.minlp.incumbent import FeasibleFound, Incumbent, OutOfTime
 
 FINISHING_SHARE = 0.3  # of the time limit; only settings on the resolution are an answer
+COST_OF_CHANGE = 1e-4  # of the objective, for each unit of a control: far below any violation's, and above a tie-break
 
 
 def solve_auto(
@@ -68,9 +71,17 @@ def restore_feasibility(problem: Problem, settings: Floats, run_control: RunCont
 
 
 def without_objective(problem: Problem) -> Problem:
-    """What is left to minimise is the violations, the use of margins, and the change."""
-    controls = tuple(replace(control, move_cost=0.0, step_cost=0.0) for control in problem.controls)
-    return replace(problem, weights={}, typical_objective=1.0, controls=controls)
+    """What is left to minimise is the violations, the use of margins, and the change.
+
+    A control whose move has a cost pays in proportion to its change. That leaves most of them where they are, while
+    a change of least squares would move them all a little.
+    """
+
+    def without_move_cost(control: Control) -> Control:
+        unit = max((control.high - control.low) / UNITS_PER_RANGE, 1 if control.steps else SMALLEST_UNIT)
+        return replace(control, move_cost=0.0, step_cost=COST_OF_CHANGE / unit if control.move_cost else 0.0)
+
+    return replace(problem, weights={}, typical_objective=1.0, controls=tuple(map(without_move_cost, problem.controls)))
 
 
 def warm_up(problem: Problem) -> None:

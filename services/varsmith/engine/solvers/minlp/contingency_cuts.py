@@ -36,7 +36,7 @@ EIGENVALUE_CLEARANCE = 3e-4  # relative: three times the error of the kernel's e
 CONTINGENCY_PENALTY = 0.1  # of the base case's, which is never to be given up for a contingency
 NEARLY_ACTIVE_PU = 2e-3  # a limit this near gets a cut, as the next candidate may well reach it
 # These keep the cuts few, as each is a dense row. The contingencies that strain a limit most stand for the others.
-NEW_CUTS_PER_CONTINGENCY, NEW_CUTS_PER_ROW = 12, 2
+NEW_CUTS_PER_CONTINGENCY, NEW_CUTS_PER_ROW, NEW_CUTS_PER_UPDATE = 12, 2, 100
 MOST_IDLE_UPDATES = 10  # with no multiplier, after which a cut is dropped
 MOST_IDLE_CUTS = 200  # beyond, the longest idle are dropped sooner; the NLP's work grows with the cube of the cuts
 NEGLIGIBLE_SLOPE = 1e-3  # of a cut's steepest
@@ -319,9 +319,12 @@ def _worth_a_cut(limits: list[_NearLimit], active: set[tuple[int, int, float]]) 
     """By contingency: those whose cuts are active, and the worst of the others."""
     chosen: dict[int, list[_NearLimit]] = {}
     per_row: dict[tuple[int, float], int] = {}
+    room = NEW_CUTS_PER_UPDATE
     for limit in sorted(limits, key=lambda limit: -limit.excess):
         own, others = chosen.get(limit.contingency, []), per_row.get((limit.row, limit.sign), 0)
-        has_room = len(own) < NEW_CUTS_PER_CONTINGENCY and others < NEW_CUTS_PER_ROW
-        if has_room or limit.contingency == BASE_CASE or (limit.contingency, limit.row, limit.sign) in active:
+        has_room = room > 0 and len(own) < NEW_CUTS_PER_CONTINGENCY and others < NEW_CUTS_PER_ROW
+        is_due = limit.contingency == BASE_CASE or (limit.contingency, limit.row, limit.sign) in active
+        if has_room or is_due:
+            room -= not is_due
             chosen[limit.contingency], per_row[limit.row, limit.sign] = [*own, limit], others + 1
     return chosen

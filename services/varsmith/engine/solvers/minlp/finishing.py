@@ -111,11 +111,9 @@ def _round(search: MinlpSearch, optimum: Trial, settings: Floats, is_preferred: 
         watched = [*dict.fromkeys([*broken[: MOST_CONTINGENCIES // 2].tolist(), *watched])][:MOST_CONTINGENCIES]
         merits = partial(incumbent.merits, problem=problem, contingencies=watched)
         is_feasible, now = candidate.rank.is_feasible, merits(settings[None])[0]
-        better = (
-            None
-            if is_feasible and (now <= goal or done >= MOST_PASSES // 4)
-            else _best_steps(problem, settings, movable, merits, worth * is_feasible)
-        )
+        is_done = is_feasible and (now <= goal or done >= MOST_PASSES // 4)
+        least_gain = worth if is_feasible else (now - goal) / MOST_PASSES  # a slower repair would not end in time
+        better = None if is_done else _best_steps(problem, settings, movable, merits, least_gain)
         if better is not None:
             settings = better
         elif not is_feasible:

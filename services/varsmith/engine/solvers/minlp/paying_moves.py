@@ -26,7 +26,7 @@ PATIENCE = 2  # batches without a gain
 def choose_paying_moves(search: MinlpSearch, start: Trial, optimum: Trial | None) -> None:
     """Up from the start; and down from the optimum that moves what it likes."""
     best = _going_up(search, start) if start.rank.is_feasible else start
-    if optimum:
+    if optimum and (optimum.rank.is_feasible or not best.rank.is_feasible):
         to_beat = best.rank.objective if best.rank.is_feasible else np.inf
         down = _going_down(search, optimum, to_beat)
         if down.rank < best.rank:
@@ -111,7 +111,7 @@ def _promising(search: MinlpSearch, trial: Trial, controls: Ints) -> tuple[Ints,
         return controls, np.empty(0)
     changes, gain = gains(np.arange(len(controls)), np.array(FIRST_STEPS, float)[:, None])
     if len(further := np.flatnonzero(gain * FURTHER_STEPS[-1] > PROMISE * cost)):
-        steps = np.outer((1, *FURTHER_STEPS), np.sign(changes[further]))
+        steps = np.array((1, *FURTHER_STEPS), float)[:, None] * np.sign(changes[further])
         changes[further], gain[further] = gains(further, steps)
     order = np.argsort(cost - gain, kind="stable")
     chosen = order[(gain > PROMISE * cost)[order]][: max(LEAST_ADDED, trial.moves // 2)]
