@@ -56,21 +56,23 @@ def _going_up(search: MinlpSearch, trial: Trial) -> Trial:
 def _going_down(search: MinlpSearch, trial: Trial, to_beat: float) -> Trial:
     """While the moves that are left gain more than they cost, or at least ever more for their cost."""
     search.incumbent.begin("taking back moves")
-    best, stalls, least_return = trial, 0, LEAST_RETURN
+    stalls, least_return = 0, LEAST_RETURN
     while stalls < PATIENCE and trial.moves > 1:
         cost = search.objective.move_costs[trial.change != 0].sum() / search.objective.scale
         gain_for_cost = (to_beat - trial.rank.objective + cost) / cost
         if gain_for_cost < least_return:
             break
-        moved, rises = _cost_of_returning(search, trial)
+        if not stalls:
+            moved, rises = _cost_of_returning(search, trial)
         count = np.clip(np.count_nonzero(rises < 0), LEAST_TAKEN_BACK * len(moved), MOST_TAKEN_BACK * len(moved))
-        returning = moved[np.argsort(rises, kind="stable")[: max(int(count), 1)]]
-        if not (fewer := _without(search, trial, returning, cutoff=to_beat + cost * LEAST_TAKEN_BACK)):
-            break
-        trial, stalls, least_return = fewer, stalls + 1, min(gain_for_cost, 1.0)
-        if trial.rank < best.rank:
-            best, stalls = trial, 0
-    return best
+        # A batch that fails has taken some that hold the others up, so half of it is tried next.
+        returning = moved[np.argsort(rises, kind="stable")[: max(int(count / 2**stalls), 1)]]
+        fewer = _without(search, trial, returning, cutoff=to_beat + cost * LEAST_TAKEN_BACK)
+        if fewer and fewer.rank < trial.rank:
+            trial, stalls, least_return = fewer, 0, min(gain_for_cost, 1.0)
+        else:
+            stalls += 1
+    return trial
 
 
 def _without_useless(search: MinlpSearch, trial: Trial) -> Trial:
