@@ -32,3 +32,20 @@ def test_bad_input_is_named_by_line_and_by_flag(varsmith):
     assert ran.code == 2 and "day.csv, line 3" in ran.err
     ran = varsmith("schedule ieee30 --max-operations tap=many")
     assert ran.code == 2 and "--max-operations: 'tap=many'" in ran.err and "--profile FILE" in ran.err
+
+
+def test_each_transformer_of_a_gang_is_named_in_a_plan_and_in_stages(varsmith):
+    Path("day.csv").write_text("time,load\n2026-08-26 01:00,0.9\n2026-08-26 02:00,1\n")
+    Path("gang.toml").write_text('[[gangs]]\nids = ["6-9", "4-12"]\n')
+    outputs = "--csv operations.csv --csv settings=all.csv"
+    ran = varsmith(f"schedule ieee30 --profile day.csv --problem gang.toml --preset textbook {outputs}")
+    assert "6-9, 4-12" in ran.out, ran.err
+    for name, column in (("operations.csv", "to_value"), ("all.csv", "value")):
+        rows = list(csv.DictReader(Path(name).read_text().splitlines()))
+        first, second = ([row[column] for row in rows if row["id"] == each] for each in ("6-9", "4-12"))
+        assert first and first == second
+
+    varsmith("advise ieee30 --problem gang.toml --outages none --move-cost 0 --csv stages=stages.csv")
+    rows = list(csv.DictReader(Path("stages.csv").read_text().splitlines()))
+    first, second = ([(row["stage"], row["to_value"]) for row in rows if row["id"] == each] for each in ("6-9", "4-12"))
+    assert first and first == second

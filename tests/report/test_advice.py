@@ -94,7 +94,7 @@ def test_the_verdict_counts_the_contingencies_that_cause_an_inherited_overload()
 
     outages = [outage(name, "SECURE", 0.96, inherited_violations=[overload(name)]) for name in ("always", "new")]
     document = advice(after={"outages": outages, "inherited_violations": [overload("always")]})
-    assert "Overloads, as at the start and no worse, follow 1 contingency." in document.verdict
+    assert "A branch is still overloaded after 1 contingency, as at the start." in document.verdict
     assert document.tone == Tone.WARNING
 
 

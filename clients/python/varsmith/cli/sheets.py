@@ -8,7 +8,7 @@ from typing import Any
 
 from varsmith.report.words import objective_value, printable, word
 from varsmith.v1 import problem_pb2
-from varsmith.v1.result_pb2 import Dispatch
+from varsmith.v1.result_pb2 import Dispatch, Schedule
 from varsmith.v1.state_pb2 import Assessment
 
 # A spreadsheet runs a cell that starts with one of the first four, and `#` starts a comment in a setpoints file.
@@ -97,6 +97,20 @@ def _control_rows(result: Any) -> Iterator[Sequence[Any]]:
             yield from (({"id": name, "name": ""}, cells, control) for name in control.elements[1:])
 
 
+def transformers_by_control(result: Dispatch | Schedule) -> dict[str, Sequence[str]]:
+    """Each transformer of a gang gets a row, so that none is left behind when the rows are applied."""
+    return {each.id: each.elements for each in result.controls if each.kind == problem_pb2.CONTROL_KIND_TAP}
+
+
+def _stage_rows(dispatch: Dispatch) -> Iterator[Sequence[Any]]:
+    gangs = transformers_by_control(dispatch)
+    for number, stage in enumerate(dispatch.stages.steps, 1):
+        is_safe = stage.HasField("loss_mw") and not stage.violations
+        for move in stage.moves:
+            for name in gangs.get(move.id, [move.id]):
+                yield {"stage": number, "id": name, "safe": is_safe}, move, stage
+
+
 def _outage_rows(after: Assessment, before: Assessment) -> Iterator[Sequence[Any]]:
     earlier = {outage.id: outage for outage in before.outages}
     for outage in after.outages:
@@ -147,11 +161,7 @@ DISPATCH = {
     "setpoints": Sheet(_SETTINGS, _control_rows, is_advice=True),
     "stages": Sheet(
         "stage id kind from_value to_value from_position to_position loss_mw min_vm_pu max_vm_pu safe",
-        lambda dispatch: (
-            (number, move, stage, {"safe": stage.HasField("loss_mw") and not stage.violations})
-            for number, stage in _numbered(dispatch.stages.steps, "stage")
-            for move in stage.moves
-        ),
+        _stage_rows,
         is_advice=True,
     ),
     "limiting": Sheet("kind id outage limit upper margin price easing saving hint", _each(lambda d: d.limiting)),

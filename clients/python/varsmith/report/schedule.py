@@ -134,10 +134,11 @@ def _sections(schedule: Schedule, labels: Sequence[str]) -> Iterator[Section]:
 
 def _operations(schedule: Schedule, labels: Sequence[str]) -> Section:
     names = {control.id: control.name for control in schedule.controls}
+    gangs = {control.id: control.elements for control in schedule.controls}
     rows = (
         [
             labels[each.period],
-            each.id,
+            ", ".join(gangs.get(each.id, [each.id])),
             names.get(each.id, ""),
             word(each, "kind"),
             *(optional(each, field, "d") or "-" for field in ("from_position", "to_position")),
@@ -147,7 +148,7 @@ def _operations(schedule: Schedule, labels: Sequence[str]) -> Section:
         for each in schedule.operations
     )
     columns = ("Time", "Device", "Name", "Kind", ">From position", ">To", ">From", ">To", "Unit")
-    note = "Generator setpoints change with each period too; the table `settings` of --csv lists them."
+    note = "Generator setpoints change with each period too; the CSV table of settings lists them."
     return Section(
         "Operations",
         [note if schedule.operations else f"No tap or shunt operates. {note}"],

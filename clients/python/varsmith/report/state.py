@@ -41,7 +41,7 @@ def limits_verdict(state: Assessment) -> tuple[str, Tone]:
         verdict += f" Broken at the start and no worse: {counted(inherited, 'limit')}."
     known = {(each.kind, each.id) for each in state.inherited_violations}
     if overloading := sum(any((v.kind, v.id) not in known for v in o.inherited_violations) for o in state.outages):
-        verdict += f" Overloads, as at the start and no worse, follow {counted(overloading, 'contingency')}."
+        verdict += f" A branch is still overloaded after {counted(overloading, 'contingency')}, as at the start."
     return verdict, Tone.WARNING if failed or overloading else Tone.GOOD
 
 
