@@ -11,7 +11,7 @@ from varsmith import formats
 from varsmith.client import calls, jobs
 from varsmith.engine.network.control import ControlKind
 from varsmith.engine.solve import optimise
-from varsmith.engine.solvers.schedule import devices
+from varsmith.engine.solvers.schedule import choice, devices
 from varsmith.engine.spec import ControlRule, ProblemSpec
 from varsmith.formats import benchmarks
 from varsmith.v1 import network_pb2, problem_pb2, result_pb2, schedule_pb2
@@ -150,3 +150,14 @@ def test_a_plan_in_groups_keeps_its_rules_and_comes_near_to_that_of_one_model(mo
     grouped = schedule("ieee30", day, max_operations=1)
     assert grouped.feasible and max(device.operations for device in grouped.devices) == 1
     assert grouped.loss_mwh == pytest.approx(whole.loss_mwh, rel=0.01)
+
+
+def test_blocks_of_periods_stand_in_where_the_groups_find_nothing(monkeypatch):
+    day = profile((0.6, 0.7, 0.9, 1.0))
+    whole, held = (schedule("ieee57", day, max_operations=budget) for budget in (2, 0))
+    monkeypatch.setattr(devices, "MOST_IN_ONE_GROUP", 6)
+    monkeypatch.setattr(devices, "GROUP_SIZE", 6)
+    monkeypatch.setattr(choice._Search, "replanned", lambda search, timelines, order: timelines)
+    blocks = schedule("ieee57", day, max_operations=2)
+    assert blocks.feasible and max(device.operations for device in blocks.devices) <= 2
+    assert blocks.loss_mwh - whole.loss_mwh < (held.loss_mwh - whole.loss_mwh) / 2

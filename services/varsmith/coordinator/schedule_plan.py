@@ -9,7 +9,7 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 from itertools import accumulate
 
 from varsmith.client.schedules import period_row
-from varsmith.coordinator import schedule_rules, specs
+from varsmith.coordinator import schedule_blocks, schedule_rules, specs
 from varsmith.coordinator.schedule_result import Plan, Timelines, describe
 from varsmith.v1 import schedule_task_pb2 as tasks
 from varsmith.v1.job_pb2 import JobSpec
@@ -28,6 +28,7 @@ _IDLE_BUDGETS = 2  # in a row that gain nothing, after which no larger one is tr
 _SMALL_ROUNDS, _LARGE_ROUNDS, _MOST_ROUNDS = 3, 2, 5
 _MOST_RETREATS = 2  # each halves every move, and less than a quarter saves little
 _WORTH_A_ROUND = 2e-5  # of the objective
+_WORTH_BLOCKS = 0.01  # of the objective: a budget seldom costs that much, unless the groups' models have misled
 
 
 def case_of(spec: JobSpec, period: int) -> Case:
@@ -62,6 +63,11 @@ def _surveys(spec: JobSpec) -> Iterable[RunTaskRequest]:
         snapshot.ClearField("network")
     for period in range(len(schedule.snapshots) or 1):
         yield RunTaskRequest(survey=tasks.SurveyTask(case=case_of(spec, period), schedule=None if period else schedule))
+
+
+def _falls_short(plan: Plan, free: Plan) -> bool:
+    running, least = (each.cost - each.switching_cost for each in (plan, free))
+    return free.is_sounder_than(plan) or running - least > _WORTH_BLOCKS * abs(least)
 
 
 class _Planner:
@@ -105,6 +111,8 @@ class _Planner:
             if idle == _IDLE_BUDGETS:
                 break
         assert best is not None
+        if any(device.group for device in self._devices) and _falls_short(best, free):
+            best = blocks if (blocks := await self._in_blocks(free, largest)).beats(best) else best
         if free.is_sounder_than(best) and (held := await self._solve_at(self._held(), free)).beats(best):
             return held
         return best
@@ -150,6 +158,18 @@ class _Planner:
                 break
             timelines, models, explore = proposal, tried.results, False
         assert best is not None
+        return best
+
+    async def _in_blocks(self, free: Plan, budget: int) -> Plan:
+        """The best of one block, one with a second for the periods in which it fails, and as many as the budget."""
+
+        async def solved(sources: Sequence[int]) -> Plan:
+            return await self._solve_at(schedule_blocks.timelines_of(sources, free), free)
+
+        best = await solved(whole_day := schedule_blocks.equal_blocks(free, 1))
+        mended = schedule_blocks.with_block_for_failures(whole_day, best, free)
+        for sources in (mended, schedule_blocks.equal_blocks(free, max(budget, 1))):
+            best = tried if (tried := await solved(sources)).beats(best) else best
         return best
 
     async def _retreated(self, tried: Plan, held: Plan, free: Plan) -> Plan:
