@@ -112,7 +112,7 @@ class _Planner:
                 break
         assert best is not None
         if any(device.group for device in self._devices) and _falls_short(best, free):
-            best = blocks if (blocks := await self._in_blocks(free, largest)).beats(best) else best
+            best = await self._in_blocks(best, free, largest)
         if free.is_sounder_than(best) and (held := await self._solve_at(self._held(), free)).beats(best):
             return held
         return best
@@ -160,15 +160,17 @@ class _Planner:
         assert best is not None
         return best
 
-    async def _in_blocks(self, free: Plan, budget: int) -> Plan:
-        """The best of one block, one with a second for the periods in which it fails, and as many as the budget."""
+    async def _in_blocks(self, best: Plan, free: Plan, budget: int) -> Plan:
+        """Tries one block, then a second for the periods in which that fails, and as many as the budget allows."""
 
         async def solved(sources: Sequence[int]) -> Plan:
             return await self._solve_at(schedule_blocks.timelines_of(sources, free), free)
 
-        best = await solved(whole_day := schedule_blocks.equal_blocks(free, 1))
-        mended = schedule_blocks.with_block_for_failures(whole_day, best, free)
-        for sources in (mended, schedule_blocks.equal_blocks(free, max(budget, 1))):
+        single = await solved(whole_day := schedule_blocks.equal_blocks(free, 1))
+        if best.is_sounder_than(single) and not free.is_sounder_than(best):
+            return best
+        mended = schedule_blocks.with_block_for_failures(whole_day, single, free)
+        for sources in (whole_day, mended, schedule_blocks.equal_blocks(free, max(budget, 1))):
             best = tried if (tried := await solved(sources)).beats(best) else best
         return best
 
