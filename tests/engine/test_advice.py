@@ -9,6 +9,7 @@ from pypower.api import ppoption, runpf
 from tests.engine.grids import changed, matpower_network
 from tests.engine.solvers.minlp.answers import case_of
 from varsmith.engine.errors import InvalidProblemError
+from varsmith.engine.network.elements import GeneratorKind
 from varsmith.engine.problem.problem import build_problem
 from varsmith.engine.problem.setpoints import apply_setpoints
 from varsmith.engine.results.dispatch import Outcome
@@ -192,3 +193,13 @@ def test_a_cure_of_the_base_case_leaves_most_generators_alone():
     answer = optimise(matpower_network("case1888rte"), ADVICE)
     assert (len(answer.before.violations), answer.outcome) == (41, Outcome.FEASIBLE)
     assert answer.moves < len(answer.controls) / 5
+
+
+def test_an_external_grid_holds_its_voltage_and_advice_keeps_its_mvar_range():
+    network = matpower_network("case14")
+    network = changed(network, "generators", "gen-1", kind=GeneratorKind.EXTERNAL_GRID, min_q_mvar=-5.0, max_q_mvar=5.0)
+    answer = optimise(network, ADVICE)
+    assert ("REACTIVE", "gen-1") in [(each.kind, each.id) for each in answer.before.violations]
+    assert answer.outcome is Outcome.FEASIBLE
+    slack, bus = answer.after.generators[0], answer.after.buses[0]
+    assert bus.vm_pu == pytest.approx(1.06) and -5 <= slack.q_mvar <= 5 and not slack.saturated

@@ -37,12 +37,12 @@ class ReactiveLimit(Limit):
         return (self.spec.reactive_margin or 0.0) * np.nan_to_num(high - low, posinf=0)[self._group]
 
     def is_margin_slight(self, grid: Grid) -> Bools | bool:
-        """A generator may saturate, unless it holds its bus so near a voltage limit that this would break it."""
+        """A generator may saturate, unless it is an external grid, or holds its bus so near a voltage limit that this
+        would break it."""
         avrs, nodes, near = grid.avrs, grid.nodes, self.spec.voltage_margin_pu or 0.0
         room = np.minimum(avrs.setpoint - nodes.min_vm[avrs.node], nodes.max_vm[avrs.node] - avrs.setpoint)
-        return (room > near / 2)[grid.pv_groups.avr[self._group]] & (
-            self.spec.reactive_limits is ReactiveLimitMode.ENFORCED
-        )
+        may_saturate = (room > near / 2)[grid.pv_groups.avr] & ~grid.is_external_group
+        return may_saturate[self._group] & (self.spec.reactive_limits is ReactiveLimitMode.ENFORCED)
 
     def element_id(self, grid: Grid, row: int) -> str:
         return grid.generator_id(grid.generators.pv_group == self._group[row])

@@ -11,7 +11,7 @@ import numpy as np
 
 from varsmith.engine.arrays import Bools, Complexes, Floats, Ints
 from varsmith.engine.errors import Notice
-from varsmith.engine.network.elements import Network
+from varsmith.engine.network.elements import GeneratorKind, Network
 
 NONE = -1
 
@@ -178,6 +178,13 @@ class Grid:
         node, group = np.zeros(count, np.int64), generators.pv_group[regulating]
         node[group] = generators.node[regulating]
         return PvGroups(node, self.pv_group_avr, *generators.group_totals(regulating, group, count))
+
+    @cached_property
+    def is_external_group(self) -> Bools:
+        """By PV group: a slack that stands for the grid outside. Its MVAr range is an agreement, and no AVR's limit."""
+        kinds = (self.network.generators[row].kind for row in self.generators.row.tolist())
+        is_external = np.array([kind is GeneratorKind.EXTERNAL_GRID for kind in kinds], bool) & self.generators.is_slack
+        return np.isin(np.arange(len(self.pv_group_avr)), self.generators.pv_group[is_external])
 
     @cached_property
     def is_load_node(self) -> Bools:

@@ -30,7 +30,7 @@ class ReactiveLimits(IntEnum):
     IGNORE = 0  # It holds its voltage all the same: the plain power flow, which defines feasibility.
     SATURATE = 1  # It switches from PV to PQ and does not switch back. A slack never switches.
     REPAIR = 2  # Likewise, if its setpoint is a control; that then becomes the voltage reached.
-    ENFORCE = 3  # As on a real grid: any group switches to PQ, a slack's too, and back once it can hold its setpoint.
+    ENFORCE = 3  # As on a real grid: any group but an external grid switches to PQ, and back once it can hold.
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,11 @@ def branch_loading(grid: Grid, voltage: Complexes) -> Floats:
     """(m, 2): what the rating at each end limits, apparent power or current."""
     per_volt = np.where(grid.branches.rates_current[:, None], np.abs(voltage)[grid.branches.ends], 1)
     return np.abs(branch_power(grid, voltage)) / per_volt
+
+
+def switching_groups(grid: Grid, limits: ReactiveLimits) -> Bools:
+    """Those that switch to PQ at a reactive limit. Any other holds its voltage, and may break its limits."""
+    return ~(grid.is_external_group if limits is ReactiveLimits.ENFORCE else grid.nodes.is_slack[grid.pv_groups.node])
 
 
 def is_holding(grid: Grid, q_limit_state: NDArray[np.int8]) -> Bools:

@@ -12,6 +12,7 @@ from varsmith.engine.powerflow.equations import (
     RELEASE_MARGIN_PU,
     SWITCHING_MARGIN_PU,
     ReactiveLimits,
+    switching_groups,
 )
 from varsmith.engine.powerflow.lanes import Lanes, Mask, compiled, inlined, load, store, where
 from varsmith.engine.powerflow.layout import KernelGrid
@@ -38,13 +39,12 @@ class Switching(NamedTuple):
 
 
 def switching_rules(grid: Grid, is_repairable: Bools) -> dict[ReactiveLimits, Switching]:
-    every = np.ones(len(is_repairable), bool)
     return {
-        ReactiveLimits.IGNORE: Switching(every[:0]),
-        ReactiveLimits.SATURATE: Switching(~grid.nodes.is_slack[grid.pv_groups.node]),
+        ReactiveLimits.IGNORE: Switching(np.empty(0, bool)),
+        ReactiveLimits.SATURATE: Switching(switching_groups(grid, ReactiveLimits.SATURATE)),
         ReactiveLimits.REPAIR: Switching(is_repairable, EARLY_REPAIR_MISMATCH_PU, ALWAYS, LAST_REPAIR_RELEASE),
         ReactiveLimits.ENFORCE: Switching(
-            every,
+            switching_groups(grid, ReactiveLimits.ENFORCE),
             EARLY_ENFORCE_MISMATCH_PU,
             LAST_EARLY_ENFORCE,
             last_release=ITERATIONS_PER_ROUND * MOST_RELEASE_ROUNDS,

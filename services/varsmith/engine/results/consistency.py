@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 from varsmith.engine.arrays import Bools, Floats
 from varsmith.engine.errors import VerificationError
 from varsmith.engine.network.grid import Grid
-from varsmith.engine.powerflow.equations import ReactiveLimits, asked_of_avrs, is_holding, node_tolerances
+from varsmith.engine.powerflow.equations import (
+    ReactiveLimits,
+    asked_of_avrs,
+    is_holding,
+    node_tolerances,
+    switching_groups,
+)
 
 POWER_AGREEMENT_PU = 1e-5  # 1 kW on 100 MVA: room for the mismatches of all nodes, which gather at the slack
 AGREEMENT_PU = 1e-6  # of voltage: far above either solver's error, and far below a fault in a model
@@ -22,8 +28,7 @@ def check_reactive_power(
     """A group that holds is within its limits and makes its share, and any other makes just its limit."""
     groups, holding = grid.pv_groups, is_holding(grid, q_limit_state)
     q_gen, (low, high) = q_unscheduled[groups.node], groups.limits(vm)
-    is_limited = ~grid.nodes.is_slack[groups.node] | (limits is ReactiveLimits.ENFORCE)
-    beyond = np.where(is_limited, np.maximum(q_gen - high, low - q_gen), 0)
+    beyond = np.where(switching_groups(grid, limits), np.maximum(q_gen - high, low - q_gen), 0)
     off_share = np.nan_to_num(np.abs(q_gen - groups.share * asked_of_avrs(grid, q_limit_state, q_gen)[groups.avr]))
     tolerance = _power_tolerance(grid)
     for error, fault in (

@@ -25,7 +25,13 @@ from varsmith.engine.network.topology import components
 from varsmith.engine.powerflow.batch import TOLERANCE_PU, Batch
 from varsmith.engine.powerflow.contingency_solver import RestructuredSolver
 from varsmith.engine.powerflow.distributed_slack import dispatched
-from varsmith.engine.powerflow.equations import MOST_RELEASE_ROUNDS, ReactiveLimits, Solution, unscheduled_power
+from varsmith.engine.powerflow.equations import (
+    MOST_RELEASE_ROUNDS,
+    ReactiveLimits,
+    Solution,
+    switching_groups,
+    unscheduled_power,
+)
 from varsmith.engine.powerflow.measurements import Quantity, Sums
 from varsmith.engine.powerflow.pivoting import switched
 from varsmith.engine.powerflow.single import PLAUSIBLE_VM_PU
@@ -162,9 +168,8 @@ def _second_try(model: PandapowerModel, grid: Grid, base: Solution, limits: Reac
             return False
         solution, (low, high) = replace(solution, voltage=flow.voltage), groups.limits(np.abs(flow.voltage))
         q_gen = flow.unscheduled.imag[groups.node] + np.select([state > 0, state < 0], [high, low])
-        wanted = switched(grid, solution, q_gen, round_number if switches_back else MOST_RELEASE_ROUNDS) * (
-            switches_back | ~at_slack
-        )
+        wanted = switched(grid, solution, q_gen, round_number if switches_back else MOST_RELEASE_ROUNDS)
+        wanted *= switching_groups(grid, limits)
         imbalance = np.bincount(nodes.island, flow.unscheduled.real * nodes.is_slack) * shares
         if (wanted == state).all() and np.abs(imbalance).max() < POWER_AGREEMENT_PU:
             return not state[at_slack].any()  # Its slack cannot let the voltage go.

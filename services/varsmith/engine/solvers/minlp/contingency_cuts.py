@@ -22,7 +22,7 @@ from varsmith.engine.network.contingency import grid_after
 from varsmith.engine.network.control import grid_at
 from varsmith.engine.network.grid import NONE, Grid
 from varsmith.engine.powerflow.batch import BASE_CASE
-from varsmith.engine.powerflow.equations import ReactiveLimits, Solution
+from varsmith.engine.powerflow.equations import ReactiveLimits, Solution, switching_groups
 from varsmith.engine.powerflow.measurements import Bounds
 from varsmith.engine.solvers.minlp.constraints import Constraints, Iterate
 from varsmith.engine.solvers.minlp.incumbent import EvaluatedCandidate, Incumbent
@@ -196,7 +196,7 @@ class ContingencyCuts:
         model, incumbent = self._model, self._incumbent
         problem, screener = model.problem, incumbent.screener
         self._set_aims(wanted)
-        switches = ~problem.grid.nodes.is_slack[problem.grid.pv_groups.node] | bool(problem.mode)
+        switches = switching_groups(problem.grid, problem.contingency_mode)
         for limits in (problem.contingency_mode, ReactiveLimits.IGNORE):
             if not (screener and len(wanted)):
                 return

@@ -49,6 +49,7 @@ def without_implied(
 ) -> Constraints:
     """Less the limits that these states keep by themselves, and the reactive limits of the groups that may switch."""
     groups, is_saturated = model.problem.grid.pv_groups, q_limit_state != 0
+    may_switch = may_switch & ~model.problem.grid.is_external_group
     low, high = bounds = model.bounds(model.monitor.bounds)
     drop_implied_bands(
         model, np.isin(np.arange(len(model.setpoint_control)), groups.avr[~is_saturated]), Bounds(*bounds)
@@ -75,5 +76,5 @@ def need_no_move(model: OpfModel, x: Floats, anchor: Floats) -> Bools:
     low, high = groups.limits(x[model.vm])
     output, control = model.q_gen(x), model.setpoint_control[groups.avr]
     rise = x[model.vm[grid.avrs.node[groups.avr]]] - grid.avrs.setpoint[groups.avr] - np.append(anchor, 0)[control]
-    stays = np.where(rise < 0, high - output, output - low) < AT_LIMIT_PU
+    stays = (np.where(rise < 0, high - output, output - low) < AT_LIMIT_PU) & ~grid.is_external_group
     return controls_of(model, stays) & ~controls_of(model, ~stays)
