@@ -1,6 +1,5 @@
 """PostgreSQL turns read-only, is locked, freezes, or has an awkward URL."""
 
-import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.servers import eventually, lasting, refusal, scripted, until_progress
+from tests.servers import eventually, lasting, paused, refusal, scripted, until_progress
 from varsmith.v1 import job_pb2
 
 pytestmark = pytest.mark.infrastructure
@@ -81,13 +80,8 @@ def test_calls_end_while_the_server_is_frozen(cluster, postgres, worker, url):
         with postgres.connect() as connection:
             sessions = "SELECT pid FROM pg_stat_activity WHERE datname = %s"
             pids = [postgres.pid(), *(pid for (pid,) in connection.execute(sessions, [url.rpartition("/")[2]]))]
-        for pid in pids:
-            os.kill(pid, signal.SIGSTOP)
-        try:
+        with paused(pids):
             yield
-        finally:
-            for pid in pids:
-                os.kill(pid, signal.SIGCONT)
 
     assert_pauses_and_goes_on(cluster.coordinator([worker], database=url), frozen())
 

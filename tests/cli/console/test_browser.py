@@ -1,17 +1,14 @@
 """The console as its user meets it: a real process, in headless Chromium."""
 
-import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
-from tests.servers import eventually
+from tests.servers import eventually, paused
 from varsmith.v1.job_pb2 import JOB_STATE_CANCELLED
 
 pytestmark = pytest.mark.infrastructure
@@ -58,17 +55,6 @@ def page(browser, url):
         page.goto(url)
         yield page
     assert (errors, [each for each in requests if not each.startswith((url, "data:"))]) == ([], [])
-
-
-@contextmanager
-def paused(pids):
-    for pid in pids:
-        os.kill(pid, signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        for pid in pids:
-            os.kill(pid, signal.SIGCONT)
 
 
 def download(page, name):
