@@ -1,6 +1,6 @@
 """Plans in which whole blocks of periods borrow all their steps from one period's own answer.
 
-Steps that were found together suit each other, which those of groups that are planned apart may not. A plan here is a
+Steps that were found together suit each other, which those of groups that are planned apart may not. `sources` is a
 list that gives, for each period, the period whose steps it takes.
 """
 
@@ -26,7 +26,7 @@ def equal_blocks(free: Plan, count: int) -> list[int]:
 
 def with_block_for_failures(sources: Sequence[int], tried: Plan, free: Plan) -> list[int]:
     """From the first period that breaks a limit which it need not to the last, all take the steps of the worst."""
-    failing = [period for period in range(len(sources)) if _is_feasible(free, period) > _is_feasible(tried, period)]
+    failing = [t for t in range(len(sources)) if _is_feasible(free, t) and not _is_feasible(tried, t)]
     if not failing:
         return list(sources)
     worst = max(failing, key=lambda period: tried.results[period].period.figures.violation_pu)

@@ -104,11 +104,11 @@ def transformers_by_control(result: Dispatch | Schedule) -> dict[str, Sequence[s
 
 def _stage_rows(dispatch: Dispatch) -> Iterator[Sequence[Any]]:
     gangs = transformers_by_control(dispatch)
-    for number, stage in enumerate(dispatch.stages.steps, 1):
+    for number, stage in _numbered(dispatch.stages.steps, "stage"):
         is_safe = stage.HasField("loss_mw") and not stage.violations
         for move in stage.moves:
             for name in gangs.get(move.id, [move.id]):
-                yield {"stage": number, "id": name, "safe": is_safe}, move, stage
+                yield number, {"id": name, "safe": is_safe}, move, stage
 
 
 def _outage_rows(after: Assessment, before: Assessment) -> Iterator[Sequence[Any]]:

@@ -325,6 +325,6 @@ def _worth_a_cut(limits: list[_NearLimit], active: set[tuple[int, int, float]]) 
         has_room = room > 0 and len(own) < NEW_CUTS_PER_CONTINGENCY and others < NEW_CUTS_PER_ROW
         is_due = limit.contingency == BASE_CASE or (limit.contingency, limit.row, limit.sign) in active
         if has_room or is_due:
-            room -= not is_due
+            room -= 0 if is_due else 1
             chosen[limit.contingency], per_row[limit.row, limit.sign] = [*own, limit], others + 1
     return chosen
